@@ -1,0 +1,48 @@
+"""Picks the subcommand. Each is a module `_<name>` with `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+COMMANDS = {
+    "demo": "start everything, and stream a simulated walk and a simulated EEG",
+    "serve": "run the API, the dashboard and a worker",
+    "worker": "run one more segmentation worker",
+    "stream": "send a recording or a Lab Streaming Layer stream to a server",
+    "watch": "print a server's alarms and segmentations as they come",
+    "inspect": "show how a file is understood",
+    "detect": "run the online detectors over a file",
+    "segment": "cut a file into segments, exactly",
+    "train": "fit a classifier to labelled fragments",
+    "classify": "label fragments with a trained classifier",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0, 1 for a refusal, 2 for bad usage, 130 for Ctrl-C."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="hinkley", description="Change detection for wearable signals.")
+    parser.add_argument("--version", action="version", version=f"hinkley {version('hinkley')}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Only the chosen command is imported, so that `watch` does not wait for numba.
+        if words[:1] == [name]:
+            command = import_module(f"hinkley.cli._{name}")
+            command.add_arguments(subparser)
+    arguments = parser.parse_args(words)
+    try:
+        command.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough; keep the flush at exit quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError) as error:
+        print(f"hinkley {arguments.command}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
