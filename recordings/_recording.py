@@ -1,0 +1,37 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """An event that the file marks. It covers `length` samples from `index`; an instant has length 0."""
+
+    index: int
+    length: int
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A signal on a regular grid: sample `i` was taken `i / sample_rate` seconds after the first."""
+
+    signal: NDArray[np.float64]
+    """Samples × channels, with NaN for what is missing."""
+    sample_rate: float | None
+    channels: list[str]
+    units: list[str]
+    """One for each channel; empty where the file gives none."""
+    start_time: float | None = None
+    """Of the first sample, in epoch seconds. Times that the file gives with no zone are taken as UTC."""
+    format: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What was understood, repaired and left out."""
+    warnings: list[str] = field(default_factory=list)
+    """The notes that a user should see: repairs, and readings that rest on a convention."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The file's other columns, each with the reason why it is no channel."""
+    annotations: list[Annotation] = field(default_factory=list)
