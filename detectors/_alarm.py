@@ -1,0 +1,45 @@
+"""What a monitor reports."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["change", "channel_lost", "channel_restored"]
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """One change in a stream, or channels that died or came back. Positions are sample indices.
+
+    Attributes:
+        index: The sample whose arrival raised the alarm.
+        onset: Where the change is estimated to begin: the earliest of `channel_onsets`.
+        channels: The channels that changed, earliest first; names if the monitor has names.
+        channel_onsets: Where each of `channels` began to change.
+        kind: "change", "channel_lost" or "channel_restored".
+        detectors: The detectors that fired. Empty unless `kind` is "change".
+        magnitude: The size of the change in the channel that changed most, free of units.
+            A step of k standard deviations has magnitude k. 0 unless `kind` is "change".
+        changes: What changed, from "level", "power", "frequency" and "correlation", largest first.
+    """
+
+    index: int
+    onset: int
+    channels: tuple[str | int, ...]
+    channel_onsets: tuple[int, ...]
+    kind: Kind = "change"
+    detectors: tuple[str, ...] = ()
+    magnitude: float = 0.0
+    changes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values that strict JSON can hold."""
+        return {
+            "index": self.index,
+            "onset": self.onset,
+            "channels": list(self.channels),
+            "channel_onsets": list(self.channel_onsets),
+            "kind": self.kind,
+            "detectors": list(self.detectors),
+            "magnitude": self.magnitude,
+            "changes": list(self.changes),
+        }
