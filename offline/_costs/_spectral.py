@@ -1,0 +1,60 @@
+"""Squared distance to the segment's mean short-time Fourier magnitudes (F-CM)."""
+
+import math
+
+import numpy as np
+
+from hinkley.offline._arrays import Floats, Indices, prefix_sums
+from hinkley.offline._costs._base import Cost
+from hinkley.offline._costs._mean import fill_scatter
+from hinkley.offline._frames import magnitudes
+from hinkley.offline._options import Options
+from hinkley.offline._progress import Progress
+
+
+class SpectralCost(Cost):
+    """Each frame stands for the `frame_step` samples at its centre, and is weighted as that many."""
+
+    representation = "spectrogram"
+    reads = ("frame_size", "max_frequency")
+    screenable = True
+
+    def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
+        size, bins = _frame(len(signal), options)
+        self._step = self.step(len(signal), options)
+        self.settings = {"frame_size": size, "max_frequency": (bins - 1) / size * options.rate}
+        frames = magnitudes(signal, size, self._step, bins, progress)
+        features = frames.reshape(len(frames), -1)
+        features -= features.mean(axis=0)
+        features *= math.sqrt(self._step)
+        self._sums = prefix_sums(features)
+        self._squares = prefix_sums(np.einsum("ij,ij->i", features, features))
+
+    def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
+        fill_scatter(self._sums, self._squares, -(-starts // self._step), -(-ends // self._step), out)
+
+    @staticmethod
+    def step(n_samples: int, options: Options) -> int:
+        return options.frame_step or max(
+            1, min(_frame(n_samples, options)[0] // 10, options.min_size or n_samples)
+        )
+
+    @staticmethod
+    def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
+        size, bins = _frame(n_samples, options)
+        frames = n_samples / SpectralCost.step(n_samples, options)
+        transforms = 40 * size * n_channels / max(frames, 1)
+        return 0.4 + 0.25 * n_channels * bins + transforms, 0
+
+    @staticmethod
+    def footprint(n_samples: int, n_channels: int, options: Options) -> float:
+        frames = n_samples / SpectralCost.step(n_samples, options)
+        return (2 * frames + 512) * n_channels * _frame(n_samples, options)[1]
+
+
+def _frame(n_samples: int, options: Options) -> tuple[int, int]:
+    """The frame's size and how many of its frequencies are kept."""
+    second = 64 if options.sample_rate is None else min(max(round(options.sample_rate), 16), 256)
+    size = options.frame_size or max(2, min(second, n_samples // 4))
+    highest = 0.5 if options.max_frequency is None else options.max_frequency / options.rate
+    return size, math.floor(highest * size + 1e-9) + 1

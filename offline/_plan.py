@@ -1,0 +1,113 @@
+"""Whether a request can be met, and roughly what it will take, judged without the data."""
+
+from dataclasses import replace
+
+from hinkley.offline import _auto
+from hinkley.offline._costs import COSTS
+from hinkley.offline._options import Options
+
+MOST_SECONDS = 3600
+MOST_BYTES = 4e9
+MOST_CHANNELS = 4096
+_COPIES_OF_SIGNAL = 3
+_SECONDS_A_SUMMARY = 2e-4
+
+
+def check(n_samples: int, n_channels: int, options: Options) -> float:
+    """Return the CPU seconds that the request takes if nothing can be pruned, or raise ValueError."""
+    _check_names(options)
+    check_length(n_samples, options)
+    if n_channels > MOST_CHANNELS:
+        raise ValueError(
+            f"the signal has {n_channels:,} channels and the limit is {MOST_CHANNELS:,}; "
+            "it must be samples × channels, so perhaps it needs transposing"
+        )
+    seconds, size = _demand(n_samples, n_channels, options)
+    if seconds > MOST_SECONDS or size > MOST_BYTES:
+        raise ValueError(
+            f"{n_samples:,} samples × {n_channels} channels is too large for this request: it could take "
+            f"{seconds:,.0f} s and {size / 1e9:,.1f} GB, and the limits are {MOST_SECONDS:,} s and "
+            f"{MOST_BYTES / 1e9:g} GB. {_what_would_fit(n_samples, n_channels, options)}"
+        )
+    return seconds
+
+
+def spacing(n_samples: int, options: Options) -> tuple[int, int]:
+    """The distance between candidates and the least size of a segment, both in samples."""
+    if options.cost == "auto":
+        return _auto.spacing(n_samples, options)
+    cost = COSTS[options.cost]
+    return cost.step(n_samples, options), options.min_size or cost.default_min_size(options)
+
+
+def check_length(n_samples: int, options: Options, what: str = "samples") -> None:
+    for name, needed in ("frame_size", options.frame_size or 0), ("periods", 2 * max(options.periods or [0])):
+        if n_samples < needed:
+            raise ValueError(
+                f"the signal is too short: it has {n_samples:,} {what} and this {name} needs {needed:,}; "
+                f"lower {name} or leave it out"
+            )
+    if options.n_segments is None and options.min_size is None and options.max_segments is None:
+        return
+    step, min_size = spacing(n_samples, options)
+    stride = -(-min_size // step) * step
+    fitting = (n_samples - min_size) // stride + 1 if n_samples >= min_size else 0
+    if fitting < (count := options.n_segments or 1):
+        remedy = f"ask for at most {fitting}, or lower" if fitting else "give more samples, or lower"
+        raise ValueError(
+            f"the signal is too short: {count} segment(s) of min_size={min_size:,} need "
+            f"{(count - 1) * stride + min_size:,} {what} and it has {n_samples:,}; "
+            f"{remedy} min_size{' or frame_step' if step > 1 else ''}"
+        )
+
+
+def _check_names(options: Options) -> None:
+    if not isinstance(options.cost, str) or options.cost not in ("auto", *COSTS):
+        raise ValueError(f"cost must be one of auto, {', '.join(COSTS)}; got {options.cost!r}")
+    reads = _auto.READS if options.cost == "auto" else COSTS[options.cost].reads
+    for owner, cost in COSTS.items():
+        for name in cost.reads:
+            if getattr(options, name) is not None and name not in reads:
+                raise ValueError(
+                    f"{name} does not apply to cost={options.cost!r}; leave it out or use cost={owner!r}"
+                )
+
+
+def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
+    """CPU seconds and bytes."""
+    step, min_size = spacing(n_samples, options)
+    values = n_samples * n_channels
+    # A penalty that is given may be so low that every segment has the least size.
+    segments = options.counts or (1 if options.penalty is None else n_samples / max(min_size, step))
+    seconds = 1e-3 + 5e-8 * values + segments * (_SECONDS_A_SUMMARY + 2e-6 * n_channels)
+    numbers = _COPIES_OF_SIGNAL * values + segments * (100 + 12 * n_channels)
+    if options.cost == "auto":
+        more_seconds, more_numbers = _auto.demand(n_samples, n_channels, options)
+        return seconds + more_seconds, 8 * (numbers + more_numbers)
+    cost, places, layers = COSTS[options.cost], n_samples / step + 1, options.counts or 1
+    each_entry, each_sample = cost.nanoseconds(n_samples, n_channels, options)
+    tables = places / cost.least_rows / 2 + 8
+    seconds += 1e-9 * (places**2 / 2 * (each_entry + 0.2 * layers) + tables * n_samples * each_sample)
+    numbers += (
+        places * (2.5 * layers + 3 * cost.least_rows)
+        + 2 * values
+        + cost.footprint(n_samples, n_channels, options)
+    )
+    return seconds, 8 * numbers
+
+
+def _what_would_fit(n_samples: int, n_channels: int, options: Options) -> str:
+    def fits(n: int, trial: Options) -> bool:
+        seconds, size = _demand(n, n_channels, trial)
+        return seconds <= MOST_SECONDS and size <= MOST_BYTES
+
+    shorter = n_samples
+    while shorter and not fits(shorter, options):
+        shorter = shorter * 9 // 10
+    remedies = [f"at most {shorter:,} samples at a time"]
+    steps = (2**k for k in range(1, 14) if 2**k * 100 < n_samples)
+    if step := next((s for s in steps if fits(n_samples, replace(options, frame_step=s))), None):
+        remedies.append(f"frame_step={step}")
+    if fits(n_samples, Options(options.sample_rate)):
+        remedies.append("cost='auto' with no other option")
+    return f"What would work: {'; or '.join(remedies)}"

@@ -1,0 +1,65 @@
+"""Missing values, constant channels and units, dealt with before any cost sees the signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hinkley.offline._arrays import Flags, Floats, Indices, runs
+from hinkley.offline._progress import Progress
+from hinkley.offline._summary import standardise
+
+LONGEST_BRIDGE = 10
+_UNSCALED_RANGE = 1e-50, 1e50
+
+
+@dataclass(frozen=True)
+class Prepared:
+    #: Centred, with no missing value, and with one channel of zeros if none varies.
+    signal: Floats
+    #: The caller's index of each row; None if no row was taken out.
+    rows: Indices | None
+    #: Where a channel's long gap was filled while others went on; None if nowhere.
+    absent: Flags | None
+    varies: bool
+
+    def restore(self, change_points: list[int]) -> list[int]:
+        return change_points if self.rows is None else self.rows[change_points].tolist()
+
+
+def prepare(signal: Floats, scale: bool, progress: Progress) -> Prepared:
+    """Drop channels that never vary, take out long gaps in all the others, and bridge what is left."""
+    varying = np.zeros(signal.shape[1], bool)
+    if len(signal):
+        varying = np.fmin.reduce(signal, axis=0) < np.fmax.reduce(signal, axis=0)
+    if not varying.any():
+        return Prepared(np.zeros((len(signal), 1)), None, None, varies=False)
+    missing = np.isnan(signal)[:, varying]
+    rows = absent = None
+    if (gone := _long_runs(missing.all(axis=1))).any():
+        rows = np.flatnonzero(~gone)
+        missing = missing[rows]
+
+    channels = np.empty(missing.shape[::-1])
+    for k, (column, values) in enumerate(zip(np.flatnonzero(varying), channels, strict=True)):
+        values[:] = signal[:, column] if rows is None else signal[rows, column]
+        if (holes := missing[:, k]).any():
+            values[holes] = np.interp(np.flatnonzero(holes), np.flatnonzero(~holes), values[~holes])
+            if (long := _long_runs(holes)).any():
+                absent = np.zeros(missing.shape, bool) if absent is None else absent
+                absent[:, k] = long
+        _, (spread,) = standardise(values[None])
+        if not scale:
+            if not _UNSCALED_RANGE[0] < spread < _UNSCALED_RANGE[1]:
+                raise ValueError(
+                    f"channel {column} has a spread of {spread:g}, too extreme to square; use scale=True"
+                )
+            values *= spread
+        progress()
+    return Prepared(channels.T, rows, absent, varies=True)
+
+
+def _long_runs(flags: Flags) -> Flags:
+    long = flags.copy()
+    lengths = np.diff(runs(flags)).ravel()
+    long[flags] = np.repeat(lengths > LONGEST_BRIDGE, lengths)
+    return long

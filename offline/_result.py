@@ -1,0 +1,58 @@
+"""What `segment` returns."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Samples [start, end). The lists have one value a channel, in the signal's units; NaN if undefined."""
+
+    start: int
+    end: int
+    #: In seconds, or in samples if no rate was given.
+    duration: float
+    mean: list[float]
+    #: The standard deviation.
+    spread: list[float]
+    #: In hertz, or in cycles a sample if no rate was given.
+    dominant_frequency: list[float]
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    #: The first sample of each segment but the first.
+    change_points: list[int]
+    #: The summed cost of the segments, without the penalty.
+    total_cost: float
+    #: For each change point, how much the cost would rise without it. Compare with `penalty`.
+    strengths: list[float]
+    segments: list[Segment]
+    #: The least cost of 1, 2, … segments; None unless `n_segments` or `max_segments` was given.
+    cost_curve: list[float] | None
+    #: The change points behind each value of `cost_curve`: those of k segments are at index k − 1.
+    change_points_by_count: list[list[int]] | None
+    cost: str
+    #: What the cost was computed on.
+    representation: str
+    #: The distance in samples between the candidates searched; 1 means every sample.
+    frame_step: int
+    #: The penalty given or chosen; None if `n_segments` was given.
+    penalty: float | None
+    #: `min_size`, and the cost's own settings such as its kernel width or frequency grid.
+    settings: dict[str, Any]
+    n_samples: int
+    sample_rate: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field in plain types that are strict JSON: None stands for NaN."""
+        return {name: _strict(value) for name, value in asdict(self).items()}
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

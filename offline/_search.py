@@ -1,0 +1,168 @@
+"""Exact dynamic programming over candidate change points, for any cost.
+
+`places` always ascends from 0 to the signal's length. Both searches walk the end point forward and
+hold only a few rows of costs at a time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hinkley._core.jit import kernel
+from hinkley.offline._arrays import VECTORISE, Floats, Indices
+from hinkley.offline._costs._base import Cost
+from hinkley.offline._progress import Progress
+
+_CACHED_VALUES = 40_000
+_MOST_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Partition:
+    change_points: list[int]
+    cost: float
+    #: For each change point, how much the cost would rise without it.
+    gains: list[float]
+
+
+def evaluate(cost: Cost, change_points: list[int], n_samples: int, progress: Progress) -> Partition:
+    """The cost and gains of a partition that is already chosen."""
+    if not change_points:
+        return Partition([], float(cost.table(np.array([0]), np.array([n_samples]))[0, 0]), [])
+    edges, splits = [0, *change_points, n_samples], []
+    for k in range(len(change_points)):
+        splits.append(cost.split(*edges[k : k + 3]))
+        progress(edges[k + 2] / n_samples)
+    left, right, both = np.array(splits).T
+    return Partition(change_points, float(left.sum() + right[-1]), (both - left - right).tolist())
+
+
+def best_by_count(
+    cost: Cost, places: Indices, min_size: int, most: int, progress: Progress
+) -> list[Partition]:
+    """The best partition into 1, 2, … `most` segments, for as many of those counts as fit."""
+    size = len(places)
+    best = np.full((most + 1, size), np.inf)
+    best[0, 0] = 0
+    origin, merged = np.zeros((most + 1, size), np.int32), np.zeros((most + 1, size))
+    usable = np.searchsorted(places, places - min_size, side="right")
+    rows = _rows(cost, size)
+    buffer = np.zeros(rows * size)
+    for low in range(1, size, rows):
+        high = min(low + rows, size)
+        table = buffer[: (high - low) * high].reshape(high - low, high)
+        cost.fill(places[:high], places[low:high], table)
+        _extend_counts(table, low, usable, best, origin, merged)
+        progress((high / size) ** 2)
+
+    partitions = []
+    for count in np.flatnonzero(np.isfinite(best[:, -1])):
+        path = [size - 1]
+        for k in range(count, 0, -1):
+            path.append(origin[k, path[-1]])
+        path.reverse()
+        so_far, joined = best[np.arange(count + 1), path], merged[np.arange(count + 1), path]
+        gains = joined[2:] - (so_far[2:] - so_far[:-2])
+        partitions.append(Partition(places[path[1:-1]].tolist(), float(so_far[-1]), gains.tolist()))
+    return partitions
+
+
+def best_by_penalty(
+    cost: Cost, places: Indices, min_size: int, penalty: float, progress: Progress
+) -> list[int]:
+    """The change points that minimise the cost plus `penalty` for each (PELT, Killick et al. 2012).
+
+    A start that is beaten at t by a cut at t stays in play for `min_size` more samples, since until
+    then that cut is not allowed.
+    """
+    size = len(places)
+    best, origin = np.full(size, np.inf), np.zeros(size, np.int64)
+    best[0] = 0
+    expiry = np.full(size, places[-1] + 1)
+    live, low = np.zeros(1, np.int64), 1
+    while low < size:
+        high = min(low + _rows(cost, len(live)), size)
+        live = np.concatenate([live[expiry[live] > places[low]], np.arange(low, high)])
+        table = np.zeros((high - low, len(live)))
+        cost.fill(places[live], places[low:high], table)
+        _extend_penalised(table, low, live, places, min_size, penalty, best, origin, expiry)
+        progress(high / size)
+        low = high
+
+    change_points, at = [], origin[-1]
+    while at > 0:
+        change_points.append(int(places[at]))
+        at = origin[at]
+    return change_points[::-1]
+
+
+def _rows(cost: Cost, starts: int) -> int:
+    return min(max(_CACHED_VALUES // starts, cost.least_rows), _MOST_ROWS)
+
+
+@kernel(fastmath=VECTORISE)
+def least_sum(before: Floats, costs: Floats, count: int) -> float:
+    least = np.inf
+    for i in range(count):
+        total = before[i] + costs[i]
+        least = total if total < least else least
+    return least
+
+
+@kernel()
+def _where_least(before: Floats, costs: Floats, count: int, guess: int) -> int:
+    """Finding the least value vectorises, and finding its place does not; but that seldom moves."""
+    least = least_sum(before, costs, count)
+    if guess < count and before[guess] + costs[guess] == least:
+        return guess
+    for i in range(count - 1, 0, -1):
+        if before[i] + costs[i] == least:
+            return i
+    return 0
+
+
+@kernel()
+def _extend_counts(
+    table: Floats, low: int, usable: Indices, best: Floats, origin: Indices, merged: Floats
+) -> None:
+    """Formula (2) of Truong et al. for the ends from `low` on; `merged` costs the last two segments as one."""
+    most, last = best.shape[0] - 1, best.shape[1] - 1
+    for j in range(low, low + len(table)):
+        row = table[j - low]
+        if usable[j] == 0:
+            continue
+        best[1, j] = row[0]
+        for k in range(2, most + 1 if j == last else most):
+            i = _where_least(best[k - 1], row, usable[j], np.int64(origin[k, j - 1]))  # type: ignore[arg-type]
+            best[k, j], origin[k, j], merged[k, j] = best[k - 1, i] + row[i], i, row[origin[k - 1, i]]
+
+
+@kernel()
+def _extend_penalised(
+    table: Floats,
+    low: int,
+    live: Indices,
+    places: Indices,
+    min_size: int,
+    penalty: float,
+    best: Floats,
+    origin: Indices,
+    expiry: Indices,
+) -> None:
+    rows, width = table.shape
+    before = np.empty(width)
+    for i in range(width):
+        before[i] = best[live[i]]
+    usable = choice = 0
+    for r in range(rows):
+        j = low + r
+        while usable < width and places[live[usable]] + min_size <= places[j]:
+            usable += 1
+        if usable:
+            choice = _where_least(before, table[r], usable, choice)
+            best[j], origin[j] = before[choice] + table[r, choice] + penalty, live[choice]
+            before[width - rows + r] = best[j]
+    j = low + rows - 1
+    for i in range(usable):
+        if before[i] + table[rows - 1, i] > best[j]:
+            expiry[live[i]] = min(expiry[live[i]], places[j] + min_size)

@@ -1,0 +1,162 @@
+"""Exact segmentation of a whole signal."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hinkley._core.signals import as_signal
+from hinkley.offline import _plan
+from hinkley.offline._arrays import grid
+from hinkley.offline._auto import solve_auto
+from hinkley.offline._costs import COSTS
+from hinkley.offline._options import Options
+from hinkley.offline._prepare import Prepared, prepare
+from hinkley.offline._progress import Progress
+from hinkley.offline._result import Segmentation
+from hinkley.offline._search import Partition
+from hinkley.offline._solve import Solution, noise_penalty, solve
+from hinkley.offline._summary import summarise
+
+
+def segment(
+    signal: ArrayLike,
+    sample_rate: float | None = None,
+    cost: str = "auto",
+    n_segments: int | None = None,
+    penalty: float | None = None,
+    min_size: int | None = None,
+    scale: bool = True,
+    *,
+    max_segments: int | None = None,
+    progress: Callable[[float], object] | None = None,
+    frame_step: int | None = None,
+    kernel_width: float | None = None,
+    frame_size: int | None = None,
+    max_frequency: float | None = None,
+    frequencies: Sequence[float] | None = None,
+    periods: Sequence[int] | None = None,
+    order: int | None = None,
+) -> Segmentation:
+    """Cut a signal into the segments of least total cost (Truong, Oudre and Vayatis).
+
+    >>> noise = np.random.default_rng(0).normal(size=600)
+    >>> segment(noise + np.repeat([0, 8, 0], 200), cost="mean", n_segments=3).change_points
+    [200, 400]
+
+    Args:
+        signal: samples × channels, or 1-D for one channel. NaN is a missing value.
+        sample_rate: in hertz. Without it, durations are in samples and frequencies in cycles a sample.
+        cost: "auto", "mean", "rbf", "spectral", "sinusoid", "periodic", "gaussian" or "autoregressive".
+        n_segments: how many segments to find.
+        penalty: the price of a change point. With neither this nor `n_segments` the count is chosen,
+            and may be one.
+        min_size: the fewest samples in a segment.
+        scale: standardise each channel first.
+        max_segments: also find the best partition of every count up to this, and choose among those.
+        progress: called often with the fraction done. Whatever it raises cancels the run.
+        frame_step: the distance in samples between candidate change points, and between frames.
+        kernel_width: σ of "rbf"; by default the median distance between samples.
+        frame_size: the samples in a frame of "spectral" or "auto".
+        max_frequency: the highest frequency that "spectral" keeps.
+        frequencies: those that "sinusoid" tries; by default the 64 at which the signal is strongest.
+        periods: those that "periodic" tries, in samples.
+        order: that of "autoregressive"; by default 4.
+
+    Raises:
+        ValueError: at once, if the request is malformed, or the signal too short or too large for it.
+    """
+    options = Options(
+        sample_rate=sample_rate,
+        cost=cost,
+        n_segments=n_segments,
+        penalty=penalty,
+        min_size=min_size,
+        scale=scale,
+        max_segments=max_segments,
+        frame_step=frame_step,
+        kernel_width=kernel_width,
+        frame_size=frame_size,
+        max_frequency=max_frequency,
+        frequencies=frequencies,
+        periods=periods,
+        order=order,
+    )
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function of the fraction done; got {progress!r}")
+    values = as_signal(signal)
+    _plan.check(len(values), values.shape[1], options)
+    report = Progress(progress)
+    prepared = prepare(values, options.scale, report)
+    _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
+    solution = _solve(prepared, options, report.stage(0.02, 0.95))
+
+    change_points, by_count = prepared.restore(solution.chosen.change_points), solution.by_count
+    segments = []
+    for start, end in pairwise([0, *change_points, len(values)] if len(values) else []):
+        segments.append(summarise(values, start, end, options.rate, report))
+        report(0.95 + 0.05 * start / len(values))
+    report(1)
+    return Segmentation(
+        change_points=change_points,
+        total_cost=solution.chosen.cost,
+        strengths=[max(gain, 0.0) for gain in solution.chosen.gains],
+        segments=segments,
+        cost_curve=[p.cost for p in by_count] if by_count else None,
+        change_points_by_count=[prepared.restore(p.change_points) for p in by_count] if by_count else None,
+        cost=options.cost,
+        representation=solution.representation,
+        frame_step=solution.step,
+        penalty=solution.penalty,
+        settings=solution.settings,
+        n_samples=len(values),
+        sample_rate=options.sample_rate,
+    )
+
+
+def estimate_seconds(
+    n_samples: int, n_channels: int, sample_rate: float | None = None, **options: Any
+) -> float:
+    """Check a request to `segment` without its data, and return a rough CPU time for it.
+
+    Raises the ValueError that `segment` would. The time assumes that pruning saves nothing, so a
+    signal with clear changes often takes far less.
+    """
+    for name, value, least in ("n_samples", n_samples, 0), ("n_channels", n_channels, 1):
+        if not isinstance(value, Integral) or not least <= value <= 10**15:
+            raise ValueError(f"{name} must be a whole number from {least} to 10^15; got {value!r}")
+    options.pop("progress", None)
+    known = [field.name for field in fields(Options)]
+    if unknown := sorted(options.keys() - known):
+        raise ValueError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    return _plan.check(int(n_samples), int(n_channels), Options(sample_rate, **options))
+
+
+def warm_up() -> None:
+    """Compile, or load from the cache, the kernels that `segment` needs when nothing is given."""
+    time = np.arange(3000)
+    noise = np.random.default_rng(0).normal(size=len(time))
+    segment(np.sin(time / 5) * (time > 1000) + 0.05 * noise, sample_rate=50)
+
+
+def _solve(prepared: Prepared, options: Options, progress: Progress) -> Solution:
+    n_samples = len(prepared.signal)
+    step, min_size = _plan.spacing(n_samples, options)
+    if n_samples < max(min_size, 2):
+        whole = Partition([], 0.0, [])
+        by_count = [whole] if options.counts else None
+        return Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size})
+    if options.cost == "auto":
+        return solve_auto(prepared, options, progress)
+    cost = COSTS[options.cost](prepared.signal, options, progress)
+    places, penalty = grid(n_samples, step), options.penalty
+    if penalty is None and options.n_segments is None:
+        penalty = noise_penalty(cost, places, min_size, progress)
+    chosen, by_count = solve(cost, places, min_size, options, penalty, progress)
+    return Solution(
+        chosen, by_count, penalty, cost.representation, step, {"min_size": min_size, **cost.settings}
+    )

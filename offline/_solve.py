@@ -1,0 +1,63 @@
+"""From a cost and a request to the partition that answers it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hinkley.offline._arrays import Indices
+from hinkley.offline._costs._base import Cost
+from hinkley.offline._options import Options
+from hinkley.offline._progress import Progress
+from hinkley.offline._screening import screen
+from hinkley.offline._search import Partition, best_by_count, best_by_penalty, evaluate
+
+_PROBES = 64
+
+
+@dataclass(frozen=True)
+class Solution:
+    chosen: Partition
+    by_count: list[Partition] | None
+    penalty: float | None
+    representation: str
+    step: int
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def solve(
+    cost: Cost, places: Indices, min_size: int, options: Options, penalty: float | None, progress: Progress
+) -> tuple[Partition, list[Partition] | None]:
+    """The partition asked for, and the best of each count if counts were asked for."""
+    if options.counts is None:
+        assert penalty is not None
+        change_points = best_by_penalty(cost, places, min_size, penalty, progress.stage(0, 0.9))
+        return evaluate(cost, change_points, int(places[-1]), progress.stage(0.9, 1)), None
+    places = screen(cost, places, min_size, options.counts, progress)
+    by_count = best_by_count(cost, places, min_size, options.counts, progress)
+    if options.n_segments is not None:
+        return by_count[options.n_segments - 1], by_count
+    assert penalty is not None
+    return min(by_count, key=lambda p: p.cost + penalty * len(p.change_points)), by_count
+
+
+def noise_penalty(cost: Cost, places: Indices, min_size: int, progress: Progress) -> float:
+    """A penalty above what a cut gains by chance, judged from cuts in the middle of short stretches.
+
+    Most stretches hold no change, so their gains measure the noise in the cost's own units, with
+    its correlation. The largest of n chance gains lies about log n spreads above the typical one.
+    """
+    last = len(places) - 1
+    half = max(round(2 * math.sqrt(last)), int(np.searchsorted(places, min_size)))
+    half = max(min(half, last // 8), 1)
+    if last < 2:
+        return 0.0
+    splits = []
+    for middle in np.unique(np.linspace(half, last - half, _PROBES).astype(int)):
+        splits.append(cost.split(*places[[middle - half, middle, middle + half]]))
+        progress()
+    left, right, both = np.array(splits).T
+    low, typical = np.quantile(both - left - right, [0.15, 0.5])
+    rounding = 1e-9 * last * (np.abs(both).max() or 1.0)
+    return float(max(2 * typical + 10 * (typical - low) * math.log(last), rounding))
