@@ -1,44 +1,229 @@
-"""The one way in for files, uploads and pandas frames."""
+"""The one way in for files, uploads and pandas frames. Formats are known by their content, not their names."""
 
+import bz2
+import codecs
+import gzip
 import io
+import lzma
 import os
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+import sys
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path, PurePosixPath
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
-from hinkley._core.signals import as_sample_rate, as_signal
+from hinkley._core.signals import as_sample_rate
+from hinkley._core.text import printable
+from hinkley.recordings._arrays import read_npy, read_npz, read_wav
+from hinkley.recordings._assemble import assemble
+from hinkley.recordings._decoding import BLOCK_BYTES, text_blocks
+from hinkley.recordings._delimited import read_delimited
+from hinkley.recordings._edf import is_edf, read_edf
+from hinkley.recordings._reading import SECONDS_IN, Reading, listed, quoted
 from hinkley.recordings._recording import Recording
+from hinkley.recordings._sheets import read_frame, read_xlsx
+from hinkley.recordings._table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh91AY": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
+    b"MATLAB": "a MATLAB file",
+    b"\x89HDF": "an HDF5 file",
+    b"PAR1": "a Parquet file",
+    b"XDF:": "an XDF file",
+    b"MD\xfc\x03": "an Axivity .cwa file",
+    b"Device Identity\r\nDevice Unique": "a GENEActiv .bin file",
+    b"Brain Vision Data": "a BrainVision header",
+    b"%PDF": "a PDF",
+}
 
 
 def read_recording(
-    path: str | os.PathLike[str] | bytes | Any,
+    path: "str | os.PathLike[str] | bytes | pd.DataFrame",
     sample_rate: float | None = None,
-    channels: str | Sequence[str] | None = None,
+    channels: str | Sequence[str | int] | None = None,
     *,
     name: str | None = None,
     max_values: int | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_lines: int = 0,
+    part: str | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """Read a file, or its bytes. Raises ValueError if it cannot be read, and OSError if it is missing."""
-    content = path if isinstance(path, bytes) else Path(path).read_bytes()
-    rate, names = None, None
-    if content.startswith(b"\x93NUMPY"):
-        signal = as_signal(np.load(io.BytesIO(content)))
-    elif content.startswith(b"PK"):
-        archive = np.load(io.BytesIO(content))
-        signal, rate, names = as_signal(archive["signal"]), float(archive["fs"]), archive["channels"].tolist()
-    else:
-        header, *lines = content.decode().splitlines()
-        signal, names = np.loadtxt(lines, delimiter=",", ndmin=2), header.split(",")
-        if names[0].lower() in ("t", "time"):
-            rate = round((len(signal) - 1) / (signal[-1, 0] - signal[0, 0]), 6)
-            signal, names = signal[:, 1:], names[1:]
-    names = names or [f"ch{index}" for index in range(signal.shape[1])]
-    if max_values is not None and signal.size > max_values:
-        raise ValueError(f"{name or 'the file'} holds more than {max_values:,} values")
-    if channels is not None:
-        chosen = channels.split(",") if isinstance(channels, str) else list(channels)
-        signal, names = signal[:, [names.index(channel) for channel in chosen]], chosen
-    rate = rate if sample_rate is None else as_sample_rate(sample_rate)
-    return Recording(signal, rate, names, [""] * len(names))
+    """Read delimited text, EDF, BDF, WAV, .npy, .npz or .xlsx from a path or from bytes, or a pandas frame.
+
+    Args:
+        sample_rate: Replaces the file's rate. Nothing is resampled.
+        channels: Names, patterns such as "Acc_*", or column numbers from 0; "!" before one leaves it out.
+        name: What to call the input in error messages.
+        max_values: Refuse a signal of more values, before the time and memory are spent.
+        time_column: The column of stamps, or "none" to take rows as they come.
+        time_unit: Of numeric stamps: "ns", "us", "ms", "s", "min" or "h".
+        date_order: "dmy" or "mdy".
+        delimiter: The character between fields; a space stands for any run of blanks.
+        decimal: "." or ",".
+        encoding: Of text that is not Unicode or Windows-1252.
+        skip_lines: How many lines to ignore at the top.
+        part: The sheet of a workbook, the array of an .npz, or the file in a .zip.
+        progress: Called with the share of a text file that has been read.
+
+    Raises:
+        ValueError: The input cannot be read, or is ambiguous. The message names the cause.
+        OSError: The path cannot be opened.
+    """
+    reading = Reading(
+        None if sample_rate is None else as_sample_rate(sample_rate),
+        channels,
+        max_values,
+        None if time_column is None else str(time_column),
+        time_unit,
+        date_order,
+        delimiter,
+        decimal,
+        encoding,
+        skip_lines,
+        part,
+    )
+    _check_options(reading)
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(path, pandas.DataFrame | pandas.Series):
+        return _guarded(lambda: read_frame(path, reading), name or "the frame", reading)
+    if isinstance(path, bytes | bytearray | memoryview):
+        return _guarded(
+            lambda: _read_stream(io.BytesIO(path), reading, progress), name or "the file", reading
+        )
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be a path, bytes or a pandas frame; got {type(path).__name__}")
+    with Path(path).expanduser().open("rb") as file:
+        stream = file if file.seekable() else io.BytesIO(file.read())
+        return _guarded(lambda: _read_stream(stream, reading, progress), name or Path(path).name, reading)
+
+
+def _check_options(reading: Reading) -> None:
+    for option, allowed in (
+        ("time_unit", tuple(SECONDS_IN)),
+        ("date_order", ("dmy", "mdy")),
+        ("decimal", (".", ",")),
+    ):
+        if getattr(reading, option) not in (None, *allowed):
+            raise ValueError(f"{option} must be one of {listed(allowed)}; got {getattr(reading, option)!r}")
+    delimiter = reading.delimiter
+    if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
+        raise ValueError(f"delimiter must be one ASCII character, and not a quote; got {delimiter!r}")
+    if not isinstance(reading.skip_lines, int) or reading.skip_lines < 0:
+        raise ValueError(f"skip_lines must be a whole number from 0; got {reading.skip_lines!r}")
+    if reading.encoding is not None:
+        try:
+            "".encode(codecs.lookup(reading.encoding).name)
+        except LookupError:
+            raise ValueError(f"{reading.encoding!r} is not a known text encoding") from None
+
+
+def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recording:
+    try:
+        with np.errstate(all="ignore"):
+            return assemble(read(), reading)
+    except Exception as error:
+        # The libraries behind the formats meet a damaged file with all kinds of exceptions.
+        cause = (
+            str(error)
+            if isinstance(error, ValueError)
+            else f"it is damaged ({type(error).__name__}: {error})"
+        )
+        if isinstance(error, MemoryError):
+            cause = "it does not fit in memory"
+        raise ValueError(printable(f"cannot read {name}: {cause}")) from error
+
+
+def _read_stream(stream: IO[bytes], reading: Reading, progress: Callable[[float], None] | None) -> Table:
+    file, size = stream, stream.seek(0, os.SEEK_END)
+    start = _peek(stream)
+    for magic, (compression, decompress) in _COMPRESSIONS.items():
+        if start.startswith(magic):
+            reading.note(f"compressed with {compression}")
+            stream = cast(IO[bytes], decompress(stream))
+    if _peek(stream).startswith(b"PK\x03\x04"):
+        stream = stream if stream is file else io.BytesIO(_read_all(stream, reading))
+        archive = zipfile.ZipFile(stream)
+        _check_archive(archive, reading)
+        if "xl/workbook.xml" in archive.namelist():
+            return read_xlsx(stream, reading)
+        if all(member.endswith(".npy") for member in archive.namelist()):
+            return read_npz(archive, reading)
+        stream = archive.open(_pick_member(archive, reading))
+
+    start = _peek(stream)
+    if start.startswith(b"\x93NUMPY"):
+        return read_npy(stream, reading)
+    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
+        return read_wav(_read_all(stream, reading), reading)
+    if is_edf(start):
+        return read_edf(_read_all(stream, reading), reading)
+    for magic, description in _OTHER_FORMATS.items():
+        if start.startswith(magic):
+            raise ValueError(f"it is {description}; export it as CSV, EDF or .xlsx")
+
+    def blocks() -> Iterator[bytes]:
+        for block in text_blocks(stream, reading):
+            if progress:
+                progress(file.tell() / size)
+            yield block
+
+    return read_delimited(blocks(), reading)
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    start = stream.read(256)
+    stream.seek(0)
+    return start
+
+
+def _read_all(stream: IO[bytes], reading: Reading) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(BLOCK_BYTES):
+        content.write(chunk)
+        reading.allow_bytes(content.tell())
+    return content.getvalue()
+
+
+def _check_archive(archive: zipfile.ZipFile, reading: Reading) -> None:
+    """zipfile stops at a member's declared size, but only for deflate does it also unpack in small steps."""
+    reading.allow_bytes(sum(member.file_size for member in archive.infolist()))
+    if any(
+        member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        for member in archive.infolist()
+    ):
+        raise ValueError("it is a zip archive with an unusual compression; unpack it first")
+
+
+def _pick_member(archive: zipfile.ZipFile, reading: Reading) -> str:
+    names = [
+        member.filename
+        for member in archive.infolist()
+        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    if "mimetype" in names:
+        raise ValueError("it is an OpenDocument file; export it as CSV or .xlsx")
+    # Apps put their settings in a folder beside the data.
+    candidates = [name for name in names if "/" not in name] or names
+    if reading.part is not None:
+        candidates = [name for name in names if reading.part in (name, PurePosixPath(name).name)]
+    if len(candidates) != 1:
+        raise ValueError(f"it is a zip archive of {listed(names)}; name one with --part")
+    reading.note(f"{quoted(candidates[0])} in a zip archive")
+    return candidates[0]

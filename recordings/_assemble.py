@@ -1,0 +1,220 @@
+"""From a table to a recording: choose the channels, put them on one grid, and say what was done."""
+
+import numpy as np
+
+from hinkley.recordings._reading import Reading, counted, listed, quoted
+from hinkley.recordings._recording import Annotation, Recording
+from hinkley.recordings._roles import assign_roles
+from hinkley.recordings._selection import choose_channels, find_columns, make_names_unique
+from hinkley.recordings._sensors import Sensor, split_sensors
+from hinkley.recordings._table import Column, Floats, Kind, Role, Table, runs_of
+from hinkley.recordings._timing import Timing, find_timing
+
+_MOST_ANNOTATIONS = 10_000
+# With no limit given, a signal that is nearly all gap may still take 400 MB.
+_MOST_VALUES_IF_HOLLOW = 50_000_000
+
+
+def assemble(table: Table, reading: Reading) -> Recording:
+    if not any(len(column.values) for column in table.columns):
+        raise ValueError("it holds no samples")
+    assign_roles(table.columns, reading)
+    make_names_unique(table.columns)
+    _apply_time_column(table.columns, reading)
+    sensors = split_sensors(table, reading)
+    chosen, left_out = _choose(sensors, reading)
+
+    used = [sensor for sensor in sensors if any(column in chosen for column in sensor.columns)]
+    for column in chosen:
+        column.role = Role.CHANNEL if column.role not in (Role.TIME, Role.COUNTER) else column.role
+    # Only the fastest sensor's timing is worth the user's attention.
+    fastest = (
+        max(used, key=lambda sensor: round(sensor.rough_rate(reading) / used[0].rough_rate(reading), 2))
+        if len(used) > 1
+        else used[0]
+    )
+    timing = find_timing(fastest.columns, fastest.declared_rate, reading)
+    _check_size(timing, fastest, len(chosen), reading)
+
+    series: dict[Column, Floats] = {}
+    for sensor in used:
+        members = [column for column in sensor.columns if column in chosen]
+        if sensor is fastest:
+            series |= {column: timing.grid.place(column.values[timing.rows]) for column in members}
+        else:
+            series |= _borrowed(sensor, members, timing, reading)
+    signal = _stack([series[column] for column in chosen])
+    _report_missing(signal, chosen, timing, reading)
+    if left_out:
+        reading.note(f"left out: {'; '.join(_by_reason(left_out))}")
+
+    start_time = timing.start_time if timing.start_time is not None else table.start_time
+    return Recording(
+        signal,
+        _final_rate(timing.rate, reading),
+        [column.name for column in chosen],
+        [column.unit for column in chosen],
+        None if start_time is None else round(start_time, 6),
+        table.format,
+        reading.notes,
+        reading.warnings,
+        left_out,
+        _annotations(table, sensors, fastest, timing, reading),
+    )
+
+
+def _apply_time_column(columns: list[Column], reading: Reading) -> None:
+    if reading.time_column is None or reading.time_column.lower() == "none":
+        return
+    wanted = find_columns(columns, reading.time_column, "--time-column")[0]
+    if wanted.kind is Kind.TEXT:
+        raise ValueError(f"column {quoted(wanted.name)} holds text that is not a known form of time")
+    for column in columns:
+        if column is wanted or column.role is Role.TIME:
+            column.role = Role.TIME if column is wanted else Role.OTHER_TIME
+
+
+def _choose(sensors: list[Sensor], reading: Reading) -> tuple[list[Column], dict[str, str]]:
+    """By default, the channels at about the rate that most of the file's values have."""
+    rates = [sensor.rough_rate(reading) for sensor in sensors] if len(sensors) > 1 else [1.0]
+    rate_of = {column: rate for sensor, rate in zip(sensors, rates, strict=True) for column in sensor.columns}
+    columns = list({column.name: column for column in reversed(rate_of)}.values())[::-1]
+    columns.sort(key=lambda column: column.position)
+    channels = [column for column in columns if column.role is Role.CHANNEL]
+
+    def near(rate: float) -> list[Column]:
+        return [column for column in channels if 0.8 <= rate_of[column] / rate <= 1.25]
+
+    usual = near(max(rates, key=lambda rate: sum(len(column.values) for column in near(rate))))
+    chosen = usual if reading.channels is None else choose_channels(columns, reading.channels, usual)
+    reasons = {column.name: (column.role or Role.CHANNEL).value for column in columns if column not in chosen}
+    if not chosen:
+        raise ValueError(f"it has no channel of numbers, only {'; '.join(_by_reason(reasons))}")
+    if reading.channels is None:
+        others = [column for column in channels if column not in chosen]
+        reasons |= {
+            column.name: f"at {column.rate:g} Hz" if column.rate else "at another rate" for column in others
+        }
+        if others:
+            reading.warn(
+                f"left out for their different rate: {listed([c.name for c in others])}; --channels can take them in"
+            )
+        named = [c.name for c in columns if c.named and c.role in (Role.CONSTANT, Role.EMPTY)]
+        if named:
+            reading.warn(f"left out as constant or empty: {listed(named, 4)}")
+    return chosen, reasons
+
+
+def _by_reason(left_out: dict[str, str]) -> list[str]:
+    return [
+        f"{listed([name for name in left_out if left_out[name] == reason])} ({reason})"
+        for reason in dict.fromkeys(left_out.values())
+    ]
+
+
+def _check_size(timing: Timing, sensor: Sensor, channels: int, reading: Reading) -> None:
+    """Before anything is allocated: one wild stamp can ask for terabytes."""
+    rows, values = len(sensor.columns[0].values), timing.grid.length * channels
+    reading.allow_values(min(rows * channels, values))
+    limit = reading.max_values or max(_MOST_VALUES_IF_HOLLOW, 10 * rows * channels)
+    if not 0 < values <= limit:
+        starts, lengths = timing.grid.holes()
+        raise ValueError(
+            f"with its gaps it would hold {values:,} values, and the limit is {limit:,}; the longest gap, of "
+            f"{_span(int(lengths.max()), timing)}, starts at {_span(int(starts[lengths.argmax()]), timing)}. "
+            "Cut the file there, or give --time-column none with --rate to close the gaps"
+        )
+
+
+def _borrowed(
+    sensor: Sensor, members: list[Column], timing: Timing, reading: Reading
+) -> dict[Column, Floats]:
+    """A slower sensor's channels, interpolated onto the fastest one's grid."""
+    own = find_timing(sensor.columns, sensor.declared_rate, reading.aside())
+    _check_size(own, sensor, len(members), reading)
+    times = np.arange(timing.grid.length) / (timing.rate or 1) + timing.offset - own.offset
+    places = times * (own.rate or 1)
+    outside = (places < -1) | (places >= own.grid.length)
+    reading.warn(
+        f"interpolated onto the grid of the fastest channel: {listed([column.name for column in members])}"
+    )
+    return {
+        column: np.where(
+            outside,
+            np.nan,
+            np.interp(places, np.arange(own.grid.length), own.grid.place(column.values[own.rows])),
+        )
+        for column in members
+    }
+
+
+def _stack(series: list[Floats]) -> Floats:
+    signal = np.empty((len(series[0]), len(series)))
+    # A block of rows stays in the cache while all its columns are written.
+    step = max(256, 65536 // len(series))
+    for start in range(0, len(signal), step):
+        for channel, values in enumerate(series):
+            signal[start : start + step, channel] = values[start : start + step]
+    return signal
+
+
+def _span(samples: int, timing: Timing) -> str:
+    return f"{samples / timing.rate:,.6g} s" if timing.rate else counted(samples, "sample")
+
+
+def _report_missing(signal: Floats, chosen: list[Column], timing: Timing, reading: Reading) -> None:
+    starts, lengths = timing.grid.holes()
+    if len(starts):
+        longest = int(lengths.argmax())
+        reading.warn(
+            f"{counted(int(lengths.sum()), 'sample')} missing in {counted(len(starts), 'gap')}, kept as NaN; the longest "
+            f"is at {_span(int(starts[longest]), timing)}, where rows are {_span(int(lengths[longest]) + 1, timing)} apart"
+        )
+    if np.isnan(signal.min()):
+        empty = np.isnan(signal).sum(axis=0) - lengths.sum()
+        if empty.any():
+            names = [column.name for column, count in zip(chosen, empty, strict=True) if count]
+            reading.warn(f"{counted(int(empty.sum()), 'value')} missing in {listed(names, 4)}")
+
+
+def _final_rate(found: float | None, reading: Reading) -> float | None:
+    given = reading.sample_rate
+    if given is None:
+        return found
+    if found and abs(given / found - 1) > 0.01:
+        reading.warn(
+            f"{given:g} Hz was given, but the file says {found:g} Hz, so times will differ from the file's"
+        )
+    else:
+        reading.note(f"{given:g} Hz as given")
+    return given
+
+
+def _annotations(
+    table: Table, sensors: list[Sensor], fastest: Sensor, timing: Timing, reading: Reading
+) -> list[Annotation]:
+    rate = timing.rate or 1
+    found = [
+        Annotation(round(onset * rate), round(duration * rate), text)
+        for onset, duration, text in table.events
+    ]
+    for sensor in sensors:
+        if sensor is not fastest and not sensor.declared_rate:
+            continue
+        for column in sensor.columns:
+            if not (column.role is Role.MARKER or column.texts) or not len(column.values):
+                continue
+            values = column.values[timing.rows] if sensor is fastest else column.values
+            starts, lengths = runs_of(values)
+            marked = ~np.isnan(values[starts]) & ((values[starts] != 0) | (column.kind is Kind.TEXT))
+            if len(starts) == 1 or marked.sum() > max(10, min(_MOST_ANNOTATIONS, len(values) / 4)):
+                continue
+            rows = np.stack([starts, starts + lengths - 1])[:, marked]
+            scale = rate / (sensor.declared_rate or rate)
+            firsts, lasts = timing.grid.samples_of(rows) if sensor is fastest else np.round(rows * scale)
+            for first, last, value in zip(firsts, lasts, values[starts[marked]], strict=True):
+                text = column.texts[int(value)] if column.texts else f"{column.name} {value:g}"
+                found.append(Annotation(int(first), int(last - first + 1) if last > first else 0, text))
+    if found:
+        reading.note(counted(len(found), "annotation"))
+    return sorted(found, key=lambda annotation: annotation.index)

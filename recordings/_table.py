@@ -1,0 +1,114 @@
+"""What every format is read into, before anything is known about time."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+MOST_COLUMNS = 2048
+MOST_TEXTS = 1000
+
+
+class Kind(Enum):
+    NUMBER = "numbers"
+    DATE = "epoch seconds"
+    CLOCK = "seconds since midnight, or since the start"
+    TEXT = "indices into the column's texts"
+
+
+class Role(Enum):
+    """The values are the reasons that users see for a column's being left out."""
+
+    CHANNEL = "not chosen"
+    TIME = "time"
+    OTHER_TIME = "time, not used"
+    COUNTER = "counter"
+    MARKER = "markers or labels"
+    STATUS = "status"
+    CONSTANT = "constant"
+    EMPTY = "empty"
+    TEXT = "text"
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    values: Floats
+    """NaN where a cell is empty."""
+    unit: str = ""
+    kind: Kind = Kind.NUMBER
+    role: Role | None = None
+    """None until the format declares it or it is inferred."""
+    texts: list[str] = field(default_factory=list)
+    rate: float | None = None
+    """Where the file gives each column a rate of its own."""
+    position: int = 0
+    named: bool = True
+
+    def take(self, rows: NDArray[Any] | slice) -> "Column":
+        return replace(self, values=self.values[rows])
+
+
+class Event(NamedTuple):
+    """In seconds from the start of the file."""
+
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass
+class Table:
+    format: str
+    columns: list[Column]
+    rate: float | None = None
+    start_time: float | None = None
+    events: list[Event] = field(default_factory=list)
+    whole: bool = False
+    """Whether the format says that every row is a sample, even an empty one."""
+
+    def __post_init__(self) -> None:
+        allow_columns(len(self.columns))
+        for position, column in enumerate(self.columns):
+            column.position = position
+            column.name = " ".join(column.name.split())
+            if not column.name:
+                column.name, column.named = f"ch{position}", False
+            column.unit = column.unit.strip() or split_unit(column.name)[1]
+
+
+def allow_columns(count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise ValueError(
+            f"it has {count:,} columns, and the limit is {MOST_COLUMNS:,}; "
+            "each sample must be a row, and each channel a column"
+        )
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """'Acc X (m/s²)' gives 'Acc X' and 'm/s²'."""
+    match = re.fullmatch(r"(.+?) ?[(\[（［]((?:[^()\[\]（）]|\([^()]*\)){1,20})[)\]）］]", name[:200])
+    if match and not re.fullmatch(r"[A-Z]?[\d:+-]+|[A-Z][a-z]{6,}", match[2]):
+        return match[1], match[2].strip()
+    return name, ""
+
+
+def words_of(name: str) -> list[str]:
+    """'SampleTimeFine', 'sample_time_fine' and 'Sample time (fine)' give the same words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold().replace("time stamp", "timestamp"))
+
+
+def runs_of(values: Floats) -> tuple[Integers, Integers]:
+    """The first row and the length of each run of equal values."""
+    missing = np.isnan(values)
+    changes = (values[1:] != values[:-1]) & ~(missing[1:] & missing[:-1])
+    starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+    return starts, np.diff(starts, append=len(values))
