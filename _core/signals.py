@@ -11,7 +11,7 @@ def as_signal(values: ArrayLike, name: str = "signal") -> NDArray[np.float64]:
     """Return samples × channels, with NaN for missing values. Takes pandas frames and masked arrays too."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         elif hasattr(values, "isna") and hasattr(values, "to_numpy"):
             values = _from_pandas(values)
         array = np.asarray(values)

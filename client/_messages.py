@@ -1,0 +1,136 @@
+"""What a gateway sends, as the client writes it and the service reads it. No I/O."""
+
+import struct
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+SAMPLE_TYPE = np.dtype("<f4")
+FIRST_INDEX = struct.Struct("<Q")
+# JavaScript and Redis's Lua count exactly up to here.
+MAX_INDEX = 2**53
+
+Samples = NDArray[np.float32]
+Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
+Name = Annotated[str, Field(min_length=1, max_length=128)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+# The bound catches milliseconds sent for seconds.
+EpochSeconds = Annotated[float, Field(ge=0, le=1e11, description="Seconds since 1970, by the device's clock")]
+Rows = Annotated[
+    list[list[float | None]] | list[float | None],
+    Field(
+        union_mode="left_to_right", description="Samples × channels, or flat for one channel; null is missing"
+    ),
+]
+
+
+class Strict(BaseModel):
+    """Refuses a mistyped key, and text or a boolean where a number belongs."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class MonitorSettings(Strict):
+    """The arguments of `Monitor`; fixed for the life of a session."""
+
+    sample_rate: Positive
+    channels: Annotated[list[Name], Field(min_length=1)] | Annotated[int, Field(ge=1, le=65535)]
+    preset: Name = "generic"
+    false_alarms_per_hour: Positive | None = None
+    detectors: Annotated[list[Name], Field(max_length=16)] | None = None
+    sensitivity: Positive = 1.0
+    thresholds: Name = "calibrated"
+
+
+class SessionRequest(MonitorSettings):
+    classifier: Name | None = Field(default=None, description="A stored classifier that labels the segments")
+
+
+class Open(SessionRequest):
+    type: Literal["open"] = "open"
+    alarms_from: Index | None = Field(default=None, description="Send stored alarms from this index on again")
+
+
+class SampleRows(Strict):
+    type: Literal["samples"] = "samples"
+    index: Index
+    data: Rows
+    time: EpochSeconds | None = None
+
+
+class Clock(Strict):
+    """The device's time at one sample, for binary frames, which have no room for it."""
+
+    type: Literal["clock"] = "clock"
+    index: Index
+    time: EpochSeconds
+
+
+class Close(Strict):
+    type: Literal["close"] = "close"
+
+
+class Frame(NamedTuple):
+    first: int
+    samples: Samples
+
+
+Message = Open | SampleRows | Clock | Close
+_MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+
+
+def parse_text(text: str) -> Message:
+    try:
+        return _MESSAGE.validate_json(text)
+    except ValidationError as error:
+        raise ValueError(describe_problems(error.errors())) from None
+
+
+def describe_problems(problems: Sequence[Any]) -> str:
+    """Name the field and the fault from pydantic's errors, without quoting the input."""
+    # Of a union's branches, the one that got furthest into the input is the one that was meant.
+    problem = max(problems, key=lambda found: len(found["loc"]))
+    path = ".".join(str(step)[:64] for step in problem["loc"] if "[" not in str(step))
+    message = problem["msg"].removeprefix("Value error, ")[:300]
+    return f"{path}: {message}" if path else message
+
+
+def parse_binary(payload: bytes, channels: int) -> Frame:
+    size = len(payload) - FIRST_INDEX.size
+    if size < 0:
+        raise ValueError(f"a binary frame starts with an 8-byte index; this one has {len(payload)} bytes")
+    if size % (SAMPLE_TYPE.itemsize * channels):
+        raise ValueError(f"{size} bytes after the index are not whole rows of {channels} float32 channels")
+    samples = np.frombuffer(payload, SAMPLE_TYPE, offset=FIRST_INDEX.size).reshape(-1, channels)
+    return _finite(Frame(FIRST_INDEX.unpack_from(payload)[0], samples))
+
+
+def parse_rows(first: int, rows: Any, channels: int) -> Frame:
+    """Round rows of numbers to float32, the precision of everything that the service stores."""
+    try:
+        with np.errstate(over="ignore"):
+            samples = np.array(rows, SAMPLE_TYPE, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"every row must hold {channels} numbers, one for each channel") from None
+    if samples.ndim == 1 and (channels == 1 or samples.size == 0):
+        samples = samples.reshape(-1, channels)
+    if samples.ndim != 2 or samples.shape[1] != channels:
+        raise ValueError(f"the session has {channels} channels, but the data has shape {samples.shape}")
+    return _finite(Frame(first, samples))
+
+
+def encode_binary(frame: Frame) -> bytes:
+    return FIRST_INDEX.pack(frame.first) + frame.samples.tobytes()
+
+
+def _finite(frame: Frame) -> Frame:
+    if np.count_nonzero(np.isinf(frame.samples)):
+        row, channel = np.argwhere(np.isinf(frame.samples))[0].tolist()
+        raise ValueError(
+            f"sample {frame.first + row}, channel {channel} is infinite or beyond float32; "
+            "send null or NaN for a missing value"
+        )
+    return frame

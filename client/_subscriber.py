@@ -1,0 +1,36 @@
+"""Following a service's events across dropped connections."""
+
+import math
+from collections.abc import AsyncGenerator, Sequence
+from typing import Any
+from urllib.parse import urlencode
+
+from hinkley.client._link import DEFAULT_URL, FAILURES, Link, receive
+
+
+async def subscribe(
+    url: str | Sequence[str] = DEFAULT_URL,
+    session: str | None = None,
+    *,
+    token: str | None = None,
+    after: str | None = None,
+    retry_for: float = math.inf,
+) -> AsyncGenerator[dict[str, Any], None]:
+    """Yield the events of one session, or of all, each once and in each session's order.
+
+    `after` is the `id` of the last event seen, or "0" for all that the service still holds. An event
+    of type "expired" says that some were dropped before they could be sent.
+    """
+    link = Link(url, token, retry_for)
+    while True:
+        query = {name: value for name, value in (("session", session), ("after", after)) if value is not None}
+        try:
+            async with link.connect(f"/v1/events?{urlencode(query)}") as socket:
+                while True:
+                    event = await receive(socket)
+                    link.worked()
+                    after = event["id"]
+                    if event["type"] != "position":
+                        yield event
+        except FAILURES as failure:
+            await link.recover(failure)
