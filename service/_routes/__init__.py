@@ -1,0 +1,16 @@
+"""The HTTP and WebSocket routes, one file a resource."""
+
+from hinkley.service._routes import (
+    classifiers,
+    events,
+    health,
+    ingest,
+    jobs,
+    samples,
+    sensor_logger,
+    sessions,
+)
+
+ROUTERS = [
+    module.router for module in (health, ingest, sensor_logger, sessions, samples, jobs, classifiers, events)
+]

@@ -1,0 +1,115 @@
+"""What one API process holds. None of it is needed to rebuild a session elsewhere."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from weakref import WeakValueDictionary
+
+from hinkley import detectors
+from hinkley.service import _metrics
+from hinkley.service._errors import Refusal
+from hinkley.service._hub import Hub
+from hinkley.service._logs import Outage
+from hinkley.service._settings import Settings
+from hinkley.service._store import Store
+from hinkley.service._store.layout import LayoutMismatch
+
+logger = logging.getLogger("hinkley.api")
+
+_DRAIN_SECONDS = 5
+_SHUTTING_DOWN = Refusal("unavailable", "this node is shutting down; connect again")
+
+
+class Node:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.store = Store(settings)
+        self.hub = Hub(self.store)
+        # Parsing, training and the like take turns, so that they cannot crowd out live frames.
+        self.heavy_work = asyncio.Semaphore(2)
+        self.compiled = asyncio.Event()
+        self._is_verified = self._is_draining = False
+        self._connections = 0
+        self._stoppers: set[Callable[[Refusal], None]] = set()
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    @contextlib.asynccontextmanager
+    async def running(self, *chores: Coroutine[None, None, None]) -> AsyncIterator[None]:
+        async with asyncio.TaskGroup() as group:
+            chores += (self._compile(), self.hub.run(), self._keep_house())
+            tasks = [group.create_task(chore) for chore in chores]
+            yield
+            for task in tasks:
+                task.cancel()
+        await self.store.close()
+
+    async def wait_until_started(self) -> None:
+        await self.compiled.wait()
+        await self.verify_layout()
+
+    async def verify_layout(self) -> None:
+        if not self._is_verified:
+            try:
+                await self.store.layout.verify()
+            except LayoutMismatch as error:
+                raise Refusal("unavailable", str(error)) from None
+            self._is_verified = True
+
+    async def check_ready(self) -> None:
+        if self._is_draining:
+            raise Refusal("unavailable", "this node is shutting down")
+        if not self.compiled.is_set():
+            raise Refusal("unavailable", "the detectors are being compiled")
+        await self.verify_layout()
+        await self.store.layout.probe()
+
+    @contextlib.contextmanager
+    def connection(self, role: str) -> Iterator[None]:
+        if self._connections >= self.settings.max_connections:
+            raise Refusal("busy", f"this node has {self._connections} connections (--max-connections)")
+        self._connections += 1
+        try:
+            with _metrics.CONNECTIONS.labels(role).track_inprogress():
+                yield
+        finally:
+            self._connections -= 1
+
+    @contextlib.contextmanager
+    def on_shutdown(self, stop: Callable[[Refusal], None]) -> Iterator[None]:
+        if self._is_draining:
+            stop(_SHUTTING_DOWN)
+        self._stoppers.add(stop)
+        try:
+            yield
+        finally:
+            self._stoppers.discard(stop)
+
+    def turn_at(self, session: str) -> asyncio.Lock:
+        """HTTP batches of one session wait for each other here, instead of fencing each other off."""
+        return self._locks.setdefault(session, asyncio.Lock())
+
+    async def drain(self) -> None:
+        """Ack what is under way, then send gateways and subscribers elsewhere."""
+        self._is_draining = True
+        for stop in list(self._stoppers):
+            stop(_SHUTTING_DOWN)
+        for _ in range(_DRAIN_SECONDS * 20):
+            if not self._stoppers:
+                return
+            await asyncio.sleep(0.05)
+
+    async def _compile(self) -> None:
+        await asyncio.to_thread(detectors.warm_up)
+        self.compiled.set()
+
+    async def _keep_house(self) -> None:
+        outage = Outage(logger, "storage")
+        while True:
+            _metrics.tally.flush()
+            try:
+                await self.verify_layout()
+                outage.worked()
+            except Refusal as refusal:
+                outage.failed(refusal)
+            await asyncio.sleep(1)

@@ -1,0 +1,120 @@
+"""What the service stores and returns, apart from samples."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from hinkley.client._messages import MonitorSettings
+from hinkley.service._errors import Refusal
+
+MAX_NAME_LENGTH = 128
+
+
+def check_name(kind: str, name: str) -> str:
+    """Any printable text that fits one step of a URL path."""
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable() or "/" in name or name in (".", ".."):
+        raise Refusal(
+            "bad_request",
+            f"a {kind} is 1 to {MAX_NAME_LENGTH} printable characters, without '/', and not '.' or '..'",
+        )
+    return name
+
+
+class SessionSettings(MonitorSettings):
+    # A later release may store more; this one must still open the session.
+    model_config = ConfigDict(extra="ignore", strict=False)
+
+    channels: list[str]
+
+
+class Buffering(BaseModel):
+    """How a session is cut up for the worker, in samples. Fixed when the session is created."""
+
+    buffer: int
+    context: int = Field(description="Earlier samples that the worker reads with each buffer")
+    overview_step: int = Field(description="Samples in one stored min/max bin; it divides `buffer`")
+
+
+class AlarmRecord(BaseModel):
+    """The fields of `Alarm.to_dict()`, with the session and, if frames carry it, the device's time."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["alarm"]
+    session: str
+    index: int
+    onset: int
+    channels: list[str]
+    kind: str
+    time: float | None = None
+    onset_time: float | None = None
+
+
+class Session(BaseModel):
+    id: str
+    state: Literal["open", "idle", "closed"]
+    sample_rate: float
+    channels: list[str]
+    settings: SessionSettings
+    detectors: list[str]
+    statistics_step: int = Field(description="Samples in one row of the detectors' statistics")
+    buffering: Buffering
+    first_index: int = Field(description="Raw samples below this have expired")
+    next_index: int
+    sealed_until: int
+    segmented_until: int
+    created_at: float
+    updated_at: float
+    alarm_count: int = 0
+    last_alarm: AlarmRecord | None = None
+    last_alarm_at: float | None = None
+    measured_rate: float | None = Field(default=None, description="Samples a second by the device's clock")
+    classifier: str | None = None
+    incarnation: str = Field(description="Differs when an id is used again after deletion")
+
+
+class Cut(BaseModel):
+    index: int
+    strength: float | None
+    time: float | None = None
+
+
+class Stretch(BaseModel):
+    start: int
+    end: int
+    label: str | None
+
+
+class BufferResult(BaseModel):
+    """The worker's view from `handover` to `end`. It holds up to the next result's handover."""
+
+    start: int
+    end: int
+    handover: int
+    cuts: list[Cut] = []
+    labels: list[Stretch] = []
+    error: str | None = None
+
+
+class JobSource(BaseModel):
+    session: str | None = None
+    file_name: str | None = None
+    start: int
+    end: int
+    sample_rate: float | None
+    channels: list[str]
+    start_time: float | None = None
+    notes: list[str] = []
+
+
+class Job(BaseModel):
+    id: str
+    status: Literal["queued", "running", "done", "failed", "cancelled"]
+    progress: float
+    source: JobSource
+    options: dict[str, Any]
+    created_at: float
+    result: dict[str, Any] | None = Field(
+        None, description="`Segmentation.to_dict()`, in the source's indices"
+    )
+    error: str | None = None

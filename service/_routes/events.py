@@ -1,0 +1,132 @@
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, WebSocket, WebSocketDisconnect
+from fastapi.responses import Response
+from fastapi.sse import EventSourceResponse, format_sse_event
+from starlette.types import Receive, Scope, Send
+from starlette.websockets import WebSocketState
+
+from hinkley.service._access import Grant
+from hinkley.service._errors import Refusal
+from hinkley.service._hub import Delivery, Subscription
+from hinkley.service._node import Node
+from hinkley.service._records import check_name
+from hinkley.service._routes.common import Caller, ThisNode
+from hinkley.service._sockets import close_with
+
+router = APIRouter(tags=["events"])
+
+OneSession = Annotated[str | None, Query(description="Only this session's events; by default all")]
+After = Annotated[str | None, Query(description="The last event id seen, or 0 for all that are kept")]
+_STALLED_SECONDS = 10
+
+
+@router.get("/v1/events", response_class=EventSourceResponse)
+async def follow_events(
+    node: ThisNode,
+    caller: Caller,
+    session: OneSession = None,
+    after: After = None,
+    last_event_id: Annotated[str | None, Header()] = None,
+) -> Response:
+    """Alarms, segmentations, warnings and session changes, as server-sent events with JSON data."""
+    return _EventStream(_subscribed(node, caller, session, last_event_id or after))
+
+
+@router.websocket("/v1/events")
+async def follow_events_on_socket(
+    socket: WebSocket, node: ThisNode, session: OneSession = None, after: After = None
+) -> None:
+    async def until_closed() -> None:
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+
+    with contextlib.suppress(WebSocketDisconnect):
+        try:
+            # Subscribed before the handshake ends, so that nothing after it is missed.
+            async with _subscribed(node, socket.state.grant, session, after) as subscription:
+                await socket.accept()
+                await _relay(subscription, lambda each: socket.send_text(each.to_json()), until_closed)
+        except Refusal as refusal:
+            if socket.application_state is WebSocketState.CONNECTING:
+                await socket.accept()
+            await close_with(socket, refusal)
+
+
+@contextlib.asynccontextmanager
+async def _subscribed(
+    node: Node, grant: Grant, session: str | None, after: str | None
+) -> AsyncIterator[Subscription]:
+    grant.require("read", None if session is None else check_name("session id", session))
+    await node.hub.check_started()
+    with (
+        node.connection("subscriber"),
+        node.hub.subscribe(session, grant.prefix, after) as subscription,
+        node.on_shutdown(subscription.stop),
+    ):
+        yield subscription
+
+
+async def _relay(
+    subscription: Subscription,
+    send: Callable[[Delivery], Awaitable[None]],
+    until_closed: Callable[[], Awaitable[None]],
+) -> None:
+    async def send_all() -> None:
+        async with contextlib.aclosing(subscription.deliveries()) as deliveries:
+            async for delivery in deliveries:
+                try:
+                    async with asyncio.timeout(_STALLED_SECONDS):
+                        await send(delivery)
+                except TimeoutError:
+                    raise Refusal(
+                        "too_slow", "the subscriber stopped reading; resume from the last id"
+                    ) from None
+
+    tasks = [asyncio.ensure_future(send_all()), asyncio.ensure_future(until_closed())]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.gather(*done)
+    finally:
+        for task in tasks:
+            task.cancel()
+
+
+class _EventStream(Response):
+    """Unlike FastAPI's stream, it can refuse before the headers go out, and drops a stalled reader."""
+
+    def __init__(self, subscribed: contextlib.AbstractAsyncContextManager[Subscription]) -> None:
+        super().__init__()
+        self._subscribed = subscribed
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def write(body: bytes, more: bool = True) -> None:
+            await send({"type": "http.response.body", "body": body, "more_body": more})
+
+        async def deliver(delivery: Delivery) -> None:
+            await write(
+                format_sse_event(id=delivery.id, data_str=delivery.to_json() if delivery.body else None)
+            )
+
+        async def until_closed() -> None:
+            while (await receive())["type"] != "http.disconnect":
+                pass
+
+        headers = {
+            "content-type": "text/event-stream",
+            "cache-control": "no-cache",
+            "x-accel-buffering": "no",
+        }
+        async with self._subscribed as subscription:
+            raw_headers = [(name.encode(), value.encode()) for name, value in headers.items()]
+            await send({"type": "http.response.start", "status": 200, "headers": raw_headers})
+            await write(format_sse_event(retry=1000))
+            try:
+                await _relay(subscription, deliver, until_closed)
+            except Refusal as refusal:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(1):
+                        await write(format_sse_event(data_str=refusal.to_json()), more=False)

@@ -1,0 +1,109 @@
+import asyncio
+from typing import Annotated, Literal
+from urllib.parse import quote
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from hinkley.service import _export
+from hinkley.service._envelope import Bins, Envelope, Table
+from hinkley.service._errors import Refusal
+from hinkley.service._records import Session
+from hinkley.service._routes.common import (
+    End,
+    ReadableSession,
+    Start,
+    ThisNode,
+    check_order,
+    json_response,
+    stored_range,
+)
+from hinkley.service._store import Store
+
+router = APIRouter(prefix="/v1/sessions/{id}", tags=["samples"])
+
+_MAX_JSON_VALUES = 2_000_000
+
+
+class SampleRange(BaseModel):
+    start: int
+    end: int
+    data: Table = Field(description="Samples × channels; null is missing")
+
+
+@router.get("/samples", response_model=SampleRange)
+async def get_samples(
+    session: ReadableSession, node: ThisNode, start: Start = None, end: End = None
+) -> Response:
+    """Exactly the float32 values that were stored."""
+    start, end = stored_range(session, start, end)
+    if end - start > (most := _MAX_JSON_VALUES // len(session.channels)):
+        raise Refusal(
+            "over_limit", f"one answer holds up to {most} samples; narrow start and end, or use /export"
+        )
+    async with node.heavy_work:
+        samples = await node.store.samples.read(session, start, end)
+        return await asyncio.to_thread(
+            lambda: json_response(SampleRange.model_construct(start=start, end=end, data=samples.tolist()))
+        )
+
+
+@router.get("/envelope", response_model=Envelope)
+async def get_envelope(
+    session: ReadableSession,
+    node: ThisNode,
+    start: Start = None,
+    end: End = None,
+    bins: Annotated[int, Query(ge=1, le=4000, description="About this many")] = 1000,
+    channel: Annotated[
+        list[str] | None, Query(description="Repeat it to pick several; all by default")
+    ] = None,
+) -> Response:
+    """Minima and maxima for drawing. Bins start at multiples of `step`, so they hold still as you pan."""
+    check_order(start, end)
+    if unknown := set(channel or []) - set(session.channels):
+        raise Refusal("bad_request", f"the session has no channel {unknown.pop()!r}")
+    chosen = [session.channels.index(name) for name in dict.fromkeys(channel)] if channel else None
+    start = session.first_index if start is None else start
+    end = max(start, session.next_index) if end is None else end
+    step, coarse = max(1, -((start - end) // bins)), session.buffering.overview_step
+    if step > coarse / 2:
+        step = -(-step // coarse) * coarse
+    collected = await _collect(node.store, session, start // step * step, end, step)
+    return await asyncio.to_thread(lambda: json_response(collected.to_envelope(chosen)))
+
+
+async def _collect(store: Store, session: Session, start: int, end: int, step: int) -> Bins:
+    """From the worker's stored bins where they are fine enough, and from raw samples for the rest."""
+    bins, buffering = Bins.of(session, start, end, step), session.buffering
+    start = max(start, session.first_index)
+    raw_ranges = []
+    if step % buffering.overview_step == 0:
+        async for first, stored in store.buffers.overviews(session, start, end):
+            raw_ranges.append((start, first))
+            bins.add_overview(first, buffering.overview_step, stored, buffering.buffer)
+            start = first + buffering.buffer
+    for raw_range in (*raw_ranges, (start, end)):
+        async for run in store.samples.runs(session, *raw_range):
+            await asyncio.to_thread(bins.add_run, run, session.statistics_step)
+    return bins
+
+
+@router.get("/export", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
+async def export_csv(
+    session: ReadableSession,
+    node: ThisNode,
+    table: Literal["samples", "alarms", "segments"] = "samples",
+    start: Start = None,
+    end: End = None,
+) -> StreamingResponse:
+    """A table as CSV. The samples read back with `hinkley segment`."""
+    check_order(start, end)
+    if table == "samples":
+        text = _export.samples_csv(node.store, session, *stored_range(session, start, end))
+    else:
+        write = _export.alarms_csv if table == "alarms" else _export.segments_csv
+        text = write(node.store, session, start or 0, session.next_index if end is None else end)
+    disposition = f"attachment; filename*=UTF-8''{quote(session.id, safe='')}-{table}.csv"
+    return StreamingResponse(text, media_type="text/csv", headers={"Content-Disposition": disposition})

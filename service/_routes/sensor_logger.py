@@ -1,0 +1,60 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from hinkley.client._messages import SessionRequest
+from hinkley.service import _phones
+from hinkley.service._errors import Refusal
+from hinkley.service._opening import open_session
+from hinkley.service._phone_readings import Push, Tracks, channel_names, sensor_names
+from hinkley.service._records import check_name
+from hinkley.service._routes.common import Caller, ThisNode, compute
+
+router = APIRouter(tags=["ingest"])
+
+
+class Pushed(BaseModel):
+    session: str | None = Field(description="null for the app's test message")
+
+
+@router.post("/v1/sensor-logger")
+async def push_from_phone(
+    push: Push,
+    node: ThisNode,
+    caller: Caller,
+    prefix: Annotated[str | None, Query(max_length=64, description="Put before the app's session id")] = None,
+    sensors: Annotated[
+        str, Query(max_length=200, description="Those with x, y and z")
+    ] = "accelerometer,gyroscope",
+    rate: Annotated[float | None, Query(ge=1, le=1000, description="By default, the first message's")] = None,
+    preset: Annotated[str, Query(min_length=1, max_length=32)] = "imu",
+) -> Pushed:
+    """The push URL for the Sensor Logger app. Each recording becomes a session."""
+    name = f"{caller.prefix if prefix is None else prefix}{push.session_id}"
+    caller.require("ingest", name)
+    if push.payload and all(reading.name == "test" for reading in push.payload):
+        return Pushed(session=None)
+    session = await node.store.sessions.find(check_name("session id", name))
+    wanted = sensor_names(session.channels) if session else list(dict.fromkeys(sensors.split(",")))
+    if session and channel_names(wanted) != session.channels:
+        raise Refusal("settings_differ", f"session {name!r} is not a phone's; choose another ?prefix=")
+    tracks = await compute(node, lambda: Tracks.of(push, wanted))
+    if session is None:
+        if not tracks.sensors:
+            raise Refusal(
+                "bad_request", f"the message has no readings of {sensors}; turn one on, or set ?sensors="
+            )
+        request = await compute(
+            node,
+            lambda: SessionRequest(
+                sample_rate=rate or tracks.rate(), channels=channel_names(list(tracks.sensors)), preset=preset
+            ),
+        )
+        async with node.turn_at(name):
+            # The message just before may have created it, with another estimate of the rate.
+            session = (
+                await node.store.sessions.find(name) or (await open_session(node, name, request)).session
+            )
+    await _phones.receive(node, session, push.message_id, tracks)
+    return Pushed(session=name)

@@ -1,0 +1,122 @@
+"""Gathers the writes of many sessions into one script call."""
+
+import asyncio
+import json
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hinkley.service._errors import Refusal
+from hinkley.service._store.connection import Connection, evaluate, script
+from hinkley.service._store.layout import Layout
+
+_APPEND = script("clock", "session", "append")
+_MAX_BATCH_WRITES = 256
+_MAX_BATCH_BYTES = 2 * 2**20
+# A call costs as much as several frames, so a busy node lets this long pass between two.
+_GATHER_SECONDS = 0.005
+
+_REFUSALS = {
+    b"deleted": ("not_found", "the session was deleted"),
+    b"superseded": ("superseded", "a newer connection has taken over this session"),
+    b"out_of_step": ("unavailable", "a write was interrupted; open the session again to resume"),
+}
+
+
+@dataclass(slots=True)
+class Write:
+    """Takes a session from `expected` samples to `next_index`, whole or not at all."""
+
+    expected: int
+    next_index: int
+    rows: bytes = b""
+    statistics: bytes = b""
+    checkpoint: bytes = b""
+    # See `store_extras` in append.lua.
+    extras: dict[str, Any] | None = None
+
+
+Outcome = Callable[[Write, Refusal | None], None]
+
+
+@dataclass(slots=True)
+class Writer:
+    """One connection's right to append to one session."""
+
+    session: bytes
+    token: bytes
+    keys: tuple[bytes, ...]
+    lane: "_Lane"
+    on_outcome: Outcome
+
+    def submit(self, write: Write) -> None:
+        """Outcomes come back in the order of submission."""
+        self.lane.submit(self, write)
+
+
+class Appender:
+    def __init__(self, redis: Connection, layout: Layout) -> None:
+        self._layout = layout
+        lanes = [_Lane(redis, layout.event_backlog) for _ in layout.groups]
+        self._lanes = {n: lane for group, lane in zip(layout.groups, lanes, strict=True) for n in group}
+
+    def writer(self, session: str, token: str, on_outcome: Outcome) -> Writer:
+        lane = self._lanes[self._layout.partition_of(session)]
+        return Writer(session.encode(), token.encode(), self._layout.script_keys(session), lane, on_outcome)
+
+
+class _Lane:
+    """Has one call in flight at a time, which keeps each session's writes in order."""
+
+    def __init__(self, redis: Connection, event_backlog: int) -> None:
+        self._redis = redis
+        self._event_backlog = event_backlog
+        self._waiting: deque[tuple[Writer, Write]] = deque()
+        self._flushing: asyncio.Task[None] | None = None
+
+    def submit(self, writer: Writer, write: Write) -> None:
+        self._waiting.append((writer, write))
+        if self._flushing is None:
+            self._flushing = asyncio.create_task(self._flush())
+
+    async def _flush(self) -> None:
+        try:
+            while self._waiting:
+                began = time.monotonic()
+                batch = self._take_batch()
+                await self._store(batch)
+                is_shared = any(writer is not batch[0][0] for writer, _ in (*batch, *self._waiting))
+                if is_shared and len(self._waiting) < _MAX_BATCH_WRITES:
+                    await asyncio.sleep(began + _GATHER_SECONDS - time.monotonic())
+        finally:
+            self._flushing = None
+
+    def _take_batch(self) -> list[tuple[Writer, Write]]:
+        batch: list[tuple[Writer, Write]] = []
+        size = 0
+        while self._waiting and len(batch) < _MAX_BATCH_WRITES and size < _MAX_BATCH_BYTES:
+            batch.append(item := self._waiting.popleft())
+            size += len(item[1].rows) + len(item[1].checkpoint)
+        return batch
+
+    async def _store(self, batch: list[tuple[Writer, Write]]) -> None:
+        keys: list[bytes] = []
+        arguments: list[bytes | int | str] = [self._event_backlog]
+        for writer, write in batch:
+            keys += writer.keys
+            arguments += (writer.session, writer.token, write.expected, write.next_index)
+            arguments += (write.rows, write.statistics, write.checkpoint)
+            arguments.append(json.dumps(write.extras) if write.extras else b"")
+        try:
+            outcomes = await self._redis.commit(evaluate(_APPEND, keys, *arguments))
+        except Refusal as refusal:
+            # Those that queued meanwhile would each wait out the same timeout.
+            batch += self._waiting
+            self._waiting.clear()
+            for writer, write in batch:
+                writer.on_outcome(write, refusal)
+            return
+        for (writer, write), outcome in zip(batch, outcomes, strict=True):
+            writer.on_outcome(write, None if outcome == b"stored" else Refusal(*_REFUSALS[outcome]))

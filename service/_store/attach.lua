@@ -1,0 +1,11 @@
+-- The session keeps its own copy of the model, so replacing or deleting the named one changes nothing here.
+local meta, classifier, name, model = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
+if redis.call('HGET', meta, 'incarnation') ~= ARGV[3] then return 0 end
+if name == '' then
+  redis.call('HDEL', meta, 'classifier')
+  redis.call('DEL', classifier)
+else
+  redis.call('HSET', meta, 'classifier', name)
+  redis.call('SET', classifier, model)
+end
+return 1

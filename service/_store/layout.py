@@ -1,0 +1,111 @@
+"""Key names and the layout's version.
+
+Sessions are spread over partitions. A partition's sessions, indexes and event feed share one hash slot,
+so one script can store a frame, seal its buffer and publish its alarms, on a cluster too.
+"""
+
+import json
+import zlib
+from itertools import count
+from typing import NamedTuple
+from urllib.parse import quote
+
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+
+from hinkley.service._settings import Settings
+from hinkley.service._store.connection import Connection
+
+VERSION = 1
+_LAYOUT_KEY = "hinkley:layout"
+
+
+class PartitionKeys(NamedTuple):
+    sessions: bytes
+    due: bytes
+    waiting: bytes
+    dispatch: bytes
+    events: bytes
+    feed: bytes
+
+
+class SessionKeys(NamedTuple):
+    """In the order that session.lua expects, followed there by the partition's keys."""
+
+    meta: bytes
+    samples: bytes
+    alarms: bytes
+    checkpoint: bytes
+    clock: bytes
+    ages: bytes
+    buffers: bytes
+    overview: bytes
+    classifier: bytes
+    inbox: bytes
+
+
+class LayoutMismatch(ValueError):
+    pass
+
+
+class Layout:
+    def __init__(self, redis: Connection, settings: Settings) -> None:
+        self._redis = redis
+        self.event_backlog = settings.event_backlog
+        self._prefixes = [f"hinkley:{{{_tag(n, settings.partitions)}}}:" for n in range(settings.partitions)]
+        self.partitions = [
+            PartitionKeys(*(f"{prefix}{name}".encode() for name in PartitionKeys._fields))
+            for prefix in self._prefixes
+        ]
+        self.held = [f"{prefix}held".encode() for prefix in self._prefixes]
+        numbers = range(settings.partitions)
+        # The partitions that one command may span.
+        self.groups = [[number] for number in numbers] if redis.is_cluster else [list(numbers)]
+
+    def partition_of(self, session: str) -> int:
+        return zlib.crc32(session.encode()) % len(self.partitions)
+
+    def session(self, session: str) -> SessionKeys:
+        stem = f"{self._prefixes[self.partition_of(session)]}session:{quote(session, safe='')}:"
+        return SessionKeys(*(f"{stem}{name}".encode() for name in SessionKeys._fields))
+
+    def script_keys(self, session: str) -> tuple[bytes, ...]:
+        return (*self.session(session), *self.partitions[self.partition_of(session)])
+
+    async def verify(self) -> None:
+        """Mark an empty store with this layout; refuse one that has another."""
+        ours = {"version": VERSION, "partitions": len(self.partitions)}
+        stored = await self._redis.call("GET", _LAYOUT_KEY)
+        if stored is None:
+            await self._redis.call("SETNX", _LAYOUT_KEY, json.dumps(ours))
+            stored = await self._redis.call("GET", _LAYOUT_KEY)
+        theirs = json.loads(stored)
+        if theirs["version"] != VERSION:
+            raise LayoutMismatch(
+                f"this Redis holds Hinkley's layout {theirs['version']}, and this release reads {VERSION}; "
+                "upgrade Hinkley"
+            )
+        if theirs["partitions"] != ours["partitions"]:
+            raise LayoutMismatch(
+                f"this Redis was set up with --partitions {theirs['partitions']}; use the same"
+            )
+
+    async def probe(self) -> None:
+        """Write to every shard: a full or read-only Redis still answers PING."""
+        await self._redis.call_many(
+            [("SET", f"{self._prefixes[group[0]]}probe", 1, "PX", 1000) for group in self.groups]
+        )
+
+    async def durability_problems(self) -> list[str]:
+        wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+        found = {name: await self._redis.configuration(name) for name in wanted}
+        return [
+            f"{name} is {found[name]}, not {value}"
+            for name, value in wanted.items()
+            if found[name] not in (value, None)
+        ]
+
+
+def _tag(partition: int, partitions: int) -> str:
+    """A hash tag in the partition's own share of the slots, so that shards get even loads."""
+    tags = (f"{partition}.{attempt}" for attempt in count())
+    return next(t for t in tags if key_slot(t.encode()) * partitions // REDIS_CLUSTER_HASH_SLOTS == partition)

@@ -1,0 +1,59 @@
+-- Shared by every script that changes a session. ARGV[1] is the length of the event backlog.
+local KEYS_OF_SESSION = 16
+
+local function session_at(offset, id)
+  local k = KEYS
+  return {
+    id = id,
+    meta = k[offset + 1], samples = k[offset + 2], alarms = k[offset + 3], checkpoint = k[offset + 4],
+    clock = k[offset + 5], ages = k[offset + 6], buffers = k[offset + 7], overview = k[offset + 8],
+    classifier = k[offset + 9], inbox = k[offset + 10],
+    sessions = k[offset + 11], due = k[offset + 12], waiting = k[offset + 13], dispatch = k[offset + 14],
+    events = k[offset + 15], feed = k[offset + 16],
+  }
+end
+
+local function publish(s, body)
+  local number = redis.call('HINCRBY', s.feed, 'last', 1)
+  local stamped = string.format('{"at":%.3f,', now) .. string.sub(body, 2)
+  redis.call('XADD', s.events, whole(number) .. '-0', 'session', s.id, 'body', stamped)
+  local dropped = number - tonumber(ARGV[1])
+  if dropped > 0 and redis.call('XTRIM', s.events, 'MINID', whole(dropped + 1)) > 0 then
+    redis.call('HSET', s.feed, 'dropped', whole(dropped))
+  end
+end
+
+local function announce(s, state, next_index)
+  publish(s, string.format('{"type":"session","session":%s,"state":"%s","next_index":%s}',
+    cjson.encode(s.id), state, next_index))
+end
+
+local function set_state(s, state)
+  local before, next_index = unpack(redis.call('HMGET', s.meta, 'state', 'next_index'))
+  if before ~= state then
+    redis.call('HSET', s.meta, 'state', state)
+    redis.call('ZADD', s.due, now, s.id)
+    announce(s, state, next_index)
+  end
+end
+
+-- Sealing and noting the work are one write, so no crash can come between them.
+local function seal(s, until_index)
+  if until_index > tonumber(redis.call('HGET', s.meta, 'sealed_until')) then
+    redis.call('HSET', s.meta, 'sealed_until', whole(until_index))
+    redis.call('ZADD', s.waiting, 'NX', now, s.id)
+    redis.call('ZADD', s.dispatch, 'NX', 0, s.id)
+  end
+end
+
+local function remove(s)
+  local from = redis.call('HGET', s.meta, 'first_event')
+  local next_index = redis.call('HGET', s.meta, 'next_index')
+  for _, event in ipairs(redis.call('XRANGE', s.events, from, '+')) do
+    if event[2][2] == s.id then redis.call('XDEL', s.events, event[1]) end
+  end
+  redis.call('UNLINK', s.meta, s.samples, s.alarms, s.checkpoint, s.clock, s.ages, s.buffers, s.overview,
+    s.classifier, s.inbox)
+  for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch}) do redis.call('ZREM', index, s.id) end
+  announce(s, 'deleted', next_index)
+end

@@ -1,0 +1,144 @@
+"""Sessions: claiming, listing, tending and deleting them, and reading their alarms."""
+
+import json
+from collections.abc import AsyncIterator, Sequence
+from typing import Any, NamedTuple
+
+from hinkley.service._errors import no_such
+from hinkley.service._records import Buffering, Session, SessionSettings
+from hinkley.service._settings import Settings
+from hinkley.service._store.connection import Connection, evaluate, script
+from hinkley.service._store.layout import Layout
+
+_CLAIM = script("clock", "session", "claim")
+_DELETE = script("clock", "session", "delete", frees_memory=True)
+_TEND = script("clock", "session", "tend", frees_memory=True)
+_TAKE_DUE = script("clock", "take_due", frees_memory=True)
+_JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm")
+
+
+class Claim(NamedTuple):
+    session: Session
+    checkpoint: bytes | None
+
+
+class Sessions:
+    def __init__(self, redis: Connection, layout: Layout, settings: Settings) -> None:
+        self._redis = redis
+        self._layout = layout
+        self._settings = settings
+
+    async def find(self, session: str) -> Session | None:
+        return _parse(session, await self._redis.call("HGETALL", self._layout.session(session).meta))
+
+    async def get(self, session: str) -> Session:
+        if (found := await self.find(session)) is None:
+            raise no_such("session", session)
+        return found
+
+    async def count(self) -> int:
+        return sum(
+            await self._redis.call_many([("ZCARD", keys.sessions) for keys in self._layout.partitions])
+        )
+
+    async def page(self, prefix: str, after: str | None, limit: int) -> tuple[list[Session], str | None]:
+        """Sessions in the order of their ids, and the id to continue after if there are more."""
+        lowest = f"({after}" if after is not None and after >= prefix else f"[{prefix}"
+        highest = b"(" + prefix.encode() + b"\xff"
+        by_partition = await self._redis.call_many(
+            [
+                ("ZRANGEBYLEX", keys.sessions, lowest, highest, "LIMIT", 0, limit + 1)
+                for keys in self._layout.partitions
+            ]
+        )
+        every = sorted(name for names in by_partition for name in names)
+        ids = [name.decode() for name in every[:limit]]
+        records = await self._redis.call_many([("HGETALL", self._layout.session(each).meta) for each in ids])
+        sessions = [found for pair in zip(ids, records, strict=True) if (found := _parse(*pair))]
+        return sessions, ids[-1] if len(every) > limit else None
+
+    async def claim(
+        self,
+        session: str,
+        writer: str,
+        known: Session | None,
+        settings: SessionSettings,
+        buffering: Buffering,
+        detectors: Sequence[str],
+        statistics_step: int,
+    ) -> Claim | None:
+        """Fence off earlier writers. None if the session was created or deleted since `known` was read."""
+        reply = await self._redis.commit_in_turn(
+            evaluate(
+                _CLAIM,
+                self._layout.script_keys(session),
+                self._layout.event_backlog,
+                session,
+                writer,
+                known.incarnation if known else "",
+                settings.model_dump_json(),
+                buffering.model_dump_json(),
+                buffering.buffer,
+                buffering.context,
+                json.dumps(list(detectors)),
+                statistics_step,
+            )
+        )
+        if reply is None:
+            return None
+        fields, checkpoint = reply
+        claimed = _parse(session, dict(zip(fields[::2], fields[1::2], strict=True)))
+        assert claimed is not None
+        return Claim(claimed, checkpoint)
+
+    async def delete(self, session: str) -> bool:
+        keys = self._layout.script_keys(session)
+        return bool(await self._redis.call(*evaluate(_DELETE, keys, self._layout.event_backlog, session)))
+
+    async def tend_due(self) -> None:
+        settings = self._settings
+        periods = (settings.idle_seconds, settings.sample_retention, settings.result_retention)
+        due = await take_due(self._redis, [keys.due for keys in self._layout.partitions], again_after=5)
+        await self._redis.call_many(
+            [
+                evaluate(_TEND, self._layout.script_keys(each), self._layout.event_backlog, each, *periods)
+                for each in due
+            ]
+        )
+
+    async def alarms(
+        self, session: str, start: int, end: int, after: str | None, limit: int, newest_first: bool = False
+    ) -> tuple[list[bytes], str | None]:
+        """The JSON of the alarms raised in [start, end), and where to continue if there are more."""
+        if end <= start:
+            return [], None
+        key, lowest, highest = self._layout.session(session).alarms, str(start), str(end - 1)
+        if newest_first:
+            command = ("XREVRANGE", key, f"({after}" if after else highest, lowest)
+        else:
+            command = ("XRANGE", key, f"({after}" if after else lowest, highest)
+        entries = await self._redis.call(*command, "COUNT", limit + 1)
+        bodies = [fields[b"body"] for _, fields in entries[:limit]]
+        return bodies, entries[limit - 1][0].decode() if len(entries) > limit else None
+
+    async def every_alarm(self, session: str, start: int, end: int) -> AsyncIterator[str]:
+        after = None
+        while True:
+            bodies, after = await self.alarms(session, start, end, after, 1000)
+            for body in bodies:
+                yield body.decode()
+            if after is None:
+                return
+
+
+async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: float) -> list[str]:
+    taken = await redis.call_many([evaluate(_TAKE_DUE, [key], again_after, 16) for key in schedules])
+    return [member.decode() for members in taken for member in members]
+
+
+def _parse(session: str, stored: dict[bytes, bytes]) -> Session | None:
+    if not stored:
+        return None
+    fields: dict[str, Any] = {name.decode(): value.decode() for name, value in stored.items()}
+    fields |= {name: json.loads(fields[name]) for name in _JSON_FIELDS if name in fields}
+    return Session.model_validate({**fields["settings"], **fields, "id": session})
