@@ -1,0 +1,31 @@
+"""`hinkley worker`."""
+
+import argparse
+
+from hinkley.cli._server_flags import add_setting_flags, read_settings
+from hinkley.service._embedded import embedded_url
+
+_FLAGS = (
+    "redis_url",
+    "data_dir",
+    "partitions",
+    "idle_seconds",
+    "lease_seconds",
+    "sample_retention",
+    "result_retention",
+    "event_backlog",
+    "log_level",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setting_flags(parser, _FLAGS)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = read_settings(arguments)
+    settings.redis_url = settings.redis_url or embedded_url(settings.data_dir)
+
+    from hinkley.service._worker import run_worker
+
+    run_worker(settings)
