@@ -39,6 +39,8 @@ def create_app(node: Node) -> FastAPI:
         description=_DESCRIPTION,
         lifespan=lifespan,
         responses={"4XX": refused, 503: refused},
+        # The stock pages load their scripts from a CDN.
+        docs_url=None,
         redoc_url=None,
     )
     for router in ROUTERS:

@@ -2,6 +2,7 @@
 
 from hinkley.service._routes import (
     classifiers,
+    dashboard,
     events,
     health,
     ingest,
@@ -12,5 +13,6 @@ from hinkley.service._routes import (
 )
 
 ROUTERS = [
-    module.router for module in (health, ingest, sensor_logger, sessions, samples, jobs, classifiers, events)
+    module.router
+    for module in (health, ingest, sensor_logger, sessions, samples, jobs, classifiers, events, dashboard)
 ]
