@@ -1,46 +1,56 @@
-"""The monitor: a first version, with the two-window level and energy tests."""
+"""The monitor: every detector on one stream, merged into one alarm for each change."""
 
+import reprlib
 from collections.abc import Sequence
+from dataclasses import astuple
+from numbers import Integral
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hinkley._core.jit import kernel
 from hinkley._core.signals import as_signal
 from hinkley.detectors._alarm import Alarm
 from hinkley.detectors._checkpoint import MAX_INDEX, Checkpoint, decode, encode
+from hinkley.detectors._engine import INFINITE, advance
+from hinkley.detectors._explain import Explainer
+from hinkley.detectors._layout import STATE_VERSION, allocate
+from hinkley.detectors._plan import choose_detectors, make_plan
 from hinkley.detectors._settings import check_settings
 
-
-@kernel()
-def _advance(state, block, position, step, statistics, fired):  # type: ignore[no-untyped-def]
-    for row in range(len(block)):
-        for c in range(block.shape[1]):
-            x, s = block[row, c], state[c]
-            if np.isnan(x):
-                continue
-            s[0] += 1
-            fast, slow = max(1 / s[0], 1 / max(4 * step, 16)), max(1 / s[0], 1 / max(40 * step, 160))
-            s[1] += fast * (x - s[1])
-            s[2] += fast * ((x - s[1]) ** 2 - s[2])
-            s[3] += slow * (s[1] - s[3])
-            s[4] += slow * (s[2] - s[4])
-            if s[0] > max(10 * step, 40) and s[2] > 0 and s[4] > 0:
-                level, energy = (s[1] - s[3]) ** 2 / s[4] / 2, abs(np.log(s[2] / s[4])) / 2
-                s[5], s[6] = max(s[5], level), max(s[6], energy)
-                if max(level, energy) > 1:
-                    fired[row] = c + 1
-        if fired[row]:
-            state[:, :5] = 0
-        if (position + row + 1) % step == 0:
-            at = (position + row + 1) // step - position // step - 1
-            statistics[at, 0], statistics[at, 1] = state[:, 5].max(), state[:, 6].max()
-            state[:, 5:] = 0
+_FLOAT32 = np.dtype(np.float32)
+_GAP_ROWS = 1024
 
 
 class Monitor:
-    """Watches one stream and raises one alarm for each change."""
+    """Watches one stream and raises one alarm for each change.
+
+    The alarms do not depend on how the stream is cut into blocks. A monitor is not thread-safe.
+
+    Args:
+        sample_rate: In hertz, from 0.001 to 200,000.
+        channels: A count, or names; 1 to 256.
+        preset: "generic" reports any significant change. "imu", "eeg" and "heart" report only
+            changes large enough to matter in such signals.
+        false_alarms_per_hour: From 0.0001 to 3,600; by default 1. With "generic" it is the rate of alarms
+            while nothing changes. With the other presets it is a ceiling, on steady noise.
+        detectors: Any of "kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared",
+            "level" and "energy"; by default the preset's.
+        sensitivity: From 0.1 to 10; higher gives more alarms. It divides the preset's least effect
+            sizes, and its cube multiplies `false_alarms_per_hour`.
+        thresholds: "calibrated", or "paper" for the papers' own, which do not hold their rate.
+
+    >>> signal = np.random.default_rng(0).normal(size=(3000, 2))
+    >>> signal[2000:, 1] *= 4
+    >>> (alarm,) = Monitor(100, ["left", "right"]).update(signal)
+    >>> alarm.channels, alarm.changes, abs(alarm.onset - 2000) < 10
+    (('right',), ('power',), True)
+    """
+
+    __slots__ = (
+        *("_detectors", "_explainer", "_memory", "_next_index", "_settings", "_statistics", "_step"),
+        *("_stored_from", "_width", "__weakref__"),
+    )
 
     def __init__(
         self,
@@ -53,53 +63,133 @@ class Monitor:
         sensitivity: float = 1.0,
         thresholds: str = "calibrated",
     ) -> None:
-        self._settings = check_settings(
+        self._settings = settings = check_settings(
             sample_rate, channels, preset, false_alarms_per_hour, detectors, sensitivity, thresholds
         )
-        self._state = np.zeros((self._settings.channel_count, 7))
-        self.detectors: tuple[str, ...] = ("level", "energy")
-        self.statistics_step: int = max(1, round(sample_rate / 10))
-        self.statistics: NDArray[np.float32] = np.zeros((0, 2), np.float32)
-        self.next_index: int = 0
+        plan = make_plan(settings)
+        self._memory, self._stored_from = allocate(plan)
+        names = None if isinstance(settings.channels, int) else settings.channels
+        self._explainer = Explainer(self._memory, plan, names)
+        self._detectors = choose_detectors(settings)
+        self._width, self._step, self._next_index = settings.channel_count, int(plan.statistics_step), 0
+        self._statistics = np.empty((0, len(self._detectors)), _FLOAT32)
+
+    @property
+    def next_index(self) -> int:
+        """The number of samples seen or skipped so far."""
+        return self._next_index
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The names of the detectors that run."""
+        return self._detectors
+
+    @property
+    def statistics_step(self) -> int:
+        """The samples in each row of `statistics`: about a tenth of a second."""
+        return self._step
+
+    @property
+    def statistics(self) -> NDArray[np.float32]:
+        """Each detector's peak of statistic / threshold, in the steps that the last `update` completed.
+
+        One row for each multiple of `statistics_step` that it reached, and one column for each of
+        `detectors`. 1 is the threshold, and 0 stands for warming up. Empty after `skip`.
+        """
+        return self._statistics
 
     def update(self, block: ArrayLike) -> list[Alarm]:
-        with np.errstate(over="ignore"):
-            rows = as_signal(as_signal(block, "block").astype(np.float32, order="C"), "block")
-        if rows.shape[1] != len(self._state):
-            raise ValueError(f"block has {rows.shape[1]} channels; the monitor has {len(self._state)}")
-        start, step, names = self.next_index, self.statistics_step, self._settings.channels
-        self.next_index += len(rows)
-        self.statistics = np.zeros((self.next_index // step - start // step, 2), np.float32)
-        fired = np.zeros(len(rows), np.int64)
-        _advance(self._state, rows, start, step, self.statistics, fired)
-        alarms = []
-        for row in np.flatnonzero(fired).tolist():
-            onset, channel = max(0, start + row - 2 * step), int(fired[row]) - 1
-            name = channel if isinstance(names, int) else names[channel]
-            alarms.append(
-                Alarm(start + row, onset, (name,), (onset,), "change", ("energy",), 1.0, ("power",))
+        """Take the next samples × channels, rounded to float32 with NaN for missing; return their alarms.
+
+        A wrong width or an infinite value raises ValueError and leaves the monitor as it was.
+        """
+        if not (
+            type(block) is np.ndarray
+            and block.dtype is _FLOAT32
+            and block.ndim == 2
+            and block.shape[1] == self._width
+            and (flags := block.flags).c_contiguous
+            and flags.aligned
+            and not flags.writeable
+        ):
+            block = self._as_block(block)
+        start = self._next_index
+        end = start + len(block)
+        statistics = np.empty((end // self._step - start // self._step, len(self._detectors)), _FLOAT32)
+        row = advance(self._memory, block, 0, start, statistics)
+        if row == INFINITE:
+            row, channel = np.argwhere(np.isinf(block))[0]
+            raise ValueError(
+                f"block has a value that is infinite, or too large for float32, at sample {row}, "
+                f"channel {channel}; use NaN for missing"
             )
+        alarms = []
+        while row:
+            alarms += self._explainer.take_alarms(start + row - 1)
+            row = advance(self._memory, block, row, start, statistics)
+        self._next_index, self._statistics = end, statistics
         return alarms
 
     def skip(self, n: int) -> list[Alarm]:
-        if not 0 <= n <= MAX_INDEX - self.next_index:
-            raise ValueError(f"a gap must be 0 or more samples; got {n!r}")
-        if (self.next_index + n) // self.statistics_step > self.next_index // self.statistics_step:
-            self._state[:, 5:] = 0
-        self.next_index += n
-        self.statistics = self.statistics[:0]
-        return []
+        """Declare a gap of `n` samples: the same as `n` rows of NaN, but quick however long it is."""
+        if isinstance(n, bool) or not isinstance(n, Integral) or not 0 <= n <= MAX_INDEX - self._next_index:
+            raise ValueError(
+                f"a gap must be a whole number of samples, from 0 to {MAX_INDEX - self._next_index}; "
+                f"got {reprlib.repr(n)}"
+            )
+        end, plan = self._next_index + int(n), make_plan(self._settings)
+        gap = np.full((min(int(n), _GAP_ROWS), self._width), np.nan, _FLOAT32)
+        alarms = self.update(gap[:1])  # The door judges each row when the next arrives.
+        # Once every channel is lost and every wait is over, more NaN changes nothing but the position.
+        waits = (plan.gather + plan.half_window) * plan.frame * plan.decimation + 2 * self._step
+        still = min(end, self._explainer.last_sign_of_life() + int(plan.lost_after + waits))
+        while self._next_index < still:
+            alarms += self.update(gap[: still - self._next_index])
+        self._next_index, self._statistics = end, self._statistics[:0]
+        return alarms
 
     def to_bytes(self) -> bytes:
-        return encode(Checkpoint(self._settings, self.next_index, 0, self._state.tobytes()))
+        """The whole state, in a versioned form that every later release can open."""
+        state = self._memory[self._stored_from :].tobytes()
+        return encode(Checkpoint(self._settings, self._next_index, STATE_VERSION, state))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        s, next_index, _, state = decode(data)
-        monitor = cls(s.sample_rate, s.channels, s.preset, s.false_alarms_per_hour)
-        monitor._settings, monitor.next_index = s, next_index
-        monitor._state[:] = np.frombuffer(state).reshape(monitor._state.shape)
+        """Go on exactly where `to_bytes` was called. Damaged bytes raise ValueError.
+
+        If they come from a release with other kernels, the monitor keeps its settings and position,
+        and warms up afresh.
+        """
+        settings, next_index, state_version, state = decode(data)
+        *leading, detectors, sensitivity, thresholds = astuple(settings)
+        monitor = cls(*leading, detectors=detectors, sensitivity=sensitivity, thresholds=thresholds)
+        monitor._next_index = next_index
+        if state_version == STATE_VERSION:
+            stored = monitor._memory[monitor._stored_from :]
+            if len(state) != len(stored):
+                raise ValueError(f"the stored monitor has {len(state)} bytes of state, not {len(stored)}")
+            stored[:] = np.frombuffer(state, np.uint8)
         return monitor
+
+    def __reduce__(self) -> tuple[object, tuple[bytes]]:
+        # A plain copy would part the explainer's views from the memory that they look into.
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def _as_block(self, values: ArrayLike) -> NDArray[np.float32]:
+        """Read-only, so that one compiled kernel serves every caller."""
+        if type(values) is np.ndarray and values.dtype is _FLOAT32 and values.ndim == 2:
+            block = np.require(values, requirements="CA").view()
+        else:
+            with np.errstate(over="ignore"):
+                block = as_signal(values, "block").astype(_FLOAT32, order="C")
+            if block.shape == (0, 1):
+                block = block.reshape(0, self._width)
+        if block.shape[1] != self._width:
+            raise ValueError(
+                f"block must be samples × {self._width} channels; got {block.shape[0]} × {block.shape[1]}"
+            )
+        block.setflags(write=False)
+        return block
 
 
 def warm_up() -> None:
