@@ -153,7 +153,8 @@ def _table(result: "Segmentation", recording: Recording) -> str:
             zip(result.segments, [math.nan, *result.strengths], strict=True), 1
         )
     ]
-    text = f"{counted(len(rows), 'segment')} in {describe(recording)}\nCost: {result.cost}, on {result.representation}"
+    text = f"{counted(len(rows), 'segment')} in {describe(recording)}\n"
+    text += f"Cost: {result.cost}, on {result.representation}"
     if result.frame_step > 1:
         text += f", searched every {result.frame_step} samples"
     text += f"\n\n{format_table(header, rows, left=['clock'])}"

@@ -97,7 +97,8 @@ def _choose(sensors: list[Sensor], reading: Reading) -> tuple[list[Column], dict
         }
         if others:
             reading.warn(
-                f"left out for their different rate: {listed([c.name for c in others])}; --channels can take them in"
+                f"left out for their different rate: {listed([column.name for column in others])}; "
+                "--channels can take them in"
             )
         named = [c.name for c in columns if c.named and c.role in (Role.CONSTANT, Role.EMPTY)]
         if named:
@@ -167,8 +168,9 @@ def _report_missing(signal: Floats, chosen: list[Column], timing: Timing, readin
     if len(starts):
         longest = int(lengths.argmax())
         reading.warn(
-            f"{counted(int(lengths.sum()), 'sample')} missing in {counted(len(starts), 'gap')}, kept as NaN; the longest "
-            f"is at {_span(int(starts[longest]), timing)}, where rows are {_span(int(lengths[longest]) + 1, timing)} apart"
+            f"{counted(int(lengths.sum()), 'sample')} missing in {counted(len(starts), 'gap')}, kept as NaN; "
+            f"the longest is at {_span(int(starts[longest]), timing)}, "
+            f"where rows are {_span(int(lengths[longest]) + 1, timing)} apart"
         )
     if np.isnan(signal.min()):
         empty = np.isnan(signal).sum(axis=0) - lengths.sum()

@@ -18,8 +18,8 @@ _MISSING = frozenset(
     ["", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"]
 ) | {"-", "--", "---", "?", ".", "–", "—"}
 _UNITS = (
-    r"[nuµμmk]?(?:s|v|g|t|m|a|hz|pa|n|w|ohms?|ω)|secs?|seconds|msec|min|h|hpa|mbar|mmhg|bpm|lux|lx|db|rad|rpm"
-    r"|deg(?:rees)?|°[cf]?|deg ?[cf]|dps|gauss|%|a\.?u\.?|counts?|ticks|raw|lsb|adc|volts?|cm|no_units|local_flux"
+    r"[nuµμmk]?(?:s|secs?|v|g|t|m|a|hz|pa|n|w|ohms?|ω)|seconds|min|h|hpa|mbar|mmhg|bpm|lux|lx|db|rad|rpm|cm"
+    r"|deg(?:rees)?|°[cf]?|deg ?[cf]|dps|gauss|%|a\.?u\.?|counts?|ticks|raw|lsb|adc|volts?|no_units|local_flux"
 )
 UNIT = re.compile(rf"(?:{_UNITS})(?:[/*·. ]\(?(?:{_UNITS})(?:\^?-?\d|[²³])?\)?){{0,2}}", re.IGNORECASE)
 # A number as people and locales write it: 1 234,5 or (1.5) or 1.5- or 1.5 g.
@@ -142,8 +142,8 @@ class ColumnReader:
         self._blocks.clear()
         if self._unreadable:
             self._reading.warn(
-                f"column {quoted(self._name)}: {counted(self._unreadable, 'unreadable cell')} taken as missing, "
-                f"from {self._first_unreadable}"
+                f"column {quoted(self._name)}: {counted(self._unreadable, 'unreadable cell')} "
+                f"taken as missing, from {self._first_unreadable}"
             )
         return column
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hinkley.recordings._reading import SECONDS_IN, Reading, counted, quoted
 from hinkley.recordings._roles import epoch_unit, is_time_name, unit_in_name
@@ -21,6 +22,8 @@ class Clock:
     column: Column
     step: float
     """Roughly from one row to the next, in the column's own unit."""
+    ticks: int
+    """How often the stamp changes, in the rows that were studied."""
     unit: float | None = None
     """In seconds."""
     epoch: float | None = None
@@ -30,14 +33,13 @@ class Clock:
 
 def read_clock(column: Column, reading: Reading) -> Clock | None:
     """None if the column's stamps never change."""
-    values = column.values[~np.isnan(column.values)] if np.isnan(column.values[:2]).any() else column.values
-    values = values[:_STEPS_TO_STUDY]
-    values = values[~np.isnan(values)]
+    known = np.flatnonzero(~np.isnan(column.values[: 20 * _STEPS_TO_STUDY]))[:_STEPS_TO_STUDY]
+    values = column.values[known]
     changes = np.flatnonzero(np.diff(values))
     if not len(changes):
         return None
-    step = float(np.median(np.abs(np.diff(values)[changes]))) * len(changes) / (len(values) - 1)
-    clock = Clock(column, step)
+    step = float(np.median(np.abs(np.diff(values)[changes]))) * len(changes) / int(known[-1] - known[0])
+    clock = Clock(column, step, len(changes))
     if column.kind is Kind.NUMBER:
         _find_unit(clock, float(np.median(values)), reading)
     else:
@@ -76,15 +78,20 @@ def _find_unit(clock: Clock, value: float, reading: Reading) -> None:
 def best_clock(clocks: list[Clock], reading: Reading) -> Clock:
     """Of known unit, complete, and steadiest: a device's own clock before a phone's."""
 
-    def faults(clock: Clock) -> tuple[bool, bool, float, float, bool]:
+    def unsteadiness(clock: Clock) -> float:
         steps = np.abs(np.diff(clock.column.values[:_STEPS_TO_STUDY]))
-        unsteady = float(np.mean(~(np.abs(steps / clock.step - 1) < 0.3)))
-        backwards = float(np.mean(np.diff(clock.column.values[:_STEPS_TO_STUDY]) < 0))
-        return clock.unit is None, bool(clock.doubt), round(backwards, 4), unsteady, clock.epoch is not None
+        return float(np.mean(~(np.abs(steps / clock.step - 1) < 0.3)))
+
+    def faults(clock: Clock) -> tuple[float, ...]:
+        goes_back = np.mean(np.diff(clock.column.values[:_STEPS_TO_STUDY]) < 0)
+        is_coarse = clock.ticks < max(other.ticks for other in clocks) / 20
+        is_unsure = (clock.unit is None) * 2 + bool(clock.doubt)
+        # Of two equal clocks, the elapsed one has smaller numbers, and so more exact ones.
+        return is_unsure, is_coarse, float(goes_back), unsteadiness(clock), clock.epoch is not None
 
     best = min(clocks, key=faults)
     for other in clocks:
-        if best.unit and other.unit and not other.doubt and faults(other)[3] < 0.1:
+        if best.unit and other.unit and not other.doubt and unsteadiness(other) < 0.1:
             ratio = other.step * other.unit / (best.step * best.unit)
             if not 0.7 < ratio < 1.4:
                 reading.warn(
@@ -131,15 +138,14 @@ def mend_stamps(clock: Clock, values: Floats, reading: Reading) -> Floats:
             reading.note(f"{name} starts again {counted(int(wrapped.sum()), 'time')}, and was counted on")
     if len(known) == len(values) or len(known) < 2:
         return stamps if len(known) == len(values) else np.zeros(len(values))
-    reading.warn(
-        f"{counted(len(values) - len(known), 'row')} with no usable time in {name} placed between their neighbours"
-    )
+    unstamped = counted(len(values) - len(known), "row")
+    reading.warn(f"{unstamped} with no usable time in {name}, placed by the rows around")
     rows = np.arange(len(values))
     pace = np.median(np.diff(stamps) / np.diff(known))
     return np.asarray(np.interp(rows, known, stamps) + pace * (rows - np.clip(rows, known[0], known[-1])))
 
 
-def _wild_stamps(stamps: Floats, step: float) -> np.ndarray[tuple[int], np.dtype[np.bool]]:
+def _wild_stamps(stamps: Floats, step: float) -> NDArray[np.bool]:
     """Single stamps far from two neighbours that agree, and zeros written before the clock was set."""
     wild = np.zeros(len(stamps), bool)
     if len(stamps) > 2:

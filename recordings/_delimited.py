@@ -1,5 +1,6 @@
 """Reads delimited text. pyarrow splits the tidy blocks; the others are first mended line by line."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 from typing import Any
@@ -14,6 +15,9 @@ from hinkley.recordings._table import Role, Table, allow_columns
 
 _LINES_TO_STUDY = 1000
 _LONGEST_FOOTER = 50
+_QUOTED_ROW = re.compile(rb'"(?=[^\n]*[,;\t])((?:[^"\n]|"")*)"')
+_ROW_STARTS = frozenset("0123456789-+.")
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
 
 
 def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
@@ -21,6 +25,9 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
     first = next(blocks, b"")
     if not first.strip():
         raise ValueError("it is empty")
+    if all(map(_QUOTED_ROW.fullmatch, first.strip().split(b"\n", 5)[:5])):
+        # A spreadsheet that took each line for one cell saves it so.
+        first, blocks = _unquote_rows(first), map(_unquote_rows, blocks)
     raw_lines = first.split(b"\n", reading.skip_lines + _LINES_TO_STUDY)[
         : reading.skip_lines + _LINES_TO_STUDY
     ]
@@ -222,8 +229,10 @@ class _Splitter:
         self._oddities[what] = count + 1, first
 
 
-_ROW_STARTS = frozenset("0123456789-+.")
-_TOTALS = {"total", "totals", "sum", "mean", "average"}
+def _unquote_rows(block: bytes) -> bytes:
+    return b"\n".join(
+        line.removeprefix(b'"').removesuffix(b'"').replace(b'""', b'"') for line in block.split(b"\n")
+    )
 
 
 def _squeeze_blanks(block: bytes) -> bytes:
@@ -231,4 +240,4 @@ def _squeeze_blanks(block: bytes) -> bytes:
     codes = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
     blank = codes == ord(" ")
     codes = codes[~(blank & np.concatenate([[True], blank[:-1] | (codes[:-1] == ord("\n"))]))]
-    return codes.tobytes().replace(b" \n", b"\n")
+    return bytes(codes.tobytes()).replace(b" \n", b"\n")

@@ -5,6 +5,7 @@ are, with holes for what was lost, unless that would carry them away from their 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def counted_grid(positions: Integers) -> Grid:
 
 
 def fit_grid(stamps: Floats, counted: Integers | None) -> Grid | None:
-    """`stamps` start at 0, and `counted` is where a counter puts the rows. None if the stamps give no rate."""
+    """`stamps` start at 0; `counted` is where a counter puts the rows. None if they give no rate."""
     steps = np.diff(stamps)
     if (positions := lattice_positions(steps)) is not None:
         return _finish(stamps, positions, burst=0.0, irregular=False)
@@ -79,12 +80,11 @@ def fit_grid(stamps: Floats, counted: Integers | None) -> Grid | None:
     period = _rough_period(stamps, positions, steps, burst)
     if not period > 0:
         return None
-    if counted is None and _is_irregular(steps, period, burst):
-        gaps = steps > max(4 * period, 2.5 * burst)
+    if counted is None and _is_irregular(stamps, steps, period):
+        gaps = steps > max(4 * period, 3 * np.quantile(steps, 0.95))
         lost = np.where(gaps, np.round(np.minimum(steps / steps[~gaps].mean(), 2.0**40)) - 1, 0)
-        return _finish(
-            stamps, positions + np.concatenate([[0], np.cumsum(lost)]).astype(np.int64), 0.0, irregular=True
-        )
+        positions[1:] += np.cumsum(lost).astype(np.int64)
+        return _finish(stamps, positions, burst=0.0, irregular=True)
     return _finish(stamps, _open_gaps(stamps, positions, period, burst), burst, irregular=False)
 
 
@@ -132,38 +132,47 @@ def _rough_period(stamps: Floats, positions: Integers, steps: Floats, burst: flo
     return float(np.median(paces))
 
 
-def _is_irregular(steps: Floats, period: float, burst: float) -> bool:
-    """Noise in stamps cancels from step to step. Uneven sampling adds up."""
-    sample = steps[steps <= max(4 * period, 2.5 * burst)]
-    if len(sample) < 64 or np.median(sample) < 0.25 * period or np.mean(sample < 0) > 0.01:
+def _is_irregular(stamps: Floats, steps: Floats, period: float) -> bool:
+    """Noise in stamps is the same over few rows as over many. Uneven sampling adds up."""
+    if len(steps) < 64 or np.median(steps) < 0.25 * period or np.mean(steps < 0) > 0.01:
         return False
-    lag = min(64, len(sample) // 8)
-    elapsed = np.cumsum(sample)
-    return bool(np.var(elapsed[lag:] - elapsed[:-lag]) > 3 * np.var(sample))
+
+    def scatter(lag: int) -> float:
+        spans = stamps[lag:] - stamps[:-lag]
+        return float(np.ptp(np.quantile(spans[:: len(spans) // _STEPS_TO_STUDY + 1], [0.25, 0.75])))
+
+    lag = min(128, len(steps) // 8)
+    return scatter(lag) > max(2 * scatter(max(1, lag // 16)), 1.5 * period)
 
 
 def _open_gaps(stamps: Floats, positions: Integers, period: float, burst: float) -> Integers:
     """Make room where a long step is never caught up. A burst that is only late is followed by early ones."""
     delays = stamps - period * positions
     threshold = max(0.75 * burst, 1.5 * period)
-    after = np.flatnonzero(np.diff(delays) > max(1.5 * burst, 2.5 * period)) + 1
-    bounds = np.concatenate([[0], after, [len(stamps)]])
+    leaps = np.diff(delays, prepend=delays[0])
+    after = np.flatnonzero(leaps > max(1.5 * burst, 2.5 * period)).tolist()
     lost = np.zeros(len(stamps), np.int64)
     window = int(max(32, 4 * burst / period))
     settled = 0
-    for row, following in zip(after, bounds[2:], strict=True):
-        backlog = int(min(2 * (delays[row] - delays[row - 1]) / period, 100_000))
-        earlier = delays[max(settled, row - window) : row].min()
-        shift = delays[row : min(row + window + backlog, max(following, row + window))].min() - earlier
+    for row, following in pairwise([*after, len(stamps)]):
+        # Just before a gap, or the end, too few rows are left to show whether a late one is caught up.
+        is_slight = leaps[row] < 5 * max(burst, period)
+        if is_slight and (row + window > len(stamps) or leaps[row : row + window].max() > 3 * leaps[row]):
+            continue
+        backlog = int(min(2 * leaps[row] / period, len(stamps)))
+        later = delays[row : min(row + window + backlog, max(following, row + window))].min()
+        shift = later - delays[max(settled, row - window) : row].min()
         if shift > threshold:
             lost[row], settled = round(min(shift / period, 2.0**40)), row
     return positions + np.cumsum(lost)
 
 
 def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) -> Grid:
-    # Of equal stamps only the first is near its row's time, and the file may begin part-way through a run.
+    # Of equal stamps only the first is near its row's time, unless the start or a gap cuts the run short.
     fresh = np.flatnonzero(stamps[1:] != stamps[:-1]) + 1 if burst else np.empty(0, np.int64)
-    repeats = 2 <= len(fresh) < len(stamps) - 1
+    repeats = 2 <= len(fresh) < 0.9 * len(stamps)
+    if repeats and len(within := fresh[positions[fresh] - positions[fresh - 1] == 1]) >= 2:
+        fresh = within
     rows = fresh if repeats else np.arange(0, len(stamps), len(stamps) // _STEPS_TO_STUDY + 1)
     positions = _size_gaps(stamps, positions, rows)
     places, times = positions[rows].astype(np.float64), stamps[rows]
@@ -178,13 +187,9 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
     knots, drift = _drift(places, errors, round(8 * burst / period * len(rows) / len(stamps)))
     if np.abs(errors if irregular else drift).max() <= (period / 2 if irregular else max(period, 2 * burst)):
         return grid
-    # Stamps that are uneven but never bunched come from the sensor itself, so they can be trusted one by one.
-    paces = np.diff(stamps) / np.diff(positions) / period
-    irregular |= bool(
-        paces.min() > 0.4
-        and np.mean(np.abs(paces - 1) > 0.1) > 0.02
-        and len(np.unique(np.round(paces, 2))) > 2
-    )
+    # No crystal changes its pace by several per cent. If such stamps are never bunched, each can be trusted.
+    if not irregular and len(knots) > 2 and np.ptp(np.diff(drift) / np.diff(knots)) > 0.03 * period:
+        irregular = bool(np.quantile(np.diff(stamps), 0.001) > 0.4 * period)
     if irregular:
         times = np.maximum.accumulate(stamps)
     else:
@@ -215,9 +220,9 @@ def _size_gaps(stamps: Floats, positions: Integers, rows: Integers) -> Integers:
     corrections = np.round(np.diff(mean_time) / period - np.diff(mean_place))
     # A correction that is small beside the stamps' noise would spoil a gap that a counter measured exactly.
     noise = np.std((stamps[rows] - mean_time[stretch]) / period - centred)
-    jumps[after - 1] += np.where(np.abs(corrections) > noise, np.clip(corrections, -19, 2.0**40), 0).astype(
-        np.int64
-    )
+    jumps[after - 1] += np.where(
+        np.abs(corrections) > noise, np.clip(corrections, 1 - jumps[after - 1], 2.0**40), 0
+    ).astype(np.int64)
     return np.concatenate([[0], np.cumsum(jumps)])
 
 

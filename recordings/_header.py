@@ -134,7 +134,7 @@ def _header_cells(line: str, layout: Layout) -> list[str]:
         cells[0] = cells[0].lstrip("#%/ ")
     elif COMMENT.match(line) and layout.delimiter == " ":
         cells = cells[1:]
-    if len(cells) == layout.width or (layout.delimiter != " " and len(cells) > 1):
+    if len(cells) > 1 and (layout.delimiter != " " or (len(cells) == layout.width and "," not in line)):
         return cells
     # Names are often written by hand, with another separator or with spaces inside them.
     bare = line.lstrip("#%/").strip()
@@ -201,7 +201,7 @@ def _is_grouped(named: dict[int, list[str]]) -> bool:
 
 def _qualified(names: list[str], groups: list[str]) -> list[str]:
     """Put the group's name, from the row above, before names that repeat or are missing."""
-    spread = list(accumulate(groups, lambda left, group: group or left))
+    spread: list[str] = list(accumulate(groups, lambda left, group: group or left))
     spread += spread[-1:] * (len(names) - len(spread))
     return [
         f"{spread[index]} {name}"

@@ -70,7 +70,10 @@ def find_layout(lines: list[str], reading: Reading) -> Layout:
     allow_columns(max(map(len, rows), default=0))
     kinds = [list(map(classify, row)) for row in rows]
     counts = [sum(kind in _VALUES for kind in row) for row in kinds]
-    if not any(counts):
+    is_prose = layout.delimiter == " " and sum(row.count(Cell.WORD) for row in kinds[-5:]) > 2 * sum(
+        counts[-5:]
+    )
+    if is_prose or not any(counts):
         raise ValueError(
             "no rows of numbers were found; if there are some, give --delimiter, --encoding or --skip-lines"
         )

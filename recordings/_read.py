@@ -1,4 +1,4 @@
-"""The one way in for files, uploads and pandas frames. Formats are known by their content, not their names."""
+"""The one way in for files, uploads and pandas frames. Formats are known by content, not by name."""
 
 import bz2
 import codecs
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh91AY": ("bzip2", bz2.open),
+    **{b"BZh%d1AY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _OTHER_FORMATS = {

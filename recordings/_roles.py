@@ -84,7 +84,7 @@ def is_time_name(column: Column) -> bool:
 
 def unit_in_name(column: Column) -> str | None:
     if column.unit:
-        return TIME_UNITS.get(" ".join(words_of(column.unit))) if "/" not in column.unit else None
+        return TIME_UNITS.get(column.unit.casefold())
     words = words_of(column.name)
     # On its own, or in `m/s` or `S1`, a letter is not a unit of time.
     timed = any(map(_TIME.fullmatch, words)) or "t" in words
@@ -114,7 +114,7 @@ def _infer(column: Column, constant: bool, leads: bool) -> Role:
     ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     rises = ups > 20 * downs
     # A capital T that creeps upwards is more often a temperature.
-    if timed and rises and (leads or called(_TIME) or ups > len(steps) / 2):
+    if timed and rises and (leads or called(_TIME) or ups > len(np.trim_zeros(values, "b")) / 2):
         return Role.TIME
     hinted = (
         called(_COUNTER) or column.name == "#" or (leads and not column.named and values[:1].sum() in (0, 1))
@@ -183,11 +183,11 @@ def follow_counter(values: Floats) -> Count | None:
     span = np.ptp(values) + step
     binary = 2 ** np.ceil(np.log2(values.max() + 1))
     # Packets lost around a wrap can be counted only if the counter's range is certain.
-    if np.count_nonzero(steps + span == step) > backwards.sum() / 2:
-        steps = np.where(backwards, steps + span, steps)
-    elif span > 0.9 * binary or (binary >= 2**16 and values.max() > binary - 100):
+    if binary >= 4096 and values.max() > binary - 100:
         span = binary
-        steps = np.where(backwards, steps + span, steps)
+    elif np.count_nonzero(steps + span == step) <= backwards.sum() / 2:
+        span = binary if span > 0.9 * binary else 0
+    steps = np.where(backwards, steps + span, steps)
     restarted = backwards & ((steps < 0) | (steps > span / 2))
     # Rows that swap places step back and then leap ahead, though nothing is lost.
     leaps = np.convolve(restarted, [1, 1, 1])[1:-1] > 0

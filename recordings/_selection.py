@@ -13,7 +13,7 @@ from hinkley.recordings._table import Column, Kind, Role, split_unit, words_of
 def choose_channels(
     columns: list[Column], wanted: str | Sequence[str | int], usual: list[Column]
 ) -> list[Column]:
-    """In the order asked for. A term that starts with ! takes columns away, from `usual` if it comes first."""
+    """In the order asked for. A term after ! takes columns away, from `usual` if it comes first."""
     if isinstance(wanted, str):
         is_one_name = any(column.name == wanted for column in columns)
         wanted = [wanted] if is_one_name else [term.strip() for term in wanted.split(",") if term.strip()]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hinkley.recordings._clocks import read_clock
 from hinkley.recordings._reading import Reading, counted, listed, quoted
@@ -43,7 +44,7 @@ def split_sensors(table: Table, reading: Reading) -> list[Sensor]:
 
 
 def _without_empty_rows(columns: list[Column], table: Table) -> list[Column]:
-    """An empty row among others is a missing sample, unless stamps or a counter say where each row belongs."""
+    """An empty row among others is a missing sample, unless stamps or a counter place each row."""
     if table.whole or any(not np.isnan(column.values.min(initial=0)) for column in columns):
         return columns
     filled = np.flatnonzero(np.any([~np.isnan(column.values) for column in columns], axis=0))
@@ -98,7 +99,8 @@ def _by_name_column(columns: list[Column], reading: Reading) -> list[list[Column
         ):
             continue
         reading.warn(
-            f"rows take turns between {listed(key.texts)} in column {quoted(key.name)}; each has its own channels"
+            f"rows take turns between {listed(key.texts)} in column {quoted(key.name)}; "
+            "each was given channels of its own"
         )
         groups = []
         for code, text in enumerate(key.texts):
@@ -153,7 +155,7 @@ def _by_empty_cells(columns: list[Column], reading: Reading) -> list[list[Column
     return [dense, *groups]
 
 
-def _carried_over(column: Column, dropped: np.ndarray[tuple[int], np.dtype[np.bool]]) -> Column:
+def _carried_over(column: Column, dropped: NDArray[np.bool]) -> Column:
     """Drop rows, but move an event on one of them to the next row that stays."""
     kept = column.take(~dropped)
     if column.kind is Kind.TEXT:

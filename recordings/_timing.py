@@ -6,7 +6,7 @@ import numpy as np
 
 from hinkley.recordings._clocks import Clock, best_clock, mend_stamps, read_clock, start_of
 from hinkley.recordings._grid import Grid, counted_grid, fit_grid, lattice_positions, plainest_rate
-from hinkley.recordings._reading import Reading, counted, quoted
+from hinkley.recordings._reading import SECONDS_IN, Reading, counted, quoted
 from hinkley.recordings._roles import follow_counter
 from hinkley.recordings._table import Column, Floats, Integers, Kind, Role
 
@@ -60,12 +60,11 @@ def _from_stamps(
     if grid is None or not grid.period > 0:
         raise _UnusableStamps(f"the stamps in {name} change too seldom to give a rate", harmless=True)
 
-    first = 0 if isinstance(rows, slice) else int(rows[0])
-    start_time = start_of(columns, clocks, clock, first)
-    if start_time is None and clock.unit and clock.epoch is not None:
-        start_time = clock.epoch + clock.unit * float(stamps[0])
+    # The first row's own stamp may be one that had to be mended.
+    anchor = int(np.argmax(clock.column.values[rows][:1000] == stamps[:1000]))
+    start_time = start_of(columns, clocks, clock, anchor if isinstance(rows, slice) else int(rows[anchor]))
     if start_time is not None and clock.unit:
-        start_time += grid.lead * clock.unit
+        start_time += (grid.lead + float(stamps[0] - stamps[anchor])) * clock.unit
     _describe_stamps(grid, stamps, clock, reading)
     rate = _settle_rate(grid, clock, declared_rate, reading)
     unit = clock.unit or 1 / (grid.period * (rate or 1))
@@ -125,16 +124,15 @@ def _counted_positions(columns: list[Column], rows: Integers | slice, reading: R
         return None
     # A row number beside a packet counter shows no loss; the packet counter does.
     count, column = max(usable, key=lambda pair: (-pair[0].restarts, pair[0].positions[-1]))
+    name, lost = quoted(column.name), int(count.positions[-1]) + 1 - len(count.positions)
     if count.restarts:
         reading.warn(
-            f"the counter {quoted(column.name)} goes back {counted(count.restarts, 'time')}; rows were kept in order"
+            f"the counter {name} goes back {counted(count.restarts, 'time')}; the rows' order was kept"
         )
-    if count.positions[-1] < len(count.positions):
+    if not lost:
         # With nothing lost, a row number must not vouch for regular sampling.
         return None
-    reading.note(
-        f"the counter {quoted(column.name)} shows {counted(int(count.positions[-1]) + 1 - len(count.positions), 'lost sample')}"
-    )
+    reading.note(f"the counter {name} shows {counted(lost, 'lost sample')}")
     return count.positions
 
 
@@ -158,9 +156,12 @@ def _settle_rate(grid: Grid, clock: Clock, declared: float | None, reading: Read
         if declared:
             reading.note(f"{declared:g} Hz from the header")
         elif reading.sample_rate is None:
+            units = (
+                f"{unit} for {1 / (grid.period * SECONDS_IN[unit]):.4g} Hz" for unit in ("s", "ms", "us")
+            )
             reading.warn(
-                f"{name} advances by {grid.period:.4g} a row but has no unit, so the rate is unknown; give --time-unit "
-                f"(s for {1 / grid.period:.4g} Hz, ms for {1e3 / grid.period:.4g} Hz, us for {1e6 / grid.period:.4g} Hz) or --rate"
+                f"{name} advances by {grid.period:.4g} a row but has no unit, so the rate is unknown; "
+                f"give --time-unit ({', '.join(units)}) or --rate"
             )
         return declared
     if clock.doubt and reading.sample_rate is None:
@@ -176,6 +177,8 @@ def _settle_rate(grid: Grid, clock: Clock, declared: float | None, reading: Read
                 f"the header says {declared:g} Hz, but the stamps in {name} give {rate:g} Hz, "
                 "which was used; --rate overrides it"
             )
-    unit = "" if clock.column.kind is not Kind.NUMBER else f", in units of {clock.unit:g} s"
-    reading.note(f"{rate:g} Hz from the stamps in {name}{unit}")
+    unit = next((unit for unit, seconds in SECONDS_IN.items() if seconds == clock.unit), "days")
+    reading.note(
+        f"{rate:g} Hz from the stamps in {name}" + f", in {unit}" * (clock.column.kind is Kind.NUMBER)
+    )
     return rate
