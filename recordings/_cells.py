@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
@@ -82,8 +83,8 @@ class ColumnReader:
         self._usual_decimal = usual_decimal
         self._decimal = reading.decimal
         self._kind: Cell | None = None
-        self._blocks: list[Floats] = []
-        self._month_first: dict[int, Floats] = {}
+        self._values = array("d")
+        self._month_first: array[float] | None = None
         self._dated = False
         self._example = ""
         self._units: set[str] = set()
@@ -91,37 +92,38 @@ class ColumnReader:
         self._unreadable = 0
         self._first_unreadable = ""
 
+    def holds_numbers(self, decimal: str) -> bool:
+        """Whether the column is known to hold numbers with this decimal mark."""
+        return self._kind is Cell.NUMBER and self._decimal == decimal
+
     def add(self, cells: Any, lines: Sequence[int]) -> None:
-        """Take a pyarrow array of strings, and the line that each comes from."""
+        """Take a pyarrow array of strings or parsed numbers, and the line that each comes from."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        if self._kind is Cell.NUMBER and self._decimal == "." and _is_bare(cells):
-            try:
-                self._blocks.append(cells.cast(pa.float64()).to_numpy().copy())
-                return
-            except pa.ArrowInvalid:
-                pass
+        if cells.type == pa.float64():
+            _extend(self._values, cells.to_numpy(zero_copy_only=False))
+            return
         cells = pc.utf8_trim_whitespace(cells)
         if self._kind is None or (self._kind is Cell.NUMBER and self._decimal is None):
             self._learn(cells)
         if self._kind is Cell.NUMBER:
             values = self._numbers(cells)
+            self._count_unreadable(cells, np.isnan(values), lines)
         elif self._kind is Cell.STAMP:
             values, month_first, dated = parse_stamps(cells)
+            self._count_unreadable(cells, np.isnan(values) & np.isnan(month_first), lines)
             self._dated |= dated
-            if month_first is not values:
-                self._month_first[len(self._blocks)] = month_first
+            if month_first is not values and self._month_first is None:
+                self._month_first = self._values[:]
+            if self._month_first is not None:
+                _extend(self._month_first, month_first)
         else:
             values = self._codes(cells)
-        self._blocks.append(values)
-        if self._kind in (Cell.NUMBER, Cell.STAMP):
-            failed = np.isnan(values) & np.isnan(self._month_first.get(len(self._blocks) - 1, values))
-            if failed.any():
-                self._count_unreadable(cells, np.flatnonzero(failed), lines)
+        _extend(self._values, values)
 
     def finish(self, date_order: str | None) -> Column:
-        values = np.concatenate(self._blocks) if self._blocks else np.empty(0)
+        values = np.frombuffer(self._values)
         column = Column(self._name, values, unit=", ".join(self._units))
         if len(self._units) > 1:
             raise ValueError(f"column {quoted(self._name)} mixes the units {', '.join(sorted(self._units))}")
@@ -129,17 +131,12 @@ class ColumnReader:
             column.kind = Kind.TEXT
             column.texts = list(self._texts) if len(self._texts) <= MOST_TEXTS else []
         elif self._kind is Cell.STAMP:
-            month_first = values
-            if self._month_first:
-                month_first = np.concatenate(
-                    [self._month_first.get(*block) for block in enumerate(self._blocks)]
-                )
+            month_first = values if self._month_first is None else np.frombuffer(self._month_first)
             stamps = Stamps(values, month_first, self._dated)
             column.values, dated = settle_date_order(stamps, self._example, date_order, self._reading)
             # 12:30 may be hours and minutes or minutes and seconds, so it is a number of unknown unit.
             if not re.fullmatch(r"\d+:\d\d", self._example):
                 column.kind = Kind.DATE if dated else Kind.CLOCK
-        self._blocks.clear()
         if self._unreadable:
             self._reading.warn(
                 f"column {quoted(self._name)}: {counted(self._unreadable, 'unreadable cell')} "
@@ -228,10 +225,17 @@ class ColumnReader:
         return np.asarray(codes[encoded.indices.to_numpy()])
 
     def _count_unreadable(self, cells: Any, failed: Any, lines: Sequence[int]) -> None:
-        rows = failed[~_is_missing(cells.take(failed)).to_numpy(zero_copy_only=False)]
+        if not failed.any():
+            return
+        rows = np.flatnonzero(failed)[~_is_missing(cells.filter(failed)).to_numpy(zero_copy_only=False)]
         if len(rows) and not self._unreadable:
             self._first_unreadable = f"{quoted(cells[int(rows[0])].as_py())} on line {lines[rows[0]]:,}"
         self._unreadable += len(rows)
+
+
+def _extend(buffer: "array[float]", values: Floats) -> None:
+    """An `array` grows in place, where joining blocks at the end would need the memory twice."""
+    buffer.frombytes(values.data.cast("B"))
 
 
 def _is_missing(cells: Any) -> Any:
@@ -239,8 +243,3 @@ def _is_missing(cells: Any) -> Any:
     import pyarrow.compute as pc
 
     return pc.is_in(pc.ascii_lower(cells), pa.array(_MISSING))
-
-
-def _is_bare(cells: Any) -> bool:
-    """Whether the first cells look like plain numbers. A cast that fails on every cell is slow."""
-    return all(cell and cell == cell.strip() for cell in cells[:4].to_pylist())

@@ -120,9 +120,6 @@ def start_of(columns: list[Column], clocks: list[Clock], clock: Clock | None, ro
 def mend_stamps(clock: Clock, values: Floats, reading: Reading) -> Floats:
     """Undo wraps, and give a stamp to each row that has none or a wild one."""
     name = quoted(clock.column.name)
-    steps = np.diff(values)
-    if steps.min() >= 0 and steps[0] <= 1e6 * clock.step:
-        return values
     known = np.flatnonzero(~np.isnan(values))
     stamps = values[known]
     wild = _wild_stamps(stamps, clock.step)

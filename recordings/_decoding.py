@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from hinkley.recordings._reading import Reading, quoted
 
 BLOCK_BYTES = 1 << 21
@@ -31,11 +33,13 @@ def text_blocks(stream: IO[bytes], reading: Reading) -> Iterator[bytes]:
     while chunk:
         total += len(chunk)
         reading.allow_bytes(total)
-        text = rest + (decoder.decode(chunk).encode(errors="replace") if decoder else chunk)
+        text = decoder.decode(chunk).encode(errors="replace") if decoder else chunk
         chunk = stream.read(BLOCK_BYTES)
-        # A carriage return at the very end may be half of a line end.
+        # Returns at the very end may be part of a line end that goes on in the next chunk.
         end = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -2) + 1) if chunk else len(text)
-        block, rest = text[:end], text[end:]
+        block, rest = (
+            (b"".join([rest, memoryview(text)[:end]]), text[end:]) if end or not chunk else (b"", rest + text)
+        )
         if len(rest) > BLOCK_BYTES:
             raise ValueError("it has a line of over 2 MB; each sample must be a row of its own")
         if block:
@@ -56,10 +60,12 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _tidy(block: bytes, reading: Reading) -> bytes:
     if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n")
-        if b"\r" in block:
+        codes = np.frombuffer(block + b"\0", np.uint8)
+        if (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
+            block = block.replace(b"\r", b"")
+        else:
             # Python's csv module ends lines in CR CR LF on Windows, unless it is told not to.
-            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Loggers pad with NUL, and DOS ends a file with Ctrl-Z.
     block = block.replace(b"\0", b"").removesuffix(b"\x1a")
     if block.isascii():

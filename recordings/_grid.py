@@ -174,6 +174,10 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
     if repeats and len(within := fresh[positions[fresh] - positions[fresh - 1] == 1]) >= 2:
         fresh = within
     rows = fresh if repeats else np.arange(0, len(stamps), len(stamps) // _STEPS_TO_STUDY + 1)
+    if burst and not repeats:
+        # Rows held up by a stall arrive in a rush, with stamps that say nothing of their times.
+        rushed = np.diff(stamps, append=np.inf)[rows] < 0.1 * burst
+        rows = rows[~rushed] if rushed.mean() < 0.1 else rows
     positions = _size_gaps(stamps, positions, rows)
     places, times = positions[rows].astype(np.float64), stamps[rows]
     centred = places - places.mean()
@@ -203,6 +207,8 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
 
 def _size_gaps(stamps: Floats, positions: Integers, rows: Integers) -> Integers:
     """Size long gaps again, by the period that the stretches between them share. A rough one would be off."""
+    if positions[-1] < len(positions):
+        return positions
     jumps = np.diff(positions)
     after = np.flatnonzero(jumps > 20) + 1
     if not len(after):

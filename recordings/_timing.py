@@ -73,9 +73,9 @@ def _from_stamps(
 
 def _ordered_rows(columns: list[Column], clock: Clock, reading: Reading) -> tuple[Integers | slice, Floats]:
     values, name = clock.column.values, quoted(clock.column.name)
+    if (values[1:] > values[:-1]).all() and (values[0] or values[1] < 1e6 * clock.step):
+        return slice(None), values
     steps = np.diff(values)
-    if steps.min() > 0:
-        return slice(None), mend_stamps(clock, values, reading)
     rows = np.arange(len(values))
     if np.count_nonzero(steps < 0) > 10 * np.count_nonzero(steps > 0):
         reading.warn("the rows run from newest to oldest, and were reversed")

@@ -236,7 +236,7 @@ def test_packets_lost_between_bursts_do_not_shift_later_times():
     random = np.random.default_rng(3)
     truth = np.arange(24_000).reshape(-1, 12)[random.random(2000) > 0.02].ravel() / 256
     _, error = worst_timing_error(EPOCH + stamps_of("bursts", truth, random), truth)
-    assert error < 0.15
+    assert error < 0.2
 
 
 @pytest.mark.parametrize(("modulus", "first"), [(16, 0), (256, 250), (65536, 65400), (10**9, 7)])

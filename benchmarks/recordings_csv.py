@@ -1,0 +1,98 @@
+"""Read a large CSV with Hinkley and with pandas, and compare CPU time and peak memory.
+
+python benchmarks/recordings_csv.py [MEGABYTES]
+
+Each read runs in a process of its own. Memory is the growth of that process's peak during the read.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from hinkley.recordings import read_recording
+
+CHANNELS = ["ax", "ay", "az", "gx", "gy", "gz"]
+ROWS_A_BLOCK = 100_000
+# The file's share of the size asked for, and what pandas needs to be told to read it as well.
+FORMS = {
+    "commas, elapsed seconds": (1, {}),
+    "ISO times, CRLF, gaps": (0.2, {"parse_dates": ["time"]}),
+    "semicolons, decimal commas": (0.2, {"sep": ";", "decimal": ","}),
+}
+
+
+def write(path, form, size):
+    random = np.random.default_rng(0)
+    cells = {
+        name: pa.array(random.normal(0, 3, ROWS_A_BLOCK).round(6)).cast(pa.string()) for name in CHANNELS
+    }
+    first = 0
+    with path.open("wb") as file:
+        while file.tell() < size:
+            rows = first + np.arange(ROWS_A_BLOCK)
+            if form.startswith("ISO"):
+                moments = np.datetime64("2024-05-17T09:30", "ms") + 10 * (rows + first // 1000)
+                stamps = pc.cast(pa.array(moments), pa.string())
+            else:
+                stamps = pa.array(rows / 100)
+            sink = pa.BufferOutputStream()
+            options = csv.WriteOptions(include_header=first == 0, quoting_style="none")
+            csv.write_csv(pa.table({"time": stamps, **cells}), sink, options)
+            text = sink.getvalue().to_pybytes()
+            if form.startswith("semicolons"):
+                text = text.translate(bytes.maketrans(b",.", b";,"))
+            file.write(text.replace(b"\n", b"\r\n") if "CRLF" in form else text)
+            first += ROWS_A_BLOCK
+    return first * (len(CHANNELS) + 1)
+
+
+def peak_bytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def measure(reader, path, form):
+    before, start = peak_bytes(), time.process_time()
+    table = read_recording(path).signal if reader == "hinkley" else pd.read_csv(path, **FORMS[form][1])
+    seconds, memory = time.process_time() - start, peak_bytes() - before
+    total = np.nansum(table if reader == "hinkley" else table[CHANNELS])
+    print(json.dumps([seconds, memory, total]))
+
+
+def in_new_process(*arguments):
+    return json.loads(subprocess.check_output([sys.executable, __file__, *map(str, arguments)]))
+
+
+def main(megabytes):
+    print(
+        "| CSV | MB | Hinkley, s | pandas, s | speed ÷ pandas (target ≥ 0.5) | peak ÷ 8 bytes a number | pandas' |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "recording.csv"
+        for form, (share, _) in FORMS.items():
+            numbers = write(path, form, share * megabytes * 1e6)
+            seconds, memory, total = in_new_process("hinkley", path, form)
+            peer_seconds, peer_memory, peer_total = in_new_process("pandas", path, form)
+            np.testing.assert_allclose(total, peer_total)
+            print(
+                f"| {form} | {path.stat().st_size / 1e6:.0f} | {seconds:.2f} | {peer_seconds:.2f} "
+                f"| {peer_seconds / seconds:.2f} | {memory / 8 / numbers:.1f} | {peer_memory / 8 / numbers:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 4:
+        measure(*sys.argv[1:])
+    else:
+        main(float(sys.argv[1]) if len(sys.argv) > 1 else 500)
