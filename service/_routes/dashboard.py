@@ -1,3 +1,52 @@
-from fastapi import APIRouter
+"""The dashboard and the API reference: static files, with nothing from any other host."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.staticfiles import StaticFiles
 
 router = APIRouter(include_in_schema=False)
+
+_OWN_FILES = StaticFiles(packages=[("hinkley.service", "dashboard")])
+_SWAGGER_FILES = StaticFiles(packages=[("fastapi_swagger", "resources")])
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+# With trusted types and no policy that makes them, no string can ever become markup.
+_DASHBOARD_POLICY = f"{_POLICY}; img-src 'self'; require-trusted-types-for 'script'; trusted-types 'none'"
+# Swagger UI's style sheet holds its icons, and it renders descriptions as HTML.
+_REFERENCE_POLICY = f"{_POLICY}; img-src 'self' data:"
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def dashboard_page(request: Request) -> Response:
+    return await _serve(_OWN_FILES, "index.html", request)
+
+
+@router.get("/dashboard/{name}")
+async def dashboard_file(name: str, request: Request) -> Response:
+    return await _serve(_OWN_FILES, name, request)
+
+
+@router.get("/docs")
+async def reference_page(request: Request) -> Response:
+    return await _serve(_OWN_FILES, "docs.html", request, _REFERENCE_POLICY)
+
+
+@router.get("/docs/{name}")
+async def reference_file(
+    name: Literal["swagger-ui.css", "swagger-ui-bundle.js"], request: Request
+) -> Response:
+    return await _serve(_SWAGGER_FILES, name, request)
+
+
+async def _serve(
+    files: StaticFiles, name: str, request: Request, policy: str = _DASHBOARD_POLICY
+) -> Response:
+    response = await files.get_response(name, request.scope)
+    # Checked on each load, so that an upgrade never mixes old modules with new.
+    response.headers["Cache-Control"] = "no-cache"
+    response.headers["Content-Security-Policy"] = policy
+    response.headers["Referrer-Policy"] = "no-referrer"
+    return response

@@ -1,0 +1,115 @@
+// The latest alarms of all sessions.
+
+import { alarmKey, alarmMark, alarmSummary, surroundings } from "./alarms.js";
+import { request, sessionPath } from "./api.js";
+import { fill, h, keyedList, oncePerFrame, say } from "./dom.js";
+import { onEvent } from "./events.js";
+import { timeOfDay, whole } from "./format.js";
+import { repeat } from "./repeat.js";
+import { sessionLink } from "./routes.js";
+import { button, card, icon } from "./widgets.js";
+
+const KEPT = 2000;
+const SHOWN = 100;
+const RECALLED = { sessions: 10, alarms: 30 };
+
+// Collected on every page, so that the feed is whole on coming back to it.
+let alarms = new Map();
+let hasGap = false;
+
+function remember(alarm) {
+  alarms.set(alarmKey(alarm), alarm);
+  if (alarms.size > 2 * KEPT)
+    alarms = new Map(
+      newestFirst()
+        .slice(0, KEPT)
+        .map((each) => [alarmKey(each), each]),
+    );
+}
+
+function newestFirst() {
+  return [...alarms.values()].sort((a, b) => b.at - a.at || b.index - a.index);
+}
+
+onEvent("alarm", remember);
+onEvent("expired", () => (hasGap = true));
+onEvent("session", ({ session, state }) => {
+  if (state !== "deleted") return;
+  for (const [key, alarm] of alarms) if (alarm.session === session) alarms.delete(key);
+});
+
+/** Adds the alarms from before the page was opened. */
+async function recall(sessions, signal) {
+  const alarmed = sessions
+    .filter((each) => each.last_alarm)
+    .sort((a, b) => b.last_alarm_at - a.last_alarm_at);
+  for (const session of alarmed.slice(0, KEPT))
+    remember({ ...session.last_alarm, at: session.last_alarm_at });
+  const query = { order: "newest_first", limit: RECALLED.alarms };
+  for (const session of alarmed.slice(0, RECALLED.sessions).filter((each) => each.alarm_count > 1)) {
+    const { items } = await request(`${sessionPath(session.id)}/alarms`, { query, signal });
+    items.filter((alarm) => alarm.at).forEach(remember);
+  }
+}
+
+export function alarmFeed(directory, matches, signal) {
+  const list = h("ol.rows");
+  const showRows = keyedList(list, alarmKey, row);
+  const empty = h("p.hint", { hidden: true });
+  const gap = h("p.note", { hidden: true });
+  const pause = button([icon("pause"), "Pause"], () => {
+    held = held ? null : new Set(alarms.keys());
+    render();
+  });
+  /** While paused, the keys of the alarms that were there by then. */
+  let held = null;
+  let hasRecalled = false;
+
+  function row(alarm) {
+    const rate = directory.sessions?.get(alarm.session)?.sample_rate;
+    const href = sessionLink(alarm.session, rate && surroundings(alarm, rate));
+    const title = h("strong", {}, h("bdi", {}, alarm.session));
+    const detail = h("span.detail", {}, alarmSummary(alarm, 4));
+    return h(
+      "li",
+      {},
+      h("a.row", { href }, alarmMark(alarm), title, h("time", {}, timeOfDay(alarm.at)), detail),
+    );
+  }
+
+  const render = oncePerFrame(() => {
+    const found = newestFirst().filter((alarm) => matches(alarm.session, alarm.channels));
+    const shown = held ? found.filter((alarm) => held.has(alarmKey(alarm))) : found;
+    const waiting = found.length - shown.length;
+    const label = held ? `Resume${waiting ? ` (${whole(waiting)} new)` : ""}` : "Pause";
+    if (pause.textContent !== label) fill(pause, icon(held ? "play" : "pause"), label);
+    showRows(shown.slice(0, SHOWN));
+    const nothing = alarms.size
+      ? "No recent alarm matches."
+      : "No alarms yet. They appear here as they are raised.";
+    say(empty, found.length ? "" : nothing);
+    say(
+      gap,
+      hasGap
+        ? "The connection was away too long to replay every alarm here. Each session's page has them all."
+        : "",
+    );
+  });
+
+  const catchUp = repeat(async () => {
+    if (!directory.sessions) return;
+    await recall([...directory.sessions.values()], signal);
+    render();
+  }, signal);
+  onEvent("expired", () => (hasRecalled = false), signal);
+
+  function update() {
+    if (!hasRecalled && directory.sessions) {
+      hasRecalled = true;
+      catchUp();
+    }
+    render();
+  }
+
+  return { element: card("Alarms", { tools: pause }, gap, empty, h("div.scroller", {}, list)), update };
+}

@@ -1,0 +1,95 @@
+// Drawing on a canvas in CSS pixels, with the theme's colours.
+
+import { oncePerFrame } from "./dom.js";
+import { colour, onThemeChange } from "./theme.js";
+
+const FONT = getComputedStyle(document.documentElement).fontFamily;
+
+/** Blanks the canvas, and gives it as many pixels as the screen has for it. */
+export function clear(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  const [columns, rows] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+  const context = canvas.getContext("2d");
+  if (canvas.width !== columns || canvas.height !== rows) [canvas.width, canvas.height] = [columns, rows];
+  context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  context.clearRect(0, 0, width, height);
+  return { context, width, height };
+}
+
+/** Returns a function that books `draw`, which also runs when the size or the theme changes. */
+export function keepDrawn(canvas, draw, signal) {
+  const redraw = oncePerFrame(() => canvas.clientWidth && draw());
+  const observer = new ResizeObserver(redraw);
+  observer.observe(canvas);
+  signal.addEventListener("abort", () => observer.disconnect());
+  onThemeChange(redraw, signal);
+  return redraw;
+}
+
+export function box(context, left, top, width, height, paint, radius = 0) {
+  context.fillStyle = colour(paint);
+  if (!radius) return context.fillRect(left, top, width, height);
+  context.beginPath();
+  context.roundRect(left, top, width, height, radius);
+  context.fill();
+}
+
+export function line(context, points, paint, { width = 1, dash = [] } = {}) {
+  context.beginPath();
+  for (const point of points) context.lineTo(...point);
+  Object.assign(context, { strokeStyle: colour(paint), lineWidth: width });
+  context.setLineDash(dash);
+  context.stroke();
+  context.setLineDash([]);
+}
+
+export function upright(context, x, top, bottom, paint, style) {
+  const crisp = (Math.round(x * devicePixelRatio) + (devicePixelRatio % 2) / 2) / devicePixelRatio;
+  line(
+    context,
+    [
+      [crisp, top],
+      [crisp, bottom],
+    ],
+    paint,
+    style,
+  );
+}
+
+/**
+ * Writes the first of `texts` that fits the room. If none does, the last is shortened or, with `orNothing`,
+ * left out.
+ */
+export function write(context, texts, x, y, style = {}) {
+  const { paint = "muted", size = 11, weight = 400, align = "left", room = Infinity, orNothing } = style;
+  if (room < size) return;
+  const font = `${weight} ${size}px ${FONT}`;
+  Object.assign(context, { font, fillStyle: colour(paint), textAlign: align, textBaseline: "middle" });
+  const fits = (text) => context.measureText(text).width <= room;
+  const candidates = [texts].flat();
+  let text = candidates.find(fits);
+  if (text === undefined && !orNothing) {
+    const letters = [...candidates.at(-1)].slice(0, room / 3);
+    while (letters.length && !fits(`${letters.join("")}…`)) letters.pop();
+    text = `${letters.join("")}…`;
+  }
+  if (text) context.fillText(text, x, y);
+}
+
+/** Diagonal stripes: the sign for "nothing here". */
+export function hatch(context, left, top, width, height) {
+  context.save();
+  context.beginPath();
+  context.rect(left, top, width, height);
+  context.clip();
+  box(context, left, top, width, height, "surface");
+  context.beginPath();
+  // On one grid for the whole canvas, so that the stripes of neighbouring rows join.
+  for (let x = left - height - ((left + top) % 7); x < left + width; x += 7) {
+    context.moveTo(x + height, top);
+    context.lineTo(x, top + height);
+  }
+  Object.assign(context, { strokeStyle: colour("line-strong"), lineWidth: 1 });
+  context.stroke();
+  context.restore();
+}

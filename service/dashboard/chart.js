@@ -1,0 +1,190 @@
+// The chart of one signal: lanes of alarms and segments, a row a channel, and a row a detector.
+
+import { box, clear, keepDrawn, upright, write } from "./canvas.js";
+import { h } from "./dom.js";
+import { drawAlarms, drawAxis, drawCuts, drawLane, drawSelection, drawShading } from "./draw-marks.js";
+import { drawGaps, drawStatistic, drawTrace, extremes, gaps } from "./draw-traces.js";
+import { duration, value } from "./format.js";
+import { handleGestures } from "./gestures.js";
+import { colour } from "./theme.js";
+import { showTooltip } from "./tooltip.js";
+import { clamp } from "./viewport.js";
+
+const HEIGHTS = { axis: 24, lane: 26, detector: 36, leastChannel: 16, mostChannel: 140, caption: 24 };
+// The height of the page's other parts, which should stay in sight.
+const SURROUNDINGS = 390;
+const GUTTER = { wide: 124, narrow: 72, inset: 14 };
+
+/**
+ * `scene()` gives what to draw: `rate`, `channels`, `envelope`, `lanes` and, for a session, `alarms`,
+ * `detectors`, `statisticsStep`, `firstIndex` and `selection`. `onSelect` gets a range dragged with Shift.
+ */
+export function chart(view, scene, onSelect, signal) {
+  const canvas = h("canvas.chart", { tabindex: 0, role: "img", "aria-label": "Traces, alarms and segments" });
+  const tooltip = h("div.tooltip", { hidden: true });
+  const scales = new Map();
+  let pointer = null;
+
+  const gutter = () => (canvas.clientWidth < 600 ? GUTTER.narrow : GUTTER.wide);
+  const columns = () => Math.max(1, canvas.clientWidth - gutter());
+  const redraw = keepDrawn(canvas, draw, signal);
+  view.addEventListener("change", redraw, { signal });
+  handleGestures(canvas, view, {
+    fractionAt: (x) => (x - gutter()) / columns(),
+    onSelect,
+    onHover: (place) => {
+      pointer = place;
+      redraw();
+    },
+  });
+
+  function draw() {
+    const shown = scene();
+    const rows = layOut(shown);
+    canvas.style.height = `${rows.bottom}px`;
+    const { context, width } = clear(canvas);
+    const frame = frameOf(context, view, gutter(), width);
+    const hovered =
+      pointer?.x >= frame.left ? view.start + (view.span * (pointer.x - frame.left)) / columns() : null;
+
+    context.save();
+    context.beginPath();
+    context.rect(frame.left, 0, width, rows.bottom);
+    context.clip();
+    drawBackground(frame, shown, rows);
+    if (shown.envelope) drawSignal(frame, shown, rows, scales);
+    if (hovered !== null) upright(context, pointer.x, rows.axis.height, rows.bottom, "muted");
+    context.restore();
+
+    drawNames(frame, shown, rows, scales, hovered);
+    showTooltip(tooltip, hovered === null ? null : { ...pointer, index: hovered }, frame, shown);
+  }
+
+  return { element: h("div.plot", {}, canvas, tooltip), redraw, columns };
+}
+
+export function frameOf(context, { start, end }, left, right) {
+  const x = (index) => left + ((index - start) / (end - start)) * (right - left);
+  const pixels = (...indices) => indices.map((index) => clamp(x(index), left, right));
+  return { context, start, end, left, right, x, pixels };
+}
+
+function layOut({ alarms, lanes, channels, detectors = [] }) {
+  let bottom = 0;
+  const take = (height) => ({ top: (bottom += height) - height, height });
+  const axis = take(HEIGHTS.axis);
+  const alarmLane = alarms && take(HEIGHTS.lane);
+  const laneRows = lanes.map(() => take(HEIGHTS.lane));
+  const room = Math.max(
+    260,
+    document.documentElement.clientHeight - SURROUNDINGS - 80 - detectors.length * HEIGHTS.detector,
+  );
+  const each = clamp(Math.floor(room / channels.length), HEIGHTS.leastChannel, HEIGHTS.mostChannel);
+  const traces = { top: bottom, height: each * channels.length };
+  const channelRows = new Map(channels.map((name) => [name, take(each)]));
+  const caption = detectors.length ? take(HEIGHTS.caption) : null;
+  const detectorRows = detectors.map(() => take(HEIGHTS.detector));
+  return {
+    axis,
+    alarms: alarmLane,
+    lanes: laneRows,
+    traces,
+    channels: channelRows,
+    caption,
+    detectors: detectorRows,
+    bottom,
+  };
+}
+
+function drawBackground(frame, { rate, lanes, alarms, selection }, rows) {
+  if (lanes.length)
+    drawShading(frame, lanes.find((lane) => lane.tone === "worker") ?? lanes.at(-1), rows.traces);
+  drawAxis(frame, rate, rows.axis, rows.bottom);
+  lanes.forEach((lane, number) => drawLane(frame, lane, rate, rows.lanes[number]));
+  if (selection) drawSelection(frame, selection, rows.axis.height, rows.traces.top + rows.traces.height);
+  if (alarms) drawAlarms(frame, alarms, rows.alarms, rows.channels, rows.bottom);
+}
+
+function drawSignal(frame, { envelope, rate, lanes, firstIndex = 0, statisticsStep }, rows, scales) {
+  envelope.channels.forEach((name, number) => {
+    // The envelope may be from before the choice of channels changed.
+    const row = rows.channels.get(name);
+    if (!row) return;
+    drawGaps(frame, gaps(frame, envelope, envelope.min[number]), row);
+    scales.set(name, steadied(scales.get(name), extremes(frame, envelope, number)));
+    if (scales.get(name)) drawTrace(frame, envelope, number, row, scales.get(name), colour("trace"));
+  });
+  rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
+
+  const { top, height } = rows.traces;
+  const anyChannel = envelope.min[0].map((_, bin) => envelope.min.find((row) => row[bin] !== null) ?? null);
+  for (const [start, end] of gaps(frame, envelope, anyChannel)) {
+    const [left, right] = frame.pixels(start, end);
+    if (right - left < 110) continue;
+    const isWhole = start > frame.start && end < frame.end;
+    const text =
+      start < firstIndex ? "Samples expired" : `No data${isWhole ? ` · ${duration(end - start, rate)}` : ""}`;
+    box(frame.context, (left + right) / 2 - 52, top + height / 2 - 11, 104, 22, "surface", 11);
+    const style = { align: "center", weight: 500, room: 100 };
+    write(frame.context, [text, "No data"], (left + right) / 2, top + height / 2, style);
+  }
+  if (lanes.at(-1)?.tone === "result") drawCuts(frame, lanes.at(-1), top, top + height);
+}
+
+/** Keeps a channel's scale while it suits, so that a scrolling trace does not pump. */
+function steadied(scale, range) {
+  if (!range) return null;
+  const size = range.high - range.low;
+  if (scale && scale.low <= range.low && range.high <= scale.high && size >= 0.6 * (scale.high - scale.low)) {
+    return scale;
+  }
+  return { low: range.low - 0.04 * size, high: range.high + 0.04 * size };
+}
+
+function drawNames(
+  { context, left, right },
+  { envelope, lanes, detectors = [], rate },
+  rows,
+  scales,
+  hovered,
+) {
+  const inset = left === GUTTER.wide ? GUTTER.inset : GUTTER.inset / 2;
+  const room = left - inset - 5;
+  const rule = (y) => box(context, 0, y, right, 1, "line");
+  const name = (row, text, detail) => {
+    const middle = row.top + row.height / 2 + 0.5;
+    const hasTwoLines = detail && row.height >= 32;
+    const style = { paint: "text", size: row.height < 20 ? 11 : 12, weight: 600, room };
+    write(context, text, inset, middle - (hasTwoLines ? 7 : 0), style);
+    if (hasTwoLines) write(context, detail, inset, middle + 8, { size: 10.5, room, orNothing: true });
+  };
+  const bin =
+    hovered === null || !envelope ? -1 : Math.floor((hovered + 0.5 - envelope.start) / envelope.step);
+  const span = (low, high) => (low == null ? null : [...new Set([value(low), value(high)])].join(" to "));
+
+  upright(context, left - 1, 0, rows.bottom, "line");
+  rule(rows.axis.height - 1);
+  write(context, rate ? "Time" : "Sample", inset, rows.axis.height / 2);
+  const laneName = (row, text) =>
+    write(context, text, inset, row.top + row.height / 2 + 0.5, { size: 12, room });
+  if (rows.alarms) laneName(rows.alarms, "Alarms");
+  lanes.forEach((lane, number) => laneName(rows.lanes[number], lane.names));
+
+  for (const [channel, row] of rows.channels) {
+    const number = envelope?.channels.indexOf(channel);
+    const pointedAt = span(envelope?.min[number]?.[bin], envelope?.max[number]?.[bin]);
+    if (row.height >= 24 || row.top === rows.traces.top) rule(row.top);
+    name(row, channel, pointedAt ?? span(scales.get(channel)?.low, scales.get(channel)?.high));
+  }
+  if (!rows.caption) return;
+  const { top, height } = rows.caption;
+  box(context, 0, top, right, height, "sunken");
+  rule(top);
+  const captions = ["Detectors, each against its dotted threshold", "Detectors"];
+  write(context, captions, inset, top + height / 2 + 1, { room: right - inset });
+  detectors.forEach((detector, number) => {
+    rule(rows.detectors[number].top);
+    const peak = envelope?.statistics[number][bin];
+    name(rows.detectors[number], detector, peak == null ? null : `${peak.toFixed(2)} × threshold`);
+  });
+}

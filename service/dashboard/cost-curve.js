@@ -1,0 +1,91 @@
+// The least cost against the number of segments. A click or an arrow key picks another number.
+
+import { box, clear, keepDrawn, line, upright, write } from "./canvas.js";
+import { h } from "./dom.js";
+import { roundStep } from "./draw-marks.js";
+import { counted, value } from "./format.js";
+import { clamp } from "./viewport.js";
+
+const MARGIN = { left: 58, right: 14, top: 12, bottom: 24 };
+const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, Home: -Infinity, End: Infinity };
+
+export function costCurve(onChoose, signal) {
+  let [costs, chosen] = [[], 1];
+  const spacing = () => (canvas.clientWidth - MARGIN.left - MARGIN.right) / Math.max(1, costs.length - 1);
+  const point = (event) =>
+    event.buttons === 1 && choose(1 + Math.round((event.offsetX - MARGIN.left) / spacing()));
+  const canvas = h("canvas.curve", {
+    tabindex: 0,
+    role: "slider",
+    title: "Click to see another number of segments",
+    "aria-label": "Number of segments",
+    "aria-valuemin": 1,
+    onpointerdown: point,
+    onpointermove: point,
+    onkeydown: (event) => {
+      if (!Object.hasOwn(KEY_STEPS, event.key)) return;
+      event.preventDefault();
+      choose(chosen + KEY_STEPS[event.key]);
+    },
+  });
+  const redraw = keepDrawn(canvas, draw, signal);
+
+  function show(curve, count) {
+    [costs, chosen] = [curve, count];
+    Object.assign(canvas, {
+      ariaValueMax: costs.length,
+      ariaValueNow: count,
+      ariaValueText: counted(count, "segment"),
+    });
+    redraw();
+  }
+
+  function choose(wanted) {
+    const count = clamp(wanted, 1, costs.length);
+    if (count === chosen) return;
+    show(costs, count);
+    onChoose(count);
+  }
+
+  function draw() {
+    const { context, width, height } = clear(canvas);
+    const [low, high, bottom] = [Math.min(...costs), Math.max(...costs), height - MARGIN.bottom];
+    const x = (count) => MARGIN.left + (count - 1) * spacing();
+    const y = (cost) =>
+      bottom - 8 - (bottom - 8 - MARGIN.top) * (high > low ? (cost - low) / (high - low) : 0.5);
+
+    const costStep = roundStep((high - low) / 4 || 1);
+    for (
+      let tick = 0, first = Math.ceil(low / costStep);
+      tick <= 4 && (first + tick) * costStep <= high;
+      tick++
+    ) {
+      const cost = (first + tick) * costStep;
+      box(context, MARGIN.left - 6, Math.round(y(cost)), width, 1, "line");
+      write(context, value(cost), MARGIN.left - 12, y(cost), { align: "right" });
+    }
+    const countStep = roundStep(Math.max(1, 26 / spacing()));
+    for (let count = countStep; count <= costs.length; count += countStep) {
+      if (Math.abs(x(count) - x(chosen)) > 22)
+        write(context, `${count}`, x(count), bottom + 12, { align: "center" });
+    }
+
+    const points = costs.map((cost, place) => [x(place + 1), y(cost)]);
+    const dot = ([left, top], radius, paint) =>
+      box(context, left - radius, top - radius, 2 * radius, 2 * radius, paint, radius);
+    line(context, points, "faint", { width: 1.5 });
+    if (spacing() > 8) for (const each of points) dot(each, 3, "muted");
+    if (chosen > costs.length) return;
+    upright(context, x(chosen), points[chosen - 1][1], bottom + 2, "result", { dash: [4, 3] });
+    dot(points[chosen - 1], 8, "surface");
+    dot(points[chosen - 1], 6, "result");
+    write(context, `${chosen}`, x(chosen), bottom + 12, {
+      align: "center",
+      paint: "result",
+      weight: 700,
+      size: 12,
+    });
+  }
+
+  return { element: canvas, show };
+}

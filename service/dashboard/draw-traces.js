@@ -1,0 +1,119 @@
+// Draws an envelope's rows. A `frame` holds the context, the range in view, and `x`, from sample to pixel.
+
+import { hatch, line } from "./canvas.js";
+import { colour } from "./theme.js";
+
+/** The top of a detector's row, in thresholds. Higher peaks are cut off there. */
+const STATISTIC_CEILING = 1.6;
+
+/** The bins in view, and one more on each side. */
+function binsInView({ start, end }, envelope) {
+  const count = Math.ceil((envelope.end - envelope.start) / envelope.step);
+  const binAt = (index) => Math.floor((index - envelope.start) / envelope.step);
+  return [Math.max(0, binAt(start) - 1), Math.min(count, binAt(end) + 2)];
+}
+
+const middleOf = (envelope, bin) => envelope.start + (bin + 0.5) * envelope.step - 0.5;
+
+/** The [first, past the last) bins of each stretch in view that has values, or of each that has none. */
+function stretches(frame, envelope, values, areMissing) {
+  const [first, last] = binsInView(frame, envelope);
+  const found = [];
+  for (let bin = first; bin < last; bin++) {
+    if ((values[bin] === null) !== areMissing) continue;
+    if (found.at(-1)?.[1] === bin) found.at(-1)[1]++;
+    else found.push([bin, bin + 1]);
+  }
+  return found;
+}
+
+/** The least and the greatest value in view, or null if there is none. */
+export function extremes(frame, envelope, row) {
+  const [first, last] = binsInView(frame, envelope);
+  let [low, high] = [Infinity, -Infinity];
+  for (let bin = first; bin < last; bin++) {
+    low = Math.min(low, envelope.min[row][bin] ?? Infinity);
+    high = Math.max(high, envelope.max[row][bin] ?? -Infinity);
+  }
+  return low <= high ? { low, high } : null;
+}
+
+/** A band from the minima to the maxima, broken wherever samples are missing. */
+export function drawTrace(frame, envelope, row, { top, height }, { low, high }, paint) {
+  const { context, x } = frame;
+  const margin = Math.min(5, height / 10);
+  const y = (value) =>
+    top + height - margin - (height - 2 * margin) * (high > low ? (value - low) / (high - low) : 0.5);
+  const [minima, maxima] = [envelope.min[row], envelope.max[row]];
+  Object.assign(context, { fillStyle: paint, strokeStyle: paint, lineWidth: 1, lineJoin: "bevel" });
+  for (const [first, last] of stretches(frame, envelope, minima, false)) {
+    if (last - first === 1) {
+      const peak = y(maxima[first]);
+      context.fillRect(x(middleOf(envelope, first)) - 0.75, peak - 0.75, 1.5, y(minima[first]) - peak + 1.5);
+      continue;
+    }
+    context.beginPath();
+    for (let bin = first; bin < last; bin++) context.lineTo(x(middleOf(envelope, bin)), y(maxima[bin]));
+    for (let bin = last - 1; bin >= first; bin--) context.lineTo(x(middleOf(envelope, bin)), y(minima[bin]));
+    context.fill();
+    context.stroke();
+  }
+}
+
+/** The ranges of samples in view where `values` has none. */
+export function gaps(frame, envelope, values) {
+  const indexOf = (bin) => Math.min(envelope.start + bin * envelope.step, envelope.end);
+  return stretches(frame, envelope, values, true).map((bins) => bins.map(indexOf));
+}
+
+export function drawGaps(frame, ranges, { top, height }) {
+  for (const range of ranges) {
+    const [left, right] = frame.pixels(...range);
+    if (right > left) hatch(frame.context, left, top, right - left, height);
+  }
+}
+
+/** `spacing` is the samples from one value of the statistic to the next; bins in between are empty. */
+export function drawStatistic(frame, envelope, row, { top, height }, spacing) {
+  const { context, x } = frame;
+  const y = (value) =>
+    top + height - 1 - ((height - 4) * Math.max(0, Math.min(value, STATISTIC_CEILING))) / STATISTIC_CEILING;
+  const reach = Math.ceil(spacing / envelope.step);
+  const [first, last] = binsInView(frame, envelope);
+  const values = envelope.statistics[row];
+  const runs = [];
+  for (let bin = Math.max(0, first - reach), previous = -Infinity; bin < last + reach; bin++) {
+    if (values[bin] == null) continue;
+    if (bin - previous > reach) runs.push([]);
+    runs.at(-1).push([x(middleOf(envelope, bin)), y(values[bin])]);
+    previous = bin;
+  }
+
+  const threshold = Math.round(y(1)) + 0.5;
+  for (const [paint, from, to] of [
+    ["statistic", threshold, top + height],
+    ["alarm", top, threshold],
+  ]) {
+    context.save();
+    context.beginPath();
+    context.rect(frame.left, from, frame.right - frame.left, to - from);
+    context.clip();
+    for (const points of runs) {
+      line(context, points, paint, { width: 1.25 });
+      context.lineTo(points.at(-1)[0], top + height);
+      context.lineTo(points[0][0], top + height);
+      context.fillStyle = colour(`${paint}-wash`);
+      context.fill();
+    }
+    context.restore();
+  }
+  line(
+    context,
+    [
+      [frame.left, threshold],
+      [frame.right, threshold],
+    ],
+    "muted",
+    { dash: [2, 3] },
+  );
+}

@@ -1,0 +1,67 @@
+// Numbers, times and alarms as text. Without a sample rate, positions and lengths are in samples.
+
+const WHOLE = new Intl.NumberFormat("en");
+const SHORT = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const SCIENTIFIC = new Intl.NumberFormat("en", { maximumSignificantDigits: 2, notation: "scientific" });
+const TIME_OF_DAY = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const DATE = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
+
+export const whole = (number) => WHOLE.format(Math.round(number));
+export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const hertz = (rate) => `${WHOLE.format(rate)} Hz`;
+
+export function value(number) {
+  const isPlain = number === 0 || (Math.abs(number) >= 1e-3 && Math.abs(number) < 1e6);
+  return (isPlain ? SHORT : SCIENTIFIC)
+    .format(number || 0)
+    .replaceAll("-", "−")
+    .toLowerCase();
+}
+
+/** The time since the first sample, as 1:05.20 or 2:01:05.20. */
+export function position(index, rate, decimals = 2) {
+  if (!rate) return whole(index);
+  const seconds = Number((index / rate).toFixed(decimals));
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  const rest = (seconds % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0");
+  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
+}
+
+/** The index that "65.2", "1:05.2" or "0:01:05.2" names, or NaN. */
+export function parsePosition(text, rate) {
+  if (!/^(\d+:){0,2}\d+(\.\d*)?$/.test(text.trim())) return NaN;
+  return Math.round(text.split(":").reduce((seconds, part) => 60 * seconds + Number(part), 0) * rate);
+}
+
+export function duration(samples, rate) {
+  if (!rate) return counted(Math.round(samples), "sample");
+  const seconds = samples / rate;
+  if (seconds < 0.9995) return `${SHORT.format(1000 * seconds)} ms`;
+  if (seconds < 59.95) return `${Number(seconds.toFixed(1))} s`;
+  const [count, large, small] =
+    seconds < 3599.5 ? [Math.round(seconds), "min", "s"] : [Math.round(seconds / 60), "h", "min"];
+  return `${whole(Math.floor(count / 60))} ${large}${count % 60 ? ` ${count % 60} ${small}` : ""}`;
+}
+
+export function ago(seconds) {
+  const units = Object.entries({ d: 86400, h: 3600, min: 60, s: 1 });
+  const [unit, size] = units.find(([, size]) => seconds >= size) ?? [];
+  return unit ? `${Math.floor(seconds / size)} ${unit} ago` : "just now";
+}
+
+export function timeOfDay(epochSeconds) {
+  const date = new Date(1000 * epochSeconds);
+  const isToday = date.toDateString() === new Date().toDateString();
+  return `${isToday ? "" : `${DATE.format(date)}, `}${TIME_OF_DAY.format(date)}`;
+}
+
+export function names(list, most) {
+  const rest = list.length - most;
+  return rest > 0 ? `${list.slice(0, most).join(", ")} +${rest}` : list.join(", ");
+}
+
+export function whatChanged(alarm) {
+  const text = KINDS[alarm.kind] ?? (alarm.changes.join(", ") || "change");
+  return text[0].toUpperCase() + text.slice(1);
+}

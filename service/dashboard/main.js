@@ -1,0 +1,71 @@
+// Starts the dashboard: connects, and shows the page that the address names.
+
+import { storedToken, storeToken } from "./api.js";
+import { setText } from "./dom.js";
+import { connect, onEvent } from "./events.js";
+import { onFileDrop } from "./file-drop.js";
+import { filePage } from "./file-page.js";
+import { overviewPage } from "./overview-page.js";
+import { currentRoute } from "./routes.js";
+import { sessionPage } from "./session-page.js";
+import { shortcutsButton } from "./shortcuts.js";
+import { themeButton } from "./theme.js";
+import { tokenPage } from "./token-page.js";
+import { iconButton } from "./widgets.js";
+
+const PAGES = { overview: overviewPage, session: sessionPage, file: filePage };
+const CONNECTION_NAMES = { open: "Connected", lost: "Reconnecting", closed: "No token" };
+
+const byId = (id) => document.getElementById(id);
+const main = document.querySelector("main");
+const forgetToken = iconButton("key", "Forget the token", () => {
+  storeToken(null);
+  location.reload();
+});
+// Aborted on leaving a page, which ends its requests, timers and listeners.
+let visit = new AbortController();
+let isShowingPages = false;
+
+function showPage(extras) {
+  if (!isShowingPages) return;
+  visit.abort();
+  visit = new AbortController();
+  const route = { ...currentRoute(), ...extras };
+  byId("to-file").ariaCurrent = route.page === "file" ? "page" : null;
+  byId("to-sessions").ariaCurrent = route.page === "file" ? null : "page";
+  scrollTo(0, 0);
+  PAGES[route.page](main, route, visit.signal);
+}
+
+function showConnection(state) {
+  byId("connection").dataset.state = state;
+  setText(byId("connection"), CONNECTION_NAMES[state]);
+  byId("outage").hidden = state !== "lost";
+  forgetToken.hidden = !storedToken();
+}
+
+// With no socket the pages still show, since REST may get through a proxy that WebSockets do not.
+onEvent(["connected", "disconnected"], ({ type }) => {
+  showConnection(type === "connected" ? "open" : "lost");
+  if (isShowingPages) return;
+  isShowingPages = true;
+  showPage();
+});
+onEvent("refused", (refusal) => {
+  showConnection("closed");
+  isShowingPages = false;
+  visit.abort();
+  tokenPage(main, refusal, connect);
+});
+addEventListener("hashchange", () => {
+  showPage();
+  main.focus({ preventScroll: true });
+});
+onFileDrop(byId("drop-hint"), (file) => {
+  if (currentRoute().page !== "file") history.pushState(null, "", "#/file");
+  showPage({ file });
+});
+
+forgetToken.hidden = true;
+byId("tools").append(forgetToken, shortcutsButton(), themeButton());
+connect();

@@ -1,0 +1,51 @@
+// The whole session in one strip, with the part in view framed. Click or drag to go there.
+
+import { box, clear, keepDrawn, upright } from "./canvas.js";
+import { frameOf } from "./chart.js";
+import { h } from "./dom.js";
+import { drawGaps, drawTrace, extremes, gaps } from "./draw-traces.js";
+import { EnvelopeCache } from "./envelope.js";
+import { repeat } from "./repeat.js";
+import { colour } from "./theme.js";
+
+const REFRESH_MS = 1500;
+const ALARM_ROW = 6;
+
+export function minimap(view, record, firstChannel, signal) {
+  const cache = new EnvelopeCache();
+  const everything = () => ({ start: 0, end: view.widest, span: view.widest });
+  const goTo = (event) => {
+    if (event.buttons !== 1) return;
+    canvas.setPointerCapture(event.pointerId);
+    const middle = (event.offsetX / canvas.clientWidth) * view.widest;
+    view.show(middle - view.span / 2, middle + view.span / 2);
+  };
+  // The chart's keys do all that this does.
+  const canvas = h("canvas.minimap", { "aria-hidden": "true", onpointerdown: goTo, onpointermove: goTo });
+  const redraw = keepDrawn(canvas, draw, signal);
+  view.addEventListener("change", redraw, { signal });
+
+  repeat(async () => {
+    await cache.cover(record.session, everything(), canvas.clientWidth || 1, [firstChannel()], signal);
+    redraw();
+    return REFRESH_MS;
+  }, signal);
+
+  function draw() {
+    const { context, width, height } = clear(canvas);
+    const frame = frameOf(context, everything(), 0, width);
+    const row = { top: ALARM_ROW, height: height - ALARM_ROW };
+    const { envelope } = cache;
+    const range = envelope && extremes(frame, envelope, 0);
+    if (envelope) drawGaps(frame, gaps(frame, envelope, envelope.min[0]), row);
+    if (range) drawTrace(frame, envelope, 0, row, range, colour("faint"));
+    for (const x of new Set(record.alarms.map((alarm) => Math.round(frame.x(alarm.index))))) {
+      box(context, x - 1, 0, 2, ALARM_ROW - 1, "alarm");
+    }
+    const [left, right] = frame.pixels(view.start, view.end);
+    box(context, left, 0, right - left, height, "selection");
+    for (const x of [left + 1, right - 1]) upright(context, x, 0, height, "accent", { width: 2 });
+  }
+
+  return { element: canvas, redraw };
+}
