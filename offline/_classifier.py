@@ -144,10 +144,8 @@ def train(
     if not 2 <= len(classes) <= MAX_CLASSES:
         raise ValueError(f"training needs from 2 to {MAX_CLASSES} different labels; got {len(classes)}")
     layout = _as_channels(signals[0].shape[1] if channels is None else channels)
-    if order is None:
-        shortest = min(map(len, signals))
-        order = max((p for p in range(1, DEFAULT_ORDER + 1) if fewest_samples(p) <= shortest), default=1)
-    describer = Describer(as_order(order), estimator, rule, chosen)
+    order = default_order(min(map(len, signals))) if order is None else as_order(order)
+    describer = Describer(order, estimator, rule, chosen)
     examples = _describe_all(signals, [classes.index(name) for name in names], _count(layout), describer)
 
     kinds = describer.kinds(_count(layout))
@@ -171,6 +169,15 @@ def train(
             margins=StoredMargins(**{name: table.tolist() for name, table in vars(margins).items()}),
         )
     )
+
+
+def default_order(shortest: int) -> int:
+    return max((p for p in range(1, DEFAULT_ORDER + 1) if fewest_samples(p) <= shortest), default=1)
+
+
+def can_train_on(fragment: Floats, order: int) -> bool:
+    describer = Describer(as_order(order), "least_squares", "nearest_centre", ("spectrum",))
+    return len(fragment) >= fewest_samples(order) and describer.describe(as_fragment(fragment)) is not None
 
 
 def _describe_all(

@@ -1,7 +1,6 @@
 """Finds the diastoles of a heart sound: the sounds by envelope and rhythm, and their edges by Δ²."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +15,8 @@ LOWEST_RATE = 300
 # Each window has its own heart rate. Windows overlap, so that every beat is well inside one of them.
 _WINDOW_SECONDS, _OVERLAP_SECONDS = 12, 4
 _SHORTEST_SECONDS = 1
+# From the start of S1 to the end of S2.
+_SHORTEST_BEAT_SECONDS = 0.12
 # Frames from the middle of S2 to its usual end, and from the usual start of S1 to its middle.
 _HALF_S2, _HALF_S1 = 5, 6
 _SETTLING_SECONDS = 0.05
@@ -46,16 +47,18 @@ def scan_windows(sound: Floats, rate: float, weights: Floats) -> list[tuple[int,
         return []
     size = min(round(_WINDOW_SECONDS * rate), len(sound))
     count = 1 + math.ceil((len(sound) - size) / ((_WINDOW_SECONDS - _OVERLAP_SECONDS) * rate))
-    offsets = np.linspace(0, len(sound) - size, count).astype(int).tolist()
-    handovers = [0, *((first + size + second) / 2 for first, second in pairwise(offsets)), len(sound)]
-    spans: list[tuple[int, int]] = []
-    for offset, (since, until) in zip(offsets, pairwise(handovers), strict=True):
+    candidates = []
+    for offset in np.linspace(0, len(sound) - size, count).astype(int).tolist():
         for frames in _diastoles_in(sound[offset : offset + size], rate, weights):
-            start, end = (offset + round(frame * rate / FRAME_RATE) for frame in frames)
-            # Two windows may place one diastole on either side of their handover; it is taken once.
-            if since < end and start < until and (not spans or spans[-1][1] < start):
-                spans.append((start, end))
-    return spans
+            start, end = (round(frame * rate / FRAME_RATE) for frame in frames)
+            candidates.append((abs(start + end - size), offset + start, offset + end))
+    # Where windows overlap, the one that has a diastole nearer to its middle is believed.
+    spans, taken, clearance = [], np.zeros(len(sound), dtype=bool), round(_SHORTEST_BEAT_SECONDS * rate)
+    for _, start, end in sorted(candidates):
+        if not taken[max(start - clearance, 0) : end + clearance].any():
+            taken[start:end] = True
+            spans.append((start, end))
+    return sorted(spans)
 
 
 def _diastoles_in(window: Floats, rate: float, weights: Floats) -> list[tuple[int, int]]:
@@ -65,7 +68,7 @@ def _diastoles_in(window: Floats, rate: float, weights: Floats) -> list[tuple[in
         return []
     frames = analyse(np.interp(np.arange(len(window)), known, window[known]), rate)
     times, kinds, regularity = likeliest_sounds(frames.evidence(weights))
-    if _ticks_like_a_clock(times):
+    if _ticks_like_a_clock(frames, times):
         return []
     heard = _audible(frames, times) & _regular_run(regularity, len(window) / rate)
     spans = []
@@ -80,9 +83,10 @@ def _diastoles_in(window: Floats, rate: float, weights: Floats) -> list[tuple[in
     return spans
 
 
-def _ticks_like_a_clock(times: Integers) -> bool:
+def _ticks_like_a_clock(frames: Frames, times: Integers) -> bool:
     """Only a fast heart spaces its sounds evenly. Slow and even, they are a machine's, or all S1."""
-    waits = np.diff(times)
+    nearby = np.clip(times[:, None] + np.arange(-10, 11), 0, len(frames.change) - 1)
+    waits = np.diff(times + frames.loudness.sum(axis=0)[nearby].argmax(axis=1))
     if len(waits) < 2:
         return False
     shorter, longer = sorted([np.median(waits[::2]), np.median(waits[1::2])])

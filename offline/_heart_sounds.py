@@ -47,7 +47,7 @@ class Frames:
         """Log odds of S1 (row 0) and of S2 (row 1) against neither."""
         odds = 1.3 * (self.features() @ weights).T
         # Which is louder or higher depends on the chest, and errs alike in every beat: let timing decide.
-        odds = np.maximum(odds, odds.max(axis=0) - 0.9)
+        odds = np.maximum(odds, odds.max(axis=0) - 0.4)
         return np.ascontiguousarray(np.clip(odds, -8, 8))
 
 

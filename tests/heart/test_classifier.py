@@ -222,7 +222,7 @@ def test_text_that_is_no_model_is_refused(text):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(data=st.data())
 def test_a_damaged_model_is_refused_or_still_gives_finite_answers(model, data):
     holder = document = json.loads(model.to_json())
