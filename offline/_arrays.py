@@ -1,4 +1,4 @@
-"""Array types and compiler settings that the segmentation modules share."""
+"""Array types and helpers that the segmentation modules share."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,9 +6,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-
-# Lets sums and minima be vectorised, yet keeps infinity, which marks an unreachable state.
-VECTORISE = {"nnan", "nsz", "reassoc", "contract"}
 
 
 def prefix_sums(values: Floats) -> Floats:

@@ -1,49 +1,191 @@
-"""The default: a representation and a count chosen from the signal."""
+"""The default: a time scale, a representation and a count, all chosen from the signal.
+
+Changes in level and spectrum come first. Each segment that they leave is then searched for changes
+in the shape of a repeating pattern. Both costs are in units of the default penalty.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from scipy.fft import next_fast_len
 
-from hinkley.offline._arrays import grid
-from hinkley.offline._costs._rbf import RbfCost
-from hinkley.offline._frames import magnitudes
+from hinkley.offline._arrays import Floats, Indices, grid
+from hinkley.offline._bands import band_edges
+from hinkley.offline._costs._base import Table
+from hinkley.offline._framed import BEAM, HOPS_A_FRAME, Framed
 from hinkley.offline._options import Options
 from hinkley.offline._prepare import Prepared
 from hinkley.offline._progress import Progress
-from hinkley.offline._search import Partition
-from hinkley.offline._solve import Solution, solve
+from hinkley.offline._repetition import period
+from hinkley.offline._screening import screen
+from hinkley.offline._search import Partition, best_by_count
+from hinkley.offline._shapes import ShapeCost, choose_scales, match, shape_cuts
+from hinkley.offline._solve import Solution
 
 READS = ("frame_size",)
-
-
-def _frame_size(n_samples: int, options: Options) -> int:
-    return options.frame_size or max(
-        2, min(max(round(1.5 * (options.sample_rate or 40)), 16), n_samples // 4)
-    )
-
-
-def spacing(n_samples: int, options: Options) -> tuple[int, int]:
-    size = _frame_size(n_samples, options)
-    min_size = options.min_size or max(1, min(size // 2, n_samples // (2 * (options.counts or 1))))
-    return options.frame_step or max(1, min(size // 15, min_size)), min_size
-
-
-def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-    frames = n_samples / spacing(n_samples, options)[0]
-    return 2e-9 * frames * (frames if options.counts else 1000) * n_channels, 40 * frames * n_channels
+_FRAME_SECONDS = 1.5
+# Below this rate a frame of that length holds too few samples, and the rate says nothing of time scale.
+_LEAST_TIMED_RATE = 10
+_SHORTEST_FRAME, _LONGEST_FRAME = 24, 65_536
+_MOST_PLACES = 6000
+_OUTLIER = 12
+_PERIODS = 2
+_ROOMY = 4
+_FEW = 0
+_GROW = 2
+_MINFRAMES = 10
+_CLEAN = 0.25
 
 
 def solve_auto(prepared: Prepared, options: Options, progress: Progress) -> Solution:
-    signal = prepared.signal
-    size, (step, min_size) = _frame_size(len(signal), options), spacing(len(signal), options)
-    frames = np.sqrt(magnitudes(signal, size, step, min(16, size // 2 + 1), progress))
-    cost = RbfCost(frames.reshape(len(frames), -1), Options(), progress)
-    penalty = None if options.n_segments else 6.0 if options.penalty is None else options.penalty
-    least = min(-(-min_size // step), len(frames))
-    chosen, by_count = solve(cost, grid(len(frames), 1), least, options, penalty, progress)
+    signal = _tame(prepared.signal, progress)
+    framed, found = _framed_cuts(replace(prepared, signal=signal), options, progress.stage(0, 0.3))
+    timed, shaped = _is_timed(options), {}
+    least = options.min_size or (2 * framed.size if timed else _SHORTEST_FRAME)
+    shaping = progress.stage(0.3, 0.5 if options.counts else 1)
+    for start, end in pairwise([0, *found, len(signal)]):
+        if end - start >= 4 * least:
+            part = shaping.stage(start / len(signal), end / len(signal))
+            cuts = shape_cuts(
+                _complete(prepared, signal, start, end), timed, least, options.penalty or 1, part
+            )
+            shaped |= {start + cut: gain for cut, gain in cuts.items()}
 
-    def in_samples(p: Partition) -> Partition:
-        return Partition([step * c for c in p.change_points], p.cost, p.gains)
+    points, gains = sorted(found | shaped), found | shaped
+    by_count, step, uses_shapes = None, framed.hop, bool(shaped)
+    if options.counts:
+        uses_shapes |= not timed and len(points) + 1 < options.counts
+        by_count, step = _by_count(signal, framed, points, uses_shapes, options, progress.stage(0.5, 1))
+        chosen = by_count[min(options.n_segments or len(points) + 1, len(by_count)) - 1]
+    else:
+        costs = (framed.cost.between(*ends) for ends in pairwise([0, *points, len(signal)]))
+        chosen = Partition(points, sum(costs), [gains[point] for point in points])
+    penalty = None if options.n_segments else 1.0 if options.penalty is None else options.penalty
+    settings = {"min_size": min(framed.min_size, least), "frame_size": framed.size}
+    return Solution(chosen, by_count, penalty, "bands and shapes" if uses_shapes else "bands", step, settings)
 
-    curve = by_count and [in_samples(p) for p in by_count]
-    return Solution(
-        in_samples(chosen), curve, penalty, "spectrogram", step, {"min_size": min_size, "frame_size": size}
+
+def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
+    """Rough CPU seconds, and the count of numbers held."""
+    size, timed = _first_size(n_samples, options), _is_timed(options)
+    frames = n_samples / (options.frame_step or max(1, round(size / HOPS_A_FRAME))) + 1
+    features = n_channels * (len(band_edges(size)) + 1)
+    each_entry = 1 + 0.3 * features
+    least = options.min_size or size
+    starts = min(frames / 2, 2 * BEAM + 2 * least * frames / max(n_samples, 1))
+    cuts = n_samples / (least if options.penalty is not None or least < size else 4 * size)
+    each_cut = 1e6 + 2000 * size
+    nanoseconds = frames * (8 * size * n_channels + starts * each_entry) + cuts * each_cut
+    nanoseconds = nanoseconds + 1000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples
+    numbers = 2 * frames * features + 200 * size + 10 * cuts
+    if counts := options.counts:
+        places = min(frames, _MOST_PLACES + counts)
+        nanoseconds += places**2 / 2 * (each_entry + 0.3 * counts) + 10 * counts * each_cut + counts**2 * 2000
+        numbers += 3 * places * counts + 5 * counts**2 + 60 * n_samples
+    return nanoseconds / 1e9, numbers
+
+
+def _is_timed(options: Options) -> bool:
+    return options.rate >= _LEAST_TIMED_RATE
+
+
+def _first_size(n_samples: int, options: Options) -> int:
+    if options.frame_size:
+        return options.frame_size
+    if _is_timed(options):
+        # A short clip of sound is not held to the pace of a walk.
+        size = min(round(_FRAME_SECONDS * options.rate), max(n_samples // 8, 2048), _LONGEST_FRAME)
+        size = min(next_fast_len(size, real=True), n_samples)
+    else:
+        size = min(_SHORTEST_FRAME, n_samples // 4)
+    return max(2, min(size, n_samples // (options.n_segments or 1)))
+
+
+def _framed_cuts(prepared: Prepared, options: Options, progress: Progress) -> tuple[Framed, dict[int, float]]:
+    """With no time scale given, frames grow until the segments are several frames long.
+
+    Cuts that follow one another as fast as frames allow are the texture of a regime, not its ends.
+    """
+    signal, n_samples = prepared.signal, len(prepared.signal)
+    size, fixed = _first_size(n_samples, options), _is_timed(options) or options.frame_size is not None
+    longest = min(n_samples // max(_MINFRAMES, options.n_segments or 1), 2048)
+    if not fixed:
+        size = max(size, min(int(_PERIODS * (period(signal) or 0)), longest))
+    share = 1.0 if fixed else 0.5
+    while True:
+        part = progress.stage(0, share) if fixed else progress.stage(1 - 2 * share, 1 - share)
+        framed = Framed(signal, prepared.absent, size, options, part.stage(0, 0.3))
+        found = framed.cuts(options.penalty, part.stage(0.3, 1))
+        if fixed or options.penalty is not None or not found:
+            return framed, found
+        edges = np.array([0, *found, n_samples])
+        left = sum(framed.cost.between(*e) for e in pairwise(edges)) / framed.cost.between(0, n_samples)
+        if np.quantile(np.diff(edges), 0.25) >= _ROOMY * size or left < _CLEAN:
+            return framed, found
+        if _GROW * size > longest:
+            return framed, found if _FEW else {}
+        size, share = int(_GROW * size), share / 2
+
+
+def _by_count(
+    signal: Floats, framed: Framed, found: list[int], with_shapes: bool, options: Options, progress: Progress
+) -> tuple[list[Partition], int]:
+    """The best partition of each count on a grid, with its cuts then moved to the sample; and the grid's step."""
+    n_samples, most = len(signal), options.counts or 1
+    least = options.min_size or max(1, min(framed.size, n_samples // (2 * most)))
+    framed.min_size = min(framed.min_size, least)
+    step = framed.hop * math.ceil(n_samples / framed.hop / _MOST_PLACES)
+    cost: Table = framed.cost
+    places = grid(n_samples, step)
+    if with_shapes and (scales := choose_scales(signal, timed=False)):
+        matches = match(signal, scales, progress)
+        cost = _Sum(cost, ShapeCost(matches.graph(0, matches.cells), matches.edges), 1 / scales.worth_a_cut)
+        step = int(matches.edges[1])
+        clear = np.abs(matches.edges[:, None] - np.array([-2 * step, *found])).min(axis=1) > 1.5 * step
+        places = np.union1d(matches.edges[clear], [0, *found, n_samples])
+    if (n_samples // (least + 2 * step)) < most:
+        # The grid alone might leave no room for the count.
+        places = np.union1d(places, np.arange(0, n_samples, least)[:most])
+    by_count = best_by_count(
+        cost, screen(cost, places, least, most, progress), least, most, progress.stage(0, 0.8)
     )
+    reach = max(framed.size // 2, step)
+    if with_shapes:
+        return by_count, step
+    return [replace(p, change_points=framed.refine(p.change_points, reach, progress)) for p in by_count], step
+
+
+class _Sum(Table):
+    def __init__(self, first: Table, second: Table, weight: float) -> None:
+        self._first, self._second, self._weight = first, second, weight
+
+    def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
+        self._first.fill(starts, ends, out)
+        out += self._weight * self._second.table(starts, ends)
+
+
+def _tame(signal: Floats, progress: Progress) -> Floats:
+    """Unit variance on average, once glitches that would dwarf all else are clipped. Works in place."""
+    power = 0.0
+    for channel in signal.T:
+        variance = channel @ channel / len(channel)
+        if max(channel.max(), -channel.min()) ** 2 > _OUTLIER**2 * variance:
+            low, high = np.quantile(channel, [0.002, 0.998])
+            if low < high:
+                np.clip(channel, 2 * low - high, 2 * high - low, out=channel)
+                channel -= channel.mean()
+                channel *= math.sqrt(variance) / channel.std()
+        power += variance / signal.shape[1]
+        progress()
+    signal /= math.sqrt(power) or 1
+    return signal
+
+
+def _complete(prepared: Prepared, signal: Floats, start: int, end: int) -> Floats:
+    """The stretch in those channels that are present throughout it; a bridged gap has no shape."""
+    if prepared.absent is None:
+        return signal[start:end]
+    present = ~prepared.absent[start:end].any(axis=0)
+    return signal[start:end, present] if present.any() else np.zeros((end - start, 1))

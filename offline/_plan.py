@@ -35,7 +35,7 @@ def check(n_samples: int, n_channels: int, options: Options) -> float:
 def spacing(n_samples: int, options: Options) -> tuple[int, int]:
     """The distance between candidates and the least size of a segment, both in samples."""
     if options.cost == "auto":
-        return _auto.spacing(n_samples, options)
+        return 1, options.min_size or 1
     cost = COSTS[options.cost]
     return cost.step(n_samples, options), options.min_size or cost.default_min_size(options)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hinkley._core.jit import kernel
 from hinkley.offline._arrays import Flags, Floats, Indices
-from hinkley.offline._costs._base import Cost
+from hinkley.offline._costs._base import Table
 from hinkley.offline._progress import Progress
 from hinkley.offline._search import least_sum
 
@@ -20,7 +20,7 @@ _MOST_SEGMENTS = 20
 _LEAST_SAVING = 5
 
 
-def screen(cost: Cost, places: Indices, min_size: int, most: int, progress: Progress) -> Indices:
+def screen(cost: Table, places: Indices, min_size: int, most: int, progress: Progress) -> Indices:
     """A subset of `places` that holds an optimal partition for every count up to `most`."""
     if not cost.screenable or most > _MOST_SEGMENTS:
         return places
@@ -39,7 +39,7 @@ def screen(cost: Cost, places: Indices, min_size: int, most: int, progress: Prog
 
 
 def _may_hold_a_cut(
-    cost: Cost, lefts: Indices, rights: Indices, n_samples: int, min_size: int, most: int
+    cost: Table, lefts: Indices, rights: Indices, n_samples: int, min_size: int, most: int
 ) -> Flags:
     edges = np.unique(np.concatenate([[0, n_samples], lefts, rights]))
     table = cost.table(edges, edges)

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices
-from hinkley.offline._costs._base import Cost
+from hinkley.offline._arrays import Floats, Indices
+from hinkley.offline._costs._base import Table
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE, lesser
 
 _CACHED_VALUES = 40_000
 _MOST_ROWS = 64
@@ -25,10 +26,10 @@ class Partition:
     gains: list[float]
 
 
-def evaluate(cost: Cost, change_points: list[int], n_samples: int, progress: Progress) -> Partition:
+def evaluate(cost: Table, change_points: list[int], n_samples: int, progress: Progress) -> Partition:
     """The cost and gains of a partition that is already chosen."""
     if not change_points:
-        return Partition([], float(cost.table(np.array([0]), np.array([n_samples]))[0, 0]), [])
+        return Partition([], cost.between(0, n_samples), [])
     edges, splits = [0, *change_points, n_samples], []
     for k in range(len(change_points)):
         splits.append(cost.split(*edges[k : k + 3]))
@@ -38,7 +39,7 @@ def evaluate(cost: Cost, change_points: list[int], n_samples: int, progress: Pro
 
 
 def best_by_count(
-    cost: Cost, places: Indices, min_size: int, most: int, progress: Progress
+    cost: Table, places: Indices, min_size: int, most: int, progress: Progress
 ) -> list[Partition]:
     """The best partition into 1, 2, … `most` segments, for as many of those counts as fit."""
     size = len(places)
@@ -68,12 +69,13 @@ def best_by_count(
 
 
 def best_by_penalty(
-    cost: Cost, places: Indices, min_size: int, penalty: float, progress: Progress
+    cost: Table, places: Indices, min_size: int, penalty: float, progress: Progress, beam: int | None = None
 ) -> list[int]:
     """The change points that minimise the cost plus `penalty` for each (PELT, Killick et al. 2012).
 
     A start that is beaten at t by a cut at t stays in play for `min_size` more samples, since until
-    then that cut is not allowed.
+    then that cut is not allowed. With `beam`, only that many of the most promising starts are kept
+    besides the latest: time is then linear, and the result exact unless more survive the pruning.
     """
     size = len(places)
     best, origin = np.full(size, np.inf), np.zeros(size, np.int64)
@@ -86,6 +88,11 @@ def best_by_penalty(
         table = np.zeros((high - low, len(live)))
         cost.fill(places[live], places[low:high], table)
         _extend_penalised(table, low, live, places, min_size, penalty, best, origin, expiry)
+        if beam and len(live) > 2 * beam:
+            old = live[
+                : min(len(live) - beam // 2, np.searchsorted(places[live], places[high - 1] - 2 * min_size))
+            ]
+            expiry[old[np.argsort(best[old] + table[-1, : len(old)], kind="stable")[beam:]]] = 0
         progress(high / size)
         low = high
 
@@ -96,7 +103,7 @@ def best_by_penalty(
     return change_points[::-1]
 
 
-def _rows(cost: Cost, starts: int) -> int:
+def _rows(cost: Table, starts: int) -> int:
     return min(max(_CACHED_VALUES // starts, cost.least_rows), _MOST_ROWS)
 
 
@@ -104,8 +111,7 @@ def _rows(cost: Cost, starts: int) -> int:
 def least_sum(before: Floats, costs: Floats, count: int) -> float:
     least = np.inf
     for i in range(count):
-        total = before[i] + costs[i]
-        least = total if total < least else least
+        least = lesser(least, before[i] + costs[i])
     return least
 
 
@@ -125,7 +131,7 @@ def _where_least(before: Floats, costs: Floats, count: int, guess: int) -> int:
 def _extend_counts(
     table: Floats, low: int, usable: Indices, best: Floats, origin: Indices, merged: Floats
 ) -> None:
-    """Formula (2) of Truong et al. for the ends from `low` on; `merged` costs the last two segments as one."""
+    """Formula (2) of Truong et al. for the ends from `low` on; `merged` is the last two segments as one."""
     most, last = best.shape[0] - 1, best.shape[1] - 1
     for j in range(low, low + len(table)):
         row = table[j - low]

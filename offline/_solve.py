@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hinkley.offline._arrays import Indices
-from hinkley.offline._costs._base import Cost
+from hinkley.offline._costs._base import Table
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
 from hinkley.offline._screening import screen
@@ -27,7 +27,7 @@ class Solution:
 
 
 def solve(
-    cost: Cost, places: Indices, min_size: int, options: Options, penalty: float | None, progress: Progress
+    cost: Table, places: Indices, min_size: int, options: Options, penalty: float | None, progress: Progress
 ) -> tuple[Partition, list[Partition] | None]:
     """The partition asked for, and the best of each count if counts were asked for."""
     if options.counts is None:
@@ -42,7 +42,7 @@ def solve(
     return min(by_count, key=lambda p: p.cost + penalty * len(p.change_points)), by_count
 
 
-def noise_penalty(cost: Cost, places: Indices, min_size: int, progress: Progress) -> float:
+def noise_penalty(cost: Table, places: Indices, min_size: int, progress: Progress) -> float:
     """A penalty above what a cut gains by chance, judged from cuts in the middle of short stretches.
 
     Most stretches hold no change, so their gains measure the noise in the cost's own units, with

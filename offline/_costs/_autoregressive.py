@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices
+from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._costs._gaussian import unit_variance
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 
 _ORDER = 4
 # Each sample is charged this times the squared coefficients, so that a flat stretch stays well posed.

@@ -10,26 +10,16 @@ from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
 
 
-class Cost(ABC):
+class Table(ABC):
     """The cost of any segment of one signal.
 
     Pruning relies on one law: cutting a segment in two never raises its cost.
     """
 
-    representation: ClassVar[str] = "samples"
-    #: The names in `Options` that only some costs read, and this one does.
-    reads: ClassVar[tuple[str, ...]] = ()
     #: True if costs are never negative and a sparse table is cheap, so that screening applies.
     screenable: ClassVar[bool] = False
     #: The fewest ends in a table that repay the work done once for each table.
     least_rows: ClassVar[int] = 8
-
-    #: The settings in force, defaults filled in, under the names that `segment` takes.
-    settings: dict[str, Any]
-
-    @abstractmethod
-    def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
-        """Take a centred signal with no missing values. Long loops call `progress()` between slices."""
 
     @abstractmethod
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
@@ -37,6 +27,36 @@ class Cost(ABC):
 
         Both arrays ascend. Other entries of `out` may be left with any value.
         """
+
+    def table(self, starts: Indices, ends: Indices) -> Floats:
+        """Costs by end (rows) and start (columns); zero for an empty segment."""
+        out = np.zeros((len(ends), len(starts)))
+        self.fill(starts, ends, out)
+        out[ends[:, None] <= starts] = 0
+        return out
+
+    def between(self, start: int, end: int) -> float:
+        return float(self.table(np.array([start]), np.array([end]))[0, 0])
+
+    def split(self, start: int, cut: int, end: int) -> tuple[float, float, float]:
+        """The costs of [start, cut), of [cut, end) and of the two together."""
+        (left, _), (both, right) = self.table(np.array([start, cut]), np.array([cut, end]))
+        return left, right, both
+
+
+class Cost(Table):
+    """A table that `segment` builds by name, and can size up before it has the data."""
+
+    representation: ClassVar[str] = "samples"
+    #: The names in `Options` that only some costs read, and this one does.
+    reads: ClassVar[tuple[str, ...]] = ()
+
+    #: The settings in force, defaults filled in, under the names that `segment` takes.
+    settings: dict[str, Any]
+
+    @abstractmethod
+    def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
+        """Take a centred signal with no missing values. Long loops call `progress()` between slices."""
 
     @staticmethod
     @abstractmethod
@@ -56,15 +76,3 @@ class Cost(ABC):
     def step(n_samples: int, options: Options) -> int:
         """The distance between candidate change points."""
         return options.frame_step or 1
-
-    def table(self, starts: Indices, ends: Indices) -> Floats:
-        """Costs by end (rows) and start (columns); zero for an empty segment."""
-        out = np.zeros((len(ends), len(starts)))
-        self.fill(starts, ends, out)
-        out[ends[:, None] <= starts] = 0
-        return out
-
-    def split(self, start: int, cut: int, end: int) -> tuple[float, float, float]:
-        """The costs of [start, cut), of [cut, end) and of the two together."""
-        (left, _), (both, right) = self.table(np.array([start, cut]), np.array([cut, end]))
-        return left, right, both

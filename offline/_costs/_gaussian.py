@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices, prefix_sums
+from hinkley.offline._arrays import Floats, Indices, prefix_sums
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 
 # Variances are multiplied in groups and logged once; a group this small cannot overflow.
 _GROUP = 8

@@ -3,10 +3,11 @@
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices, prefix_sums
+from hinkley.offline._arrays import Floats, Indices, prefix_sums
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 
 _TILE = 512
 

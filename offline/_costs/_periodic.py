@@ -8,10 +8,11 @@ those neighbours lie, so every period is judged on the same number of terms.
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices
+from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE, lesser
 
 _PERIODS = 96
 _VALUES_A_SLICE = 50_000_000
@@ -68,4 +69,4 @@ def _lower(signal: Floats, periods: Indices, starts: Indices, ends: Indices, out
         for j in range(len(ends)):
             row, total = out[j], sums[ends[j] - first]
             for i in range(len(starts)):
-                row[i] = min(row[i], total - at[i])
+                row[i] = lesser(row[i], total - at[i])

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices
+from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 
 _MEDIAN_POINTS = 300
 _VALUES_A_SLICE = 100_000_000

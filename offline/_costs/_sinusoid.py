@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from hinkley._core.jit import kernel
-from hinkley.offline._arrays import VECTORISE, Floats, Indices
+from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._costs._mean import MeanCost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 from hinkley.offline._summary import power_spectrum
 
 _FREQUENCIES = 64

@@ -7,7 +7,7 @@ import numpy as np
 from hinkley.offline._arrays import Floats, Indices, prefix_sums
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._costs._mean import fill_scatter
-from hinkley.offline._frames import magnitudes
+from hinkley.offline._frames import frame_starts, spectra
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
 
@@ -23,7 +23,12 @@ class SpectralCost(Cost):
         size, bins = _frame(len(signal), options)
         self._step = self.step(len(signal), options)
         self.settings = {"frame_size": size, "max_frequency": (bins - 1) / size * options.rate}
-        frames = magnitudes(signal, size, self._step, bins, progress)
+        starts = frame_starts(len(signal), size, self._step)
+        frames = np.empty((len(starts), signal.shape[1], bins))
+        for c, channel in enumerate(signal.T):
+            for rows, spectrum in spectra(channel, size, starts):
+                frames[rows, c] = np.abs(spectrum[:, :bins])
+                progress()
         features = frames.reshape(len(frames), -1)
         features -= features.mean(axis=0)
         features *= math.sqrt(self._step)

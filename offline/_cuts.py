@@ -1,0 +1,40 @@
+"""Passes over a list of change points, each judged between its two neighbours."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Cut(NamedTuple):
+    start: int
+    at: int
+    end: int
+
+
+def between_neighbours(points: list[int], n_samples: int) -> list[Cut]:
+    edges = [0, *points, n_samples]
+    return [Cut(*edges[k : k + 3]) for k in range(len(points))]
+
+
+def thin(points: list[int], n_samples: int, score: Callable[[Cut], float]) -> dict[int, float]:
+    """Drop the lowest-scoring point until all score 1 or more; return those left, with their scores."""
+    edges = [0, *points, n_samples]
+    scores = [score(cut) for cut in between_neighbours(points, n_samples)]
+    while scores and (lowest := min(scores)) < 1:
+        weakest = scores.index(lowest)
+        del edges[weakest + 1], scores[weakest]
+        for k in range(max(weakest - 1, 0), min(weakest + 1, len(scores))):
+            scores[k] = score(Cut(*edges[k : k + 3]))
+    return dict(zip(edges[1:-1], scores, strict=True))
+
+
+def shift(
+    points: list[int], n_samples: int, reach: int, min_size: int, locate: Callable[[Cut, int, int], int]
+) -> list[int]:
+    """Let `locate` move each point within `reach`, but no closer than `min_size` to a neighbour."""
+    edges = [0, *points, n_samples]
+    for k in range(len(points)):
+        cut = Cut(*edges[k : k + 3])
+        low, high = max(cut.at - reach, cut.start + min_size), min(cut.at + reach, cut.end - min_size)
+        if low < high:
+            edges[k + 1] = locate(cut, min(low, cut.at), max(high, cut.at))
+    return edges[1:-1]

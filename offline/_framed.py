@@ -1,0 +1,106 @@
+"""Changes in level and spectrum at one frame size: found on frames, moved to the sample, and tested."""
+
+from functools import cache
+
+import numpy as np
+
+from hinkley.offline._arrays import Flags, Floats, grid
+from hinkley.offline._bands import BandCost
+from hinkley.offline._cuts import Cut, between_neighbours, shift, thin
+from hinkley.offline._evidence import Evidence
+from hinkley.offline._options import Options
+from hinkley.offline._progress import Progress
+from hinkley.offline._search import best_by_penalty
+
+HOPS_A_FRAME = 15
+BEAM = 400
+_BURSTY = 2.0
+_NOISE_WEIGHT = 12
+_LEAST_CAUTION = 2.0
+_MOST_CAUTION = 5.0
+_LEAST = 1.0
+
+
+class Framed:
+    def __init__(
+        self, signal: Floats, absent: Flags | None, size: int, options: Options, progress: Progress
+    ) -> None:
+        self._signal, self.size = signal, size
+        self.hop = options.frame_step or max(1, round(size / HOPS_A_FRAME))
+        self.min_size = options.min_size or max(size // 2, 1)
+        self._least_on_frames = options.min_size or int(size * _LEAST)
+        self.cost = BandCost(signal, absent, size, self.hop, progress)
+        self._evidence = Evidence(signal, absent, self.cost, size)
+        self._locate = cache(self._evidence.locate)
+
+    def cuts(self, penalty: float | None, progress: Progress) -> dict[int, float]:
+        """Change points with their gains. Under the default penalty each must also be more than chance."""
+        n_samples, places = len(self._signal), grid(len(self._signal), self.hop)
+        price = 1.0 if penalty is None else penalty
+        points = best_by_penalty(
+            self.cost, places, self._least_on_frames, price, progress.stage(0, 0.5), BEAM
+        )
+        points = self.refine(
+            self._fuse(points, progress) if penalty is None else points, self.size // 2, progress
+        )
+        if penalty is None:
+            points = list(thin(points, n_samples, lambda cut: self._score(cut, progress)))
+            points = self._without_fidgets(points, progress)
+        return {cut.at: self._gain(cut) for cut in between_neighbours(points, n_samples)}
+
+    def refine(self, points: list[int], reach: int, progress: Progress) -> list[int]:
+        def locate(cut: Cut, low: int, high: int) -> int:
+            progress()
+            return self._locate(cut, low, high)
+
+        return shift(points, len(self._signal), reach, self.min_size, locate)
+
+    def _score(self, cut: Cut, progress: Progress) -> float:
+        progress()
+        # Moving a cut to its sample costs it some of its gain on frames.
+        return min(self._evidence.against_chance(cut), 2 * self._gain(cut))
+
+    def _gain(self, cut: Cut) -> float:
+        return float(self.cost.gains(*cut).sum())
+
+    def _without_fidgets(self, points: list[int], progress: Progress) -> list[int]:
+        cuts = between_neighbours(points, len(self._signal))
+        if not cuts or (caution := _caution(self._signal)) < _LEAST_CAUTION:
+            return points
+        bursts = []
+        for cut in cuts[:: -(-len(cuts) // 8)]:
+            bursts.append(self._evidence.burstiness(cut))
+            progress()
+        if np.median(bursts) < _BURSTY:
+            return points
+        return list(thin(points, len(self._signal), lambda cut: self._gain(cut) / caution))
+
+    def _fuse(self, points: list[int], progress: Progress) -> list[int]:
+        """Frames smear a large step into a ramp, which can earn a segment of its own: make it one cut again."""
+        edges, k = [0, *points, len(self._signal)], 0
+        while k + 3 < len(edges):
+            start, first, second, end = edges[k : k + 4]
+            if second - first <= 1.5 * self.size:
+                at = self._locate(Cut(start, (first + second) // 2, end), first, second)
+                if all(
+                    self._evidence.against_chance(c) < 1
+                    for c in (Cut(start, first, at), Cut(at, second, end))
+                ):
+                    edges[k + 1 : k + 3] = [at]
+                progress()
+            k += 1
+        return edges[1:-1]
+
+
+def _caution(signal: Floats) -> float:
+    """The gain that a cut among bursts needs, which is higher if the whole signal is near its sensor's noise.
+
+    Scaled to unit variance, the fidgets of someone at rest look as large as a walk would. Only their
+    height above the white noise, here read from fourth differences, tells them apart.
+    """
+    if len(signal) < 5:
+        return 1.0
+    rows = np.linspace(0, len(signal) - 5, min(len(signal) - 4, 500)).astype(np.int64)
+    differences = sum(weight * signal[rows + k] for k, weight in enumerate([1, -4, 6, -4, 1]))
+    noise = np.median(np.median(np.abs(differences), axis=0)) / (0.6745 * np.sqrt(70))
+    return float(min(1 + (_NOISE_WEIGHT * noise) ** 2, _MOST_CAUTION))

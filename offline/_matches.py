@@ -1,0 +1,147 @@
+"""Which parts of a signal look like which: nearest neighbours among its short windows.
+
+Windows are compared by correlation, so level and gain play no part. Time is divided into cells, and
+each probing window remembers only its best match in every cell, so neighbours within any range of
+cells are cheap to find again.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from hinkley._core.jit import kernel
+from hinkley.offline._arrays import Floats, Indices, prefix_sums
+from hinkley.offline._cuts import Cut
+from hinkley.offline._progress import Progress
+
+WIDTH = 24
+_NEIGHBOURS = 3
+_LEAST_WINDOWS = 8
+# Equal matches, as in a noiseless signal, must be chosen at random and not by place.
+_TIE_BREAK = 1e-5
+
+Singles = NDArray[np.float32]
+
+
+class View:
+    """Windows of `width` means of `stride` samples each, or of the slopes between those means."""
+
+    def __init__(self, components: Floats, width: int, stride: int, slopes: bool) -> None:
+        sums = prefix_sums(components.T).T
+        self._values: Any = sums[:, stride:] - sums[:, :-stride]
+        if slopes:
+            self._values = self._values[:, 2 * stride :] - self._values[:, : -2 * stride]
+        self._values = (self._values / stride).astype(np.float32)
+        self.span, self.stride = width * stride, stride
+        self._windows = sliding_window_view(self._values, self.span - stride + 1, axis=1)[..., ::stride]
+        self.first = (components.shape[1] - self._windows.shape[1]) // 2
+        self.last = self.first + self._windows.shape[1] - 1
+
+    def windows(self, middles: Indices) -> Singles:
+        """Centred rows of unit length."""
+        rows = self._windows.transpose(1, 0, 2)[middles - self.first]
+        rows -= rows.mean(axis=2, keepdims=True)
+        rows = rows.reshape(len(rows), -1)
+        rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-5
+        return np.asarray(rows)
+
+    def middles(self, start: int, end: int) -> Indices:
+        return np.arange(max(start, self.first), min(end, self.last + 1), self.stride)
+
+
+class Matches:
+    def __init__(
+        self,
+        components: Floats,
+        scales: Sequence[tuple[int, int, bool]],
+        cells: int,
+        probes: int,
+        progress: Progress,
+    ) -> None:
+        """`scales` holds the arguments of each view; those too wide for the signal are passed over."""
+        n_samples = components.shape[1]
+        self.cells, self.edges = cells, np.arange(cells + 1) * n_samples // cells
+        self.views = [View(components, *s) for s in scales if s[0] * s[1] * _LEAST_WINDOWS < n_samples]
+        self._best, self._homes, self._spans = [], [], []
+        random = np.random.default_rng(0)
+        for view in self.views:
+            probed = np.linspace(view.first, view.last, min(probes, 2 * n_samples // view.stride)).astype(
+                np.int64
+            )
+            middles = view.middles(0, n_samples)
+            best = _best_in_cells(
+                view.windows(middles), view.windows(probed), np.searchsorted(middles, self.edges)
+            )
+            self._best.append((best + _TIE_BREAK * random.random(best.shape, np.float32)).T.copy())
+            self._homes.append(np.searchsorted(self.edges, probed, side="right") - 1)
+            self._spans.append(view.span * cells / n_samples)
+            progress()
+
+    def graph(self, low: int, high: int, reach: int | None = None) -> Floats:
+        """The share of neighbour links between each two of cells [low, high), no more than `reach` apart."""
+        links = np.zeros((high - low, high - low))
+        for best, homes, span in zip(self._best, self._homes, self._spans, strict=True):
+            if span * _LEAST_WINDOWS / 2 < (high - low if reach is None else min(high - low, 2 * reach)):
+                _link(best, homes, span, low, reach or self.cells, links)
+        return np.asarray((links + links.T) / max(2 * links.sum(), 1))
+
+    def locate(self, cut: Cut, low: int, high: int) -> int:
+        """The sample in [low, high] before which windows match the left side best, and after it the right."""
+        lead = np.zeros(high - low)
+        for view in self.views:
+            left, right = view.middles(cut.start, low - view.span), view.middles(high + view.span, cut.end)
+            probed = view.middles(low, high)
+            if min(len(left), len(right)) * view.stride < 2 * view.span or len(probed) < 2:
+                continue
+            probed = probed[:: -(-len(probed) // 128)]
+            windows = view.windows(probed).T
+            to_left, to_right = (1.001 - (view.windows(side) @ windows).max(axis=0) for side in (left, right))
+            lead += np.interp(np.arange(low, high), probed, (to_left - to_right) / (to_left + to_right))
+        return low + int(np.argmin(prefix_sums(lead))) if lead.any() else cut.at
+
+
+def _best_in_cells(windows: Singles, probes: Singles, bounds: Indices) -> Singles:
+    """Cells × probes. A group of cells at a time, so that the products stay in the cache."""
+    best = np.full((len(bounds) - 1, len(probes)), -np.inf, np.float32)
+    group = max(1, 100_000 * len(best) // (len(windows) * len(probes)))
+    for low in range(0, len(best), group):
+        some = bounds[low : low + group + 1]
+        _raise_to_greatest(windows[some[0] : some[-1]] @ probes.T, some - some[0], best[low:])
+    return best
+
+
+@kernel(fastmath={"nnan", "nsz"})
+def _raise_to_greatest(products: Singles, bounds: Indices, best: Singles) -> None:
+    for cell in range(len(bounds) - 1):
+        greatest = best[cell]
+        for window in range(bounds[cell], bounds[cell + 1]):
+            row = products[window]
+            for i in range(len(row)):
+                greatest[i] = max(greatest[i], row[i])
+
+
+@kernel()
+def _link(best: Singles, homes: Indices, span: float, low: int, reach: int, links: Floats) -> None:
+    """Link each probe to its best matches, leaving out those that overlap it or one another."""
+    count, own, others = len(links), int(span + 1), int(span / 2 + 0.5)
+    scores = np.empty(count, np.float32)
+    for probe in range(len(homes)):
+        home = homes[probe] - low
+        if home < 0 or home >= count:
+            continue
+        first, last = max(home - reach, 0), min(home + reach + 1, count)
+        for j in range(first, last):
+            scores[j] = best[probe, low + j] if abs(j - home) > own else -np.inf
+        for _ in range(_NEIGHBOURS):
+            match, top = -1, np.float32(-np.inf)
+            for j in range(first, last):
+                if scores[j] > top:
+                    match, top = j, scores[j]
+            if match < 0:
+                break
+            links[home, match] += 1
+            for j in range(max(match - others, first), min(match + others + 1, last)):
+                scores[j] = -np.inf
