@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hinkley.recordings._reading import SECONDS_IN, Reading, quoted
-from hinkley.recordings._stamps import parse_stamp, settle_date_order
+from hinkley.recordings._stamps import is_stamp, parse_stamp, settle_date_order
 
 _VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _BETWEEN = r"""[\s:=,;|"']{0,12}"""
@@ -47,7 +47,8 @@ class Banner:
 
 def is_setting(line: str) -> bool:
     """Whether a line gives a rate or a start, and so cannot be the columns' names."""
-    return _rate_in(line) is not None or _START.match(line) is not None
+    start = _START.match(line)
+    return _rate_in(line) is not None or bool(start and is_stamp(start["value"].strip(", ")))
 
 
 def read_banner(lines: list[str], reading: Reading) -> Banner:

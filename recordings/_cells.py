@@ -157,15 +157,16 @@ class ColumnReader:
         if self._kind is Cell.NUMBER and self._decimal is None:
             marked = cells.filter(pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ",")))
             sample = marked.take(np.arange(0, len(marked), len(marked) // 100 + 1)).to_pylist()
-            self._decimal = decimal_mark(sample) or self._unproven_decimal(
-                list(filter(_match_number, sample))
-            )
+            hundreds = pc.match_substring_regex(cells[:1000], r"^-?[1-9]\d\d$").to_numpy(zero_copy_only=False)
+            self._decimal = decimal_mark(sample) or self._unproven_decimal(sample, hundreds.mean() > 0.05)
 
-    def _unproven_decimal(self, cells: list[str]) -> str | None:
+    def _unproven_decimal(self, cells: list[str], beside_hundreds: bool) -> str | None:
+        """Beside 987 and 912, 1.034 may well be a thousand and more."""
+        cells = list(filter(_match_number, cells))
         if not cells:
             return None
         mark = "," if "," in cells[0] else "."
-        if mark == (self._usual_decimal or "."):
+        if mark == (self._usual_decimal or ".") and not beside_hundreds:
             return mark
         if mark == "," and self._usual_decimal == ".":
             self._reading.warn(

@@ -1,13 +1,14 @@
 """Finds the columns' names, units and rates in the lines just above the first row."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, chain, repeat
 
 from hinkley.recordings._banner import Banner, is_setting, read_banner
 from hinkley.recordings._cells import UNIT, Cell, classify
-from hinkley.recordings._layout import COMMENT, Layout
-from hinkley.recordings._reading import Reading, quoted
+from hinkley.recordings._layout import COMMENT, Layout, is_rate_row
+from hinkley.recordings._reading import Reading, counted, quoted
 from hinkley.recordings._stamps import parse_stamp
 
 
@@ -27,38 +28,59 @@ def read_header(lines: list[str], layout: Layout, reading: Reading) -> Header:
         return header
     header = Header(layout.first_row)
     rows = _rows_above(lines, layout, reading)
-    if _holds_names(lines, layout, has_names=bool(rows)):
-        rows = {layout.first_row: layout.split(lines[layout.first_row]), **rows}
+    if not rows and _first_row_is_names(lines, layout):
+        rows = {layout.first_row: layout.split(lines[layout.first_row])}
         header.first_row += 1
 
     named: dict[int, list[str]] = {}
     for index, cells in rows.items():
         filled = [cell for cell in cells if cell]
-        if all(re.fullmatch(r"\d[\d.]* ?Hz", cell) for cell in filled):
-            header.rates = [float(cell[:-2]) or None if cell else None for cell in cells]
-        elif index != min(rows) and not header.units and sum(map(_is_unit, filled)) > len(filled) / 2:
+        has_names_above = any(
+            _distinct(rows[other]) >= min(2, len(filled)) for other in rows if other < index
+        )
+        if all(re.fullmatch(r"\d+(\.\d*)? ?Hz", cell) for cell in filled):
+            header.rates = [float(cell[:-2] or 0) or None for cell in cells]
+        elif has_names_above and not header.units and sum(map(_is_unit, filled)) > len(filled) / 2:
             header.units = [cell[1:-1] if cell[:1] in "([" else cell for cell in cells]
-        elif index >= layout.first_row or any(classify(cell) is Cell.WORD for cell in filled):
+        elif index == layout.first_row or any(classify(cell) is Cell.WORD for cell in filled):
             named[index] = cells
         header.lines.add(lines[index])
-    top = layout.first_row
-    if named:
-        top = max(named, key=lambda index: (len(set(named[index]) - {""}), index))
-        # A row of X, Y, Z under a row of sensors is told apart by the sensors' names.
-        top = (
-            max((index for index in named if len(set(named[index]) - {""}) > 1), default=top)
-            if _is_grouped(named)
-            else top
-        )
+    top = _names_row(named) if named else None
+    if top is not None:
         header.names = _qualified(named[top], named.get(top - 1, []))
         reading.note(f"names on line {top + 1}" + (", and a row of units" if header.units else ""))
 
-    header.banner = read_banner(lines[:top], reading)
+    others = {index: line for index, line in enumerate(lines[: layout.first_row]) if index != top}
+    header.banner = read_banner([line for line in others.values() if not is_rate_row(line, 2)], reading)
+    _report_skipped_numbers({index: others[index] for index in others if index not in rows}, layout, reading)
     if not header.names and len(header.banner.names) in (layout.width, layout.width - 1):
         header.names = header.banner.names
     elif not header.names:
         reading.note("no names, so columns are called ch0, ch1 and so on")
     return header
+
+
+def _distinct(cells: list[str]) -> int:
+    return len(set(cells) - {""})
+
+
+def _names_row(rows: dict[int, list[str]]) -> int:
+    """The row that tells most columns apart; but under a row of groups with gaps, the nearest to the data."""
+    varied = [index for index in rows if _distinct(rows[index]) > 1]
+    if varied and "" in rows[min(rows)][1:]:
+        return max(varied)
+    return max(rows, key=lambda index: (_distinct(rows[index]), index))
+
+
+def _report_skipped_numbers(banner: dict[int, str], layout: Layout, reading: Reading) -> None:
+    def is_numbers(line: str) -> bool:
+        kinds = [classify(cell) for cell in layout.split(line) if cell]
+        return len(kinds) > 1 and Cell.WORD not in kinds
+
+    if skipped := [index for index, line in banner.items() if is_numbers(line)]:
+        reading.warn(
+            f"{counted(len(skipped), 'line')} of numbers above the table left out, from line {skipped[0] + 1}"
+        )
 
 
 def _start_and_rate_rows(lines: list[str], layout: Layout, reading: Reading) -> Header | None:
@@ -84,47 +106,35 @@ def _start_and_rate_rows(lines: list[str], layout: Layout, reading: Reading) -> 
 def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int, list[str]]:
     """The lines above the data that have a cell for each column, nearest first."""
     rows: dict[int, list[str]] = {}
-    for index in range(layout.first_row - 1, max(layout.first_row - 8, -1), -1):
-        line = lines[index]
+    for index in range(layout.first_row - 1, max(layout.first_row - 10, -1), -1):
+        line, is_comment = lines[index], bool(COMMENT.match(lines[index]))
+        if not line.strip() and len(rows) > 1:
+            break
         if not re.search(r"[\w%°]", line) or line.startswith("```"):
-            if rows and not line.strip() and len(rows) > 1:
-                break
             continue
         cells = _header_cells(line, layout)
+        if len(cells) == layout.width - 1 and not is_comment and _has_row_names(lines, layout):
+            cells = ["", *cells]
         filled = [cell for cell in cells if cell]
-        is_rates = bool(filled) and all(re.fullmatch(r"\d[\d.]* ?(Hz|s)", cell) for cell in filled)
-        if (
-            len(rows) == 4
-            or re.match(r'"?sep=', line)
-            or (is_setting(line) and not (is_rates and len(filled) > 1))
-        ):
-            break
-        if (
-            len(cells) == layout.width - 1
-            and layout.width - 1 in layout.value_columns
-            and not COMMENT.match(line)
-        ):
-            if _has_row_names(lines, layout):
-                cells = ["", *cells]
+        is_banner = re.match(r'"?sep=', line) or (is_setting(line) and not is_rate_row(line, 2))
+        # Titles and settings are often padded with separators; names fill most of their row.
         needed = (
-            1
-            if rows
-            else (len(layout.value_columns) + 1) // 2 + (len(layout.value_columns) == 2 and cells[0] != "")
+            1 if rows else min(len(layout.value_columns), len(layout.value_columns) // 2 + bool(cells[0]))
         )
-        fits = len(cells) > max(layout.value_columns) and len(filled) >= needed
-        if fits and not (COMMENT.match(line) and len(filled) > layout.width) and not filled[0].endswith(":"):
-            rows[index] = cells
-            if COMMENT.match(line) and not all(map(_is_unit, filled)):
-                break
-            continue
+        fits = len(cells) > layout.value_columns[-1] and len(filled) >= max(needed, 1)
         if (
-            not rows
-            and len(filled) > 1
-            and not COMMENT.match(line)
-            and all(classify(cell) is Cell.WORD for cell in filled)
+            fits
+            and not is_banner
+            and not filled[0].endswith(":")
+            and not (is_comment and len(filled) > layout.width)
         ):
-            _report_misfit(index, filled, lines, layout, reading)
-        break
+            rows[index] = cells
+            if len(rows) == 4 or (is_comment and not all(map(_is_unit, filled))):
+                break
+        elif rows or not is_comment:
+            if not (rows or is_banner) and len(filled) > 1 and {*map(classify, filled)} == {Cell.WORD}:
+                _report_misfit(index, filled, lines, layout, reading)
+            break
     return rows
 
 
@@ -147,15 +157,13 @@ def _header_cells(line: str, layout: Layout) -> list[str]:
 
 def _has_row_names(lines: list[str], layout: Layout) -> bool:
     """R gives its column of row numbers no name. Nor has a date, if a space parts it from its time."""
-    firsts = [
-        layout.split(line)[0] for line in lines[layout.first_row : layout.first_row + 3] if line.strip()
-    ]
-    numbered = (
-        all(cell.isdecimal() for cell in firsts)
-        and [int(cell) for cell in firsts] == [1, 2, 3][: len(firsts)]
+    rows = [line for line in lines[layout.first_row : layout.first_row + 3] if line.strip()]
+    firsts = [layout.split(line)[0] for line in rows] or [""]
+    is_quoted = lines[layout.first_row].startswith('"') and not lines[layout.first_row].endswith('"')
+    is_date = layout.delimiter == " " and classify(firsts[0]) is Cell.STAMP
+    return layout.value_columns[-1] == layout.width - 1 and (
+        firsts == ["1", "2", "3"] or is_quoted or is_date
     )
-    quoted_first = lines[layout.first_row].startswith('"') and not lines[layout.first_row].endswith('"')
-    return numbered or quoted_first or (layout.delimiter == " " and classify(firsts[0]) is Cell.STAMP)
 
 
 def _report_misfit(index: int, names: list[str], lines: list[str], layout: Layout, reading: Reading) -> None:
@@ -163,17 +171,15 @@ def _report_misfit(index: int, names: list[str], lines: list[str], layout: Layou
     mismatch = f"line {index + 1} has {len(names)} names, but rows have {layout.width} fields"
     if layout.delimiter == "," and "." not in row and layout.width >= 2 * len(names) - 1:
         raise ValueError(
-            f"{mismatch}, such as {quoted(row)}; commas seem to mark both fields and decimals, so export it with "
-            f"semicolons, or give --skip-lines {index + 1} if each field is a number of its own"
+            f"{mismatch}, such as {quoted(row)}; commas seem to mark both fields and decimals, so export it "
+            f"with semicolons, or give --skip-lines {index + 1} if each field is a number of its own"
         )
     if layout.delimiter != " ":
         reading.warn(f"{mismatch}, so the names were not used")
 
 
-def _holds_names(lines: list[str], layout: Layout, has_names: bool) -> bool:
+def _first_row_is_names(lines: list[str], layout: Layout) -> bool:
     """Whether the first line of numbers is a header: `time,730,850`, or the `0,1,2` of pandas."""
-    if has_names:
-        return False
     cells = layout.split(lines[layout.first_row])
     if classify(cells[0]) is Cell.WORD and 0 in layout.value_columns:
         return all(re.fullmatch(r"\d*", cell) or classify(cell) is Cell.WORD for cell in cells)
@@ -195,17 +201,12 @@ def _is_unit(cell: str) -> bool:
     )
 
 
-def _is_grouped(named: dict[int, list[str]]) -> bool:
-    return len(named) > 1 and "" in named[min(named)][1:]
-
-
 def _qualified(names: list[str], groups: list[str]) -> list[str]:
     """Put the group's name, from the row above, before names that repeat or are missing."""
     spread: list[str] = list(accumulate(groups, lambda left, group: group or left))
     spread += spread[-1:] * (len(names) - len(spread))
+    repeats = Counter(names)
     return [
-        f"{spread[index]} {name}"
-        if spread and name and names.count(name) > 1
-        else name or "".join(groups[index : index + 1])
-        for index, name in enumerate(names)
+        f"{group} {name}" if name and repeats[name] > 1 else name or above
+        for name, group, above in zip(names, spread or repeat(""), chain(groups, repeat("")), strict=False)
     ]

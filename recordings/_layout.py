@@ -58,33 +58,29 @@ def join_quoted_lines(lines: list[str]) -> list[str]:
 
 
 def find_layout(lines: list[str], reading: Reading) -> Layout:
-    candidates = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
+    candidates = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)][-200:]
     layout = Layout(reading.delimiter or _declared_delimiter(lines) or _likeliest_delimiter(candidates[-40:]))
-    if (
-        layout.delimiter == ","
-        and not reading.delimiter
-        and _is_one_column(lines, candidates[-200:], reading)
-    ):
+    if layout.delimiter == "," and not reading.delimiter and _is_one_column(lines, candidates, reading):
         layout.delimiter = ";"
-    rows = [layout.split(line) for line in candidates[-200:]]
+    rows = [layout.split(line) for line in candidates]
     allow_columns(max(map(len, rows), default=0))
     kinds = [list(map(classify, row)) for row in rows]
     counts = [sum(kind in _VALUES for kind in row) for row in kinds]
-    is_prose = layout.delimiter == " " and sum(row.count(Cell.WORD) for row in kinds[-5:]) > 2 * sum(
-        counts[-5:]
-    )
-    if is_prose or not any(counts):
+    words = sum(row.count(Cell.WORD) for row in kinds[-5:])
+    if not any(counts) or (layout.delimiter == " " and words > 2 * sum(counts[-5:])):
         raise ValueError(
             "no rows of numbers were found; if there are some, give --delimiter, --encoding or --skip-lines"
         )
     # A banner can outnumber the rows of a short file, but its lines hold fewer values.
-    full = sorted(filter(None, counts))[-1 - len(list(filter(None, counts))) // 10]
+    ranked = sorted(filter(None, counts), reverse=True)
+    full = ranked[len(ranked) // 10]
     typical = [index for index, count in enumerate(counts) if count > full / 2]
     layout.width = Counter(len(rows[index]) for index in reversed(typical)).most_common(1)[0][0]
     for column in range(layout.width):
         seen = Counter(kinds[index][column] for index in typical if column < len(kinds[index]))
         if seen[Cell.NUMBER] + seen[Cell.STAMP] >= max(1, seen[Cell.WORD]):
             layout.value_columns.append(column)
+    layout.value_columns = layout.value_columns or [layout.width - 1]
     layout.first_row = _first_row(lines, layout)
     marks = [
         decimal_mark([rows[index][column] for index in typical[-50:] if column < len(rows[index])])
@@ -114,8 +110,8 @@ def _likeliest_delimiter(lines: list[str]) -> str:
         return sum(len(Layout(delimiter).split(line[:4000])) > 1 for line in lines) > len(lines) / 2
 
     # Rows come last, so in a short file the banner must not outvote them.
-    if len(lines) > 4 and any(classify(cell) is Cell.WORD for cell in re.split(r"[\t;,| ]", lines[0])[:1]):
-        return _likeliest_delimiter(lines[len(lines) // 2 :])
+    while len(lines) > 4 and classify(re.split(r"[\t;,| ]", lines[0])[0]) is Cell.WORD:
+        lines = lines[len(lines) // 2 :]
     used = list(filter(is_used, DELIMITERS))
     if used == [" "] and unexplained(";") <= unexplained(" "):
         return ";"
@@ -160,20 +156,40 @@ def _first_row(lines: list[str], layout: Layout) -> int:
             )
     # Take in earlier rows that a damaged line cuts off from the run.
     while start > 0:
-        begins_with_value = classify(layout.split(lines[filled[start - 1]])[0]) in _VALUES
-        if is_row(start - 1) or (
-            begins_with_value and is_names(start - 2) and not _is_rates(lines[filled[start - 1]])
-        ):
+        above = lines[filled[start - 1]]
+        is_damaged_row = _begins_like_a_row(above, layout) and is_names(start - 2) and not is_rate_row(above)
+        if is_row(start - 1) or is_damaged_row:
             start -= 1
         elif start > 1 and is_row(start - 2) and (layout.width == 1 or not is_names(start - 1)):
             start -= 2
         else:
             break
     # Rates and periods, one for each column, pass for numbers with units.
-    while start + 1 < len(filled) and _is_rates(lines[filled[start]]) and not _is_rates(lines[filled[-1]]):
+    while (
+        start + 1 < len(filled) and is_rate_row(lines[filled[start]]) and not is_rate_row(lines[filled[-1]])
+    ):
         start += 1
-    return filled[start]
+    return _first_empty_row(lines, filled[start], layout)
 
 
-def _is_rates(line: str) -> bool:
-    return re.fullmatch(r'(?:[\s;,"]*\d[\d.]* ?(?:Hz|s))+[\s;,"]*', line) is not None
+def _begins_like_a_row(line: str, layout: Layout) -> bool:
+    first = layout.split(line)[0]
+    return classify(first) in _VALUES or bool(re.fullmatch(r"#[A-Z/0]+[!?]|\D{1,10}\d+[.,]\d+", first))
+
+
+def _first_empty_row(lines: list[str], start: int, layout: Layout) -> int:
+    """Rows with no values at all, as a rolling mean leaves at the top, are samples too."""
+    first = start
+    while first > 0 and lines[first - 1] and "--" not in lines[first - 1]:
+        cells = layout.split(lines[first - 1])
+        if len(cells) != layout.width or {*map(classify, cells)} != {Cell.EMPTY} or "-" in cells:
+            break
+        first -= 1
+    is_under_banner = first > 0 and layout.tally(lines[first - 1])[1] <= len(layout.value_columns) / 2
+    return start if is_under_banner and not any(layout.split(lines[first])) else first
+
+
+def is_rate_row(line: str, fewest: int = 1) -> bool:
+    cells = re.findall(r"[^\t;,\"]+", line[:50_000])
+    cells = [cell.strip() for cell in cells if cell.strip()]
+    return len(cells) >= fewest and all(re.fullmatch(r"\d[\d.]{0,20} ?(Hz|s)", cell) for cell in cells)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinkley.recordings._reading import Reading
+from hinkley.recordings._reading import Reading, counted, quoted
 from hinkley.recordings._table import Column, Floats, Integers, Kind, Role, runs_of, split_unit, words_of
 
 # In fewer rows, a channel may be constant or count upwards by chance.
@@ -58,7 +58,9 @@ def assign_roles(columns: list[Column], reading: Reading) -> None:
         if np.isinf([low, high]).any():
             infinite = np.isinf(values)
             column.values = np.where(infinite, np.nan, values)
-            reading.warn(f"column {column.name!r}: {infinite.sum():,} infinite values taken as missing")
+            reading.warn(
+                f"column {quoted(column.name)}: {counted(int(infinite.sum()), 'infinite value')} taken as missing"
+            )
         if np.isnan(low) and column.role is None:
             column.role = Role.EMPTY
         if column.role is None:
@@ -66,10 +68,10 @@ def assign_roles(columns: list[Column], reading: Reading) -> None:
             has_time = any(other.role is Role.TIME for other in columns[:place])
             column.role = _infer(column, constant=bool(low == high), leads=leads and not has_time)
     # A file must be there for something: a ramp, a flat line or a battery's voltage, if it has nothing else.
-    for spare in (Role.CONSTANT, Role.STATUS, Role.MARKER, Role.COUNTER):
+    for spare in (Role.CONSTANT, Role.STATUS, Role.MARKER, Role.COUNTER, Role.TIME):
         if not any(column.role is Role.CHANNEL for column in columns):
             for column in columns:
-                if column.role is spare:
+                if column.role is spare and column.kind is Kind.NUMBER and not is_time_name(column):
                     column.role = Role.CHANNEL
 
 

@@ -66,7 +66,8 @@ class RowReader:
 
         may_have_comments = any(mark in block for mark in b"#%`") or (b"/" in block and b"//" in block)
         has_padded_quotes = b'"' in block and f'{self._layout.delimiter} "'.encode() in block
-        if not count or may_have_comments or has_padded_quotes:
+        has_blank_lines = self._layout.width == 1 and b" \n" in block
+        if not count or may_have_comments or has_padded_quotes or has_blank_lines:
             return None
         try:
             cells = self._split(block, self._layout.width)
@@ -138,7 +139,7 @@ class RowReader:
 
     def _mend_line(self, line: str, number: int) -> list[str] | None:
         layout = self._layout
-        if not line.strip() and layout.delimiter not in line:
+        if not line.strip(" ") or (not line.strip() and layout.delimiter != "\t"):
             if self._width == 1:
                 self._count("left empty, skipped (write NaN for a missing sample)", number, line)
             return None

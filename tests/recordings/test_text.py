@@ -279,3 +279,28 @@ def test_repeated_names_become_unique():
 def test_the_banner_gives_the_rate_only_where_it_means_the_rate(banner, rate):
     recording = read(f"{banner}\n" + FRAME[["x", "y"]].to_csv(index=False, header=False))
     assert (recording.sample_rate, recording.signal.shape) == (rate, (60, 2))
+
+
+@pytest.mark.parametrize("missing", ["", "NaN"])
+@pytest.mark.parametrize("width", [1, 3])
+def test_empty_rows_at_the_top_are_samples(missing, width):
+    frame = FRAME[list("xyz")[:width]].rolling(15).mean().round(4)
+    recording = read(frame.to_csv(index=False, na_rep=missing))
+    assert recording.channels == list(frame)
+    np.testing.assert_array_equal(recording.signal, frame)
+
+
+def test_a_point_beside_whole_hundreds_may_mark_thousands():
+    text = "pressure\n987\n1.002\n998\n1.013\n"
+    with pytest.raises(ValueError, match="--decimal"):
+        read(text)
+    assert read(text, decimal=",").signal[:, 0].tolist() == [987, 1002, 998, 1013]
+
+
+def test_an_earlier_table_is_not_skipped_in_silence():
+    recording = read("a,b\n1,2\n3,4\n\n" + CLEAN)
+    assert "2 lines of numbers above the table" in recording.warnings[0]
+
+
+def test_names_that_look_like_units_are_names_under_a_title():
+    assert read("Trial one,,,\nt,a,v,w\n# started\n" + BODY).channels == ["a", "v", "w"]
