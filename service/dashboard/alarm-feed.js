@@ -1,6 +1,6 @@
 // The latest alarms of all sessions.
 
-import { alarmKey, alarmMark, alarmSummary, surroundings } from "./alarms.js";
+import { alarmKey, alarmMark, alarmSummary } from "./alarms.js";
 import { request, sessionPath } from "./api.js";
 import { fill, h, keyedList, oncePerFrame, say } from "./dom.js";
 import { onEvent } from "./events.js";
@@ -32,7 +32,11 @@ function newestFirst() {
 }
 
 onEvent("alarm", remember);
-onEvent("expired", () => (hasGap = true));
+onEvent("expired", () => {
+  // Some may be of sessions deleted in the meantime.
+  alarms.clear();
+  hasGap = true;
+});
 onEvent("session", ({ session, state }) => {
   if (state !== "deleted") return;
   for (const [key, alarm] of alarms) if (alarm.session === session) alarms.delete(key);
@@ -42,13 +46,12 @@ onEvent("session", ({ session, state }) => {
 async function recall(sessions, signal) {
   const alarmed = sessions
     .filter((each) => each.last_alarm)
-    .sort((a, b) => b.last_alarm_at - a.last_alarm_at);
-  for (const session of alarmed.slice(0, KEPT))
-    remember({ ...session.last_alarm, at: session.last_alarm_at });
+    .sort((a, b) => b.last_alarm.at - a.last_alarm.at);
+  for (const session of alarmed.slice(0, KEPT)) remember(session.last_alarm);
   const query = { order: "newest_first", limit: RECALLED.alarms };
   for (const session of alarmed.slice(0, RECALLED.sessions).filter((each) => each.alarm_count > 1)) {
     const { items } = await request(`${sessionPath(session.id)}/alarms`, { query, signal });
-    items.filter((alarm) => alarm.at).forEach(remember);
+    items.forEach(remember);
   }
 }
 
@@ -63,11 +66,11 @@ export function alarmFeed(directory, matches, signal) {
   });
   /** While paused, the keys of the alarms that were there by then. */
   let held = null;
-  let hasRecalled = false;
+  /** Set while alarms are to be recalled, as soon as the directory has a newer reading than this. */
+  let outdated = { sessions: null };
 
   function row(alarm) {
-    const rate = directory.sessions?.get(alarm.session)?.sample_rate;
-    const href = sessionLink(alarm.session, rate && surroundings(alarm, rate));
+    const href = sessionLink(alarm.session, alarm);
     const title = h("strong", {}, h("bdi", {}, alarm.session));
     const detail = h("span.detail", {}, alarmSummary(alarm, 4));
     return h(
@@ -101,11 +104,11 @@ export function alarmFeed(directory, matches, signal) {
     await recall([...directory.sessions.values()], signal);
     render();
   }, signal);
-  onEvent("expired", () => (hasRecalled = false), signal);
+  onEvent("expired", () => (outdated = { sessions: directory.sessions }), signal);
 
   function update() {
-    if (!hasRecalled && directory.sessions) {
-      hasRecalled = true;
+    if (outdated && directory.sessions !== outdated.sessions) {
+      outdated = null;
       catchUp();
     }
     render();

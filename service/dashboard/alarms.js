@@ -3,16 +3,16 @@
 import { h } from "./dom.js";
 import { names, whatChanged } from "./format.js";
 
-const CONTEXT_SECONDS = 10;
+const CONTEXT_SECONDS = 8;
 
 /** The same for an alarm read over REST and for its event. */
 export const alarmKey = ({ session, index, kind, channels }) =>
   JSON.stringify([session, index, kind, channels]);
 
 /** The range to show for a look at it. */
-export function surroundings(alarm, rate) {
-  const margin = Math.max(CONTEXT_SECONDS * rate, alarm.index - alarm.onset, 20);
-  return { start: Math.max(0, alarm.onset - margin), end: alarm.index + margin };
+export function surroundings({ onset, index }, rate) {
+  const margin = Math.max(CONTEXT_SECONDS * rate, index - onset, 20);
+  return { start: onset - margin, end: index + margin };
 }
 
 /** The kinds differ in shape as well as in colour. */

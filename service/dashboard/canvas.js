@@ -4,6 +4,8 @@ import { oncePerFrame } from "./dom.js";
 import { colour, onThemeChange } from "./theme.js";
 
 const FONT = getComputedStyle(document.documentElement).fontFamily;
+const STRIPE = 7;
+let stripes;
 
 /** Blanks the canvas, and gives it as many pixels as the screen has for it. */
 export function clear(canvas) {
@@ -78,18 +80,15 @@ export function write(context, texts, x, y, style = {}) {
 
 /** Diagonal stripes: the sign for "nothing here". */
 export function hatch(context, left, top, width, height) {
-  context.save();
-  context.beginPath();
-  context.rect(left, top, width, height);
-  context.clip();
-  box(context, left, top, width, height, "surface");
-  context.beginPath();
-  // On one grid for the whole canvas, so that the stripes of neighbouring rows join.
-  for (let x = left - height - ((left + top) % 7); x < left + width; x += 7) {
-    context.moveTo(x + height, top);
-    context.lineTo(x, top + height);
+  const [ground, stripe] = [colour("surface"), colour("line-strong")];
+  if (stripes?.ground !== ground) {
+    const tile = new OffscreenCanvas(STRIPE, STRIPE).getContext("2d");
+    tile.fillStyle = ground;
+    tile.fillRect(0, 0, STRIPE, STRIPE);
+    tile.fillStyle = stripe;
+    for (let x = 0; x < STRIPE; x++) tile.fillRect(x, STRIPE - 1 - x, 1, 1);
+    stripes = { ground, pattern: context.createPattern(tile.canvas, "repeat") };
   }
-  Object.assign(context, { strokeStyle: colour("line-strong"), lineWidth: 1 });
-  context.stroke();
-  context.restore();
+  context.fillStyle = stripes.pattern;
+  context.fillRect(left, top, width, height);
 }

@@ -12,8 +12,11 @@ import { clamp } from "./viewport.js";
 
 const HEIGHTS = { axis: 24, lane: 26, detector: 36, leastChannel: 16, mostChannel: 140, caption: 24 };
 // The height of the page's other parts, which should stay in sight.
-const SURROUNDINGS = 390;
-const GUTTER = { wide: 124, narrow: 72, inset: 14 };
+const SURROUNDINGS = 420;
+const GUTTERS = { wide: { width: 124, inset: 14 }, narrow: { width: 72, inset: 7 } };
+
+/** The column of names at the left of a canvas. */
+export const gutterOf = (canvas) => (canvas.clientWidth < 600 ? GUTTERS.narrow : GUTTERS.wide);
 
 /**
  * `scene()` gives what to draw: `rate`, `channels`, `envelope`, `lanes` and, for a session, `alarms`,
@@ -25,7 +28,7 @@ export function chart(view, scene, onSelect, signal) {
   const scales = new Map();
   let pointer = null;
 
-  const gutter = () => (canvas.clientWidth < 600 ? GUTTER.narrow : GUTTER.wide);
+  const gutter = () => gutterOf(canvas).width;
   const columns = () => Math.max(1, canvas.clientWidth - gutter());
   const redraw = keepDrawn(canvas, draw, signal);
   view.addEventListener("change", redraw, { signal });
@@ -47,11 +50,15 @@ export function chart(view, scene, onSelect, signal) {
     const hovered =
       pointer?.x >= frame.left ? view.start + (view.span * (pointer.x - frame.left)) / columns() : null;
 
+    drawRules(frame, rows);
     context.save();
     context.beginPath();
     context.rect(frame.left, 0, width, rows.bottom);
     context.clip();
     drawBackground(frame, shown, rows);
+    if (shown.envelope) drawMissing(frame, shown, rows);
+    if (shown.selection) drawSelection(frame, shown.selection, rows.traces);
+    if (shown.alarms) drawAlarms(frame, shown.alarms, rows);
     if (shown.envelope) drawSignal(frame, shown, rows, scales);
     if (hovered !== null) upright(context, pointer.x, rows.axis.height, rows.bottom, "muted");
     context.restore();
@@ -77,11 +84,11 @@ function layOut({ alarms, lanes, channels, detectors = [] }) {
   const laneRows = lanes.map(() => take(HEIGHTS.lane));
   const room = Math.max(
     260,
-    document.documentElement.clientHeight - SURROUNDINGS - 80 - detectors.length * HEIGHTS.detector,
+    document.documentElement.clientHeight - SURROUNDINGS - detectors.length * HEIGHTS.detector,
   );
   const each = clamp(Math.floor(room / channels.length), HEIGHTS.leastChannel, HEIGHTS.mostChannel);
   const traces = { top: bottom, height: each * channels.length };
-  const channelRows = new Map(channels.map((name) => [name, take(each)]));
+  const byChannel = new Map(channels.map((name) => [name, take(each)]));
   const caption = detectors.length ? take(HEIGHTS.caption) : null;
   const detectorRows = detectors.map(() => take(HEIGHTS.detector));
   return {
@@ -89,46 +96,57 @@ function layOut({ alarms, lanes, channels, detectors = [] }) {
     alarms: alarmLane,
     lanes: laneRows,
     traces,
-    channels: channelRows,
+    channels: byChannel,
     caption,
     detectors: detectorRows,
     bottom,
   };
 }
 
-function drawBackground(frame, { rate, lanes, alarms, selection }, rows) {
-  if (lanes.length)
-    drawShading(frame, lanes.find((lane) => lane.tone === "worker") ?? lanes.at(-1), rows.traces);
-  drawAxis(frame, rate, rows.axis, rows.bottom);
-  lanes.forEach((lane, number) => drawLane(frame, lane, rate, rows.lanes[number]));
-  if (selection) drawSelection(frame, selection, rows.axis.height, rows.traces.top + rows.traces.height);
-  if (alarms) drawAlarms(frame, alarms, rows.alarms, rows.channels, rows.bottom);
+function drawRules({ context, left, right }, { axis, traces, channels, detectors, bottom }) {
+  const roomy = [...channels.values()].filter((row) => row.height >= 24);
+  const tops = [axis.height - 1, ...[traces, ...roomy, ...detectors].map((row) => row.top)];
+  for (const top of tops) box(context, 0, top, right, 1, "line");
+  upright(context, left - 1, 0, bottom, "line");
 }
 
-function drawSignal(frame, { envelope, rate, lanes, firstIndex = 0, statisticsStep }, rows, scales) {
-  envelope.channels.forEach((name, number) => {
-    // The envelope may be from before the choice of channels changed.
-    const row = rows.channels.get(name);
-    if (!row) return;
-    drawGaps(frame, gaps(frame, envelope, envelope.min[number]), row);
-    scales.set(name, steadied(scales.get(name), extremes(frame, envelope, number)));
-    if (scales.get(name)) drawTrace(frame, envelope, number, row, scales.get(name), colour("trace"));
-  });
-  rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
+function drawBackground(frame, { rate, lanes }, rows) {
+  const shaded = lanes.find((lane) => lane.tone === "worker") ?? lanes.at(-1);
+  if (shaded) drawShading(frame, shaded, rows.traces);
+  drawAxis(frame, rate, rows.axis, rows.bottom);
+  lanes.forEach((lane, number) => drawLane(frame, lane, rate, rows.lanes[number]));
+}
 
-  const { top, height } = rows.traces;
+/** The envelope may be from before the choice of channels changed. */
+function channelRows(envelope, rows) {
+  const every = envelope.channels.map((name, number) => ({ name, number, row: rows.channels.get(name) }));
+  return every.filter(({ row }) => row);
+}
+
+function drawMissing(frame, { envelope, rate, firstIndex = 0 }, rows) {
+  for (const { number, row } of channelRows(envelope, rows)) {
+    drawGaps(frame, gaps(frame, envelope, envelope.min[number]), row);
+  }
   const anyChannel = envelope.min[0].map((_, bin) => envelope.min.find((row) => row[bin] !== null) ?? null);
   for (const [start, end] of gaps(frame, envelope, anyChannel)) {
     const [left, right] = frame.pixels(start, end);
-    if (right - left < 110) continue;
-    const isWhole = start > frame.start && end < frame.end;
-    const text =
-      start < firstIndex ? "Samples expired" : `No data${isWhole ? ` · ${duration(end - start, rate)}` : ""}`;
-    box(frame.context, (left + right) / 2 - 52, top + height / 2 - 11, 104, 22, "surface", 11);
-    const style = { align: "center", weight: 500, room: 100 };
-    write(frame.context, [text, "No data"], (left + right) / 2, top + height / 2, style);
+    if (right - left < 120) continue;
+    const length = start > frame.start && end < frame.end ? ` · ${duration(end - start, rate)}` : "";
+    const texts = [start < firstIndex ? "Samples expired" : `No data${length}`, "No data"];
+    const [x, y] = [(left + right) / 2, rows.traces.top + rows.traces.height / 2];
+    box(frame.context, x - 56, y - 11, 112, 22, "hover", 11);
+    write(frame.context, texts, x, y, { paint: "text", align: "center", weight: 500, room: 104 });
   }
-  if (lanes.at(-1)?.tone === "result") drawCuts(frame, lanes.at(-1), top, top + height);
+}
+
+function drawSignal(frame, { envelope, lanes, statisticsStep }, rows, scales) {
+  for (const { name, number, row } of channelRows(envelope, rows)) {
+    const scale = steadied(scales.get(name), extremes(frame, envelope, number));
+    scales.set(name, scale);
+    if (scale) drawTrace(frame, envelope, number, row, scale, colour("trace"));
+  }
+  rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
+  if (lanes.at(-1)?.tone === "result") drawCuts(frame, lanes.at(-1), rows.traces);
 }
 
 /** Keeps a channel's scale while it suits, so that a scrolling trace does not pump. */
@@ -148,9 +166,9 @@ function drawNames(
   scales,
   hovered,
 ) {
-  const inset = left === GUTTER.wide ? GUTTER.inset : GUTTER.inset / 2;
+  const { inset } = gutterOf(context.canvas);
   const room = left - inset - 5;
-  const rule = (y) => box(context, 0, y, right, 1, "line");
+
   const name = (row, text, detail) => {
     const middle = row.top + row.height / 2 + 0.5;
     const hasTwoLines = detail && row.height >= 32;
@@ -162,8 +180,6 @@ function drawNames(
     hovered === null || !envelope ? -1 : Math.floor((hovered + 0.5 - envelope.start) / envelope.step);
   const span = (low, high) => (low == null ? null : [...new Set([value(low), value(high)])].join(" to "));
 
-  upright(context, left - 1, 0, rows.bottom, "line");
-  rule(rows.axis.height - 1);
   write(context, rate ? "Time" : "Sample", inset, rows.axis.height / 2);
   const laneName = (row, text) =>
     write(context, text, inset, row.top + row.height / 2 + 0.5, { size: 12, room });
@@ -173,17 +189,16 @@ function drawNames(
   for (const [channel, row] of rows.channels) {
     const number = envelope?.channels.indexOf(channel);
     const pointedAt = span(envelope?.min[number]?.[bin], envelope?.max[number]?.[bin]);
-    if (row.height >= 24 || row.top === rows.traces.top) rule(row.top);
+
     name(row, channel, pointedAt ?? span(scales.get(channel)?.low, scales.get(channel)?.high));
   }
   if (!rows.caption) return;
   const { top, height } = rows.caption;
   box(context, 0, top, right, height, "sunken");
-  rule(top);
+  box(context, 0, top, right, 1, "line");
   const captions = ["Detectors, each against its dotted threshold", "Detectors"];
   write(context, captions, inset, top + height / 2 + 1, { room: right - inset });
   detectors.forEach((detector, number) => {
-    rule(rows.detectors[number].top);
     const peak = envelope?.statistics[number][bin];
     name(rows.detectors[number], detector, peak == null ? null : `${peak.toFixed(2)} × threshold`);
   });

@@ -75,7 +75,7 @@ export class Directory {
     if (event.state === "deleted") this.sessions.delete(session.id);
     else if (event.type === "session") session.state = event.state;
     else if (event.index > (session.last_alarm?.index ?? -1)) {
-      Object.assign(session, { last_alarm: event, last_alarm_at: event.at });
+      session.last_alarm = event;
       session.alarm_count++;
     }
   }

@@ -14,7 +14,7 @@ export function save(name, blob) {
 }
 
 /** Fetched rather than linked, since a link would leave the token in the list of downloads. */
-export function exportMenu(id, rangeInView, onProblem) {
+export function exportMenu(id, rangeInView, complain) {
   const item = (label, table, range = () => ({})) =>
     button(
       label,
@@ -22,13 +22,14 @@ export function exportMenu(id, rangeInView, onProblem) {
         const opener = element.firstChild;
         currentTarget.parentElement.hidePopover();
         opener.ariaBusy = "true";
+        complain("");
         try {
           save(
             `${id}-${table}.csv`,
             await request(`${sessionPath(id)}/export`, { query: { table, ...range() }, as: "blob" }),
           );
         } catch (error) {
-          onProblem(error);
+          complain(`The download failed: ${error.message}`);
         }
         opener.ariaBusy = null;
       },

@@ -3,8 +3,9 @@
 import { box, hatch, line, upright, write } from "./canvas.js";
 import { duration, names, position, whatChanged } from "./format.js";
 import { colour } from "./theme.js";
+import { clamp } from "./viewport.js";
 
-const TICK_ROOM = 84;
+const TICK_ROOM = { least: 56, most: 84 };
 const ROUND_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
 // Where alarms or cuts stand closer than this on average, their lines would hide the signal.
 const PIXELS_A_MARK = 12;
@@ -17,7 +18,8 @@ export function roundStep(least) {
 
 export function drawAxis(frame, rate, { top, height }, bottom) {
   const { context, start, end, left, right, x } = frame;
-  const least = (((end - start) / (right - left)) * TICK_ROOM) / (rate ?? 1);
+  const room = clamp((right - left) / 5, TICK_ROOM.least, TICK_ROOM.most);
+  const least = (((end - start) / (right - left)) * room) / (rate ?? 1);
   let step = roundStep(rate ? least : Math.max(1, least));
   if (rate && least > 1)
     step = ROUND_SECONDS.find((each) => each >= least) ?? 86400 * roundStep(least / 86400);
@@ -32,8 +34,7 @@ export function drawAxis(frame, rate, { top, height }, bottom) {
   }
 }
 
-export const inView = ({ start, end }, segments) =>
-  segments.filter((each) => each.end > start && each.start < end);
+const inView = ({ start, end }, segments) => segments.filter((each) => each.end > start && each.start < end);
 
 /** `lane` has a `tone`, and `segments` with a `number` and perhaps a `label`. */
 export function drawLane(frame, lane, rate, { top, height }) {
@@ -47,8 +48,8 @@ export function drawLane(frame, lane, rate, { top, height }) {
     else box(context, left + 1, top + 3, width - 2, height - 6, paint, 4);
     const name = segment.label ?? `#${segment.number}`;
     const texts = [`${name} · ${duration(segment.end - segment.start, rate)}`, name];
-    const style = { paint: "text", weight: 500, room: width - 12, orNothing: !segment.label || width < 40 };
-    write(context, texts, left + 7, middle, style);
+    const style = { paint: "text", weight: 500, room: width - 9, orNothing: !segment.label || width < 40 };
+    write(context, texts, left + 6, middle, style);
   }
   for (const { start, end, note, hasFailed } of inView(frame, lane.unsegmented ?? [])) {
     const [left, right] = frame.pixels(start, end);
@@ -65,29 +66,29 @@ export function drawShading(frame, lane, { top, height }) {
   }
 }
 
-export function drawCuts(frame, lane, top, bottom) {
+export function drawCuts(frame, lane, { top, height }) {
   const cuts = inView(frame, lane.segments).filter((each) => each.number > 1);
   if (cuts.length * PIXELS_A_MARK > frame.right - frame.left) return;
   for (const { start } of cuts)
-    upright(frame.context, frame.x(start), top, bottom, lane.tone, { dash: [5, 3] });
+    upright(frame.context, frame.x(start), top, top + height, lane.tone, { dash: [5, 3] });
 }
 
 /** In the lane, a bar from onset to detection; below it, a band on each channel from its own onset. */
-export function drawAlarms(frame, alarms, lane, rowsByChannel, bottom) {
+export function drawAlarms(frame, alarms, rows) {
   const { context, x } = frame;
   const shown = alarms.filter(({ onset, index }) => index >= frame.start && onset <= frame.end);
   const isCrowded = shown.length * PIXELS_A_MARK > frame.right - frame.left;
-  const middle = lane.top + lane.height / 2;
+  const middle = rows.alarms.top + rows.alarms.height / 2;
   shown.forEach((alarm, number) => {
     const [left, right] = frame.pixels(alarm.onset, alarm.index);
     if (isCrowded) return box(context, left, middle - 5, Math.max(1, right - left), 10, "alarm");
     alarm.channels.forEach((channel, place) => {
-      const row = rowsByChannel.get(channel);
+      const row = rows.channels.get(channel);
       const from = Math.min(frame.pixels(alarm.channel_onsets[place], alarm.index)[0], right - 3);
       if (row) box(context, from, row.top, right - from, row.height, "alarm-wash");
     });
     const at = x(alarm.index);
-    upright(context, at, middle, bottom, "alarm-line");
+    upright(context, at, rows.traces.top, rows.bottom, "alarm-line");
     box(context, left, middle - 2, right - left, 4, "alarm", 2);
     drawMark(context, alarm.kind, at, middle);
     const what = whatChanged(alarm);
@@ -120,8 +121,8 @@ function drawMark(context, kind, x, y) {
 }
 
 /** The range chosen for re-segmenting. */
-export function drawSelection(frame, { start, end }, top, bottom) {
+export function drawSelection(frame, { start, end }, { top, height }) {
   const [left, right] = frame.pixels(start, end);
-  box(frame.context, left, top, right - left, bottom - top, "selection");
-  for (const edge of [start, end]) upright(frame.context, frame.x(edge), top, bottom, "accent");
+  box(frame.context, left, top, right - left, height, "selection");
+  for (const edge of [start, end]) upright(frame.context, frame.x(edge), top, top + height, "accent");
 }

@@ -45,7 +45,7 @@ export function drawTrace(frame, envelope, row, { top, height }, { low, high }, 
   const y = (value) =>
     top + height - margin - (height - 2 * margin) * (high > low ? (value - low) / (high - low) : 0.5);
   const [minima, maxima] = [envelope.min[row], envelope.max[row]];
-  Object.assign(context, { fillStyle: paint, strokeStyle: paint, lineWidth: 1, lineJoin: "bevel" });
+  Object.assign(context, { fillStyle: paint, strokeStyle: paint, lineWidth: 0.7, lineJoin: "bevel" });
   for (const [first, last] of stretches(frame, envelope, minima, false)) {
     if (last - first === 1) {
       const peak = y(maxima[first]);
@@ -55,7 +55,9 @@ export function drawTrace(frame, envelope, row, { top, height }, { low, high }, 
     context.beginPath();
     for (let bin = first; bin < last; bin++) context.lineTo(x(middleOf(envelope, bin)), y(maxima[bin]));
     for (let bin = last - 1; bin >= first; bin--) context.lineTo(x(middleOf(envelope, bin)), y(minima[bin]));
+    context.globalAlpha = 0.72;
     context.fill();
+    context.globalAlpha = 1;
     context.stroke();
   }
 }

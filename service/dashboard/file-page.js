@@ -2,7 +2,7 @@
 
 import { request } from "./api.js";
 import { chart } from "./chart.js";
-import { fill, h, setText } from "./dom.js";
+import { fill, h, say, setText } from "./dom.js";
 import { counted, duration, hertz } from "./format.js";
 import { segmenter } from "./segmenter.js";
 import { viewControls } from "./view-controls.js";
@@ -48,7 +48,7 @@ function fileView(file, another, signal) {
   document.title = `${file.name} · Hinkley`;
   const rate = h("input.short", { type: "number", min: 0, step: "any", placeholder: "From the file" });
   const channels = h("input", { placeholder: "All, or such as ax, gyro*", autocomplete: "off" });
-  const [facts, notes] = [h("p.facts"), h("div.stack", { hidden: true })];
+  const [facts, notes] = [h("p.facts"), h("p.facts", { hidden: true })];
   const chartCard = h("section.card", { "aria-label": "Chart", hidden: true });
   let drawing, view, plot;
 
@@ -85,10 +85,7 @@ function fileView(file, another, signal) {
     fill(chartCard, h("header", {}, viewControls(view, source.sample_rate, own)), plot.element).hidden =
       false;
     setText(facts, factsOf(source));
-    fill(
-      notes,
-      source.notes.map((note) => h("p.note", {}, note)),
-    ).hidden = !source.notes.length;
+    say(notes, source.notes.length ? `How it was read: ${source.notes.join("; ")}.` : "");
   }
 
   const work = segmenter(

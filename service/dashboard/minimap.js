@@ -1,7 +1,7 @@
 // The whole session in one strip, with the part in view framed. Click or drag to go there.
 
-import { box, clear, keepDrawn, upright } from "./canvas.js";
-import { frameOf } from "./chart.js";
+import { box, clear, keepDrawn, upright, write } from "./canvas.js";
+import { frameOf, gutterOf } from "./chart.js";
 import { h } from "./dom.js";
 import { drawGaps, drawTrace, extremes, gaps } from "./draw-traces.js";
 import { EnvelopeCache } from "./envelope.js";
@@ -14,10 +14,11 @@ const ALARM_ROW = 6;
 export function minimap(view, record, firstChannel, signal) {
   const cache = new EnvelopeCache();
   const everything = () => ({ start: 0, end: view.widest, span: view.widest });
+  const columns = () => Math.max(1, canvas.clientWidth - gutterOf(canvas).width);
   const goTo = (event) => {
     if (event.buttons !== 1) return;
     canvas.setPointerCapture(event.pointerId);
-    const middle = (event.offsetX / canvas.clientWidth) * view.widest;
+    const middle = ((event.offsetX - gutterOf(canvas).width) / columns()) * view.widest;
     view.show(middle - view.span / 2, middle + view.span / 2);
   };
   // The chart's keys do all that this does.
@@ -26,14 +27,18 @@ export function minimap(view, record, firstChannel, signal) {
   view.addEventListener("change", redraw, { signal });
 
   repeat(async () => {
-    await cache.cover(record.session, everything(), canvas.clientWidth || 1, [firstChannel()], signal);
+    await cache.cover(record.session, everything(), columns(), [firstChannel()], signal);
     redraw();
     return REFRESH_MS;
   }, signal);
 
   function draw() {
     const { context, width, height } = clear(canvas);
-    const frame = frameOf(context, everything(), 0, width);
+    const gutter = gutterOf(canvas);
+    const frame = frameOf(context, everything(), gutter.width, width);
+    const style = { size: 12, room: gutter.width - gutter.inset };
+    write(context, ["Whole session", "Session"], gutter.inset, height / 2, style);
+    upright(context, gutter.width - 1, 0, height, "line");
     const row = { top: ALARM_ROW, height: height - ALARM_ROW };
     const { envelope } = cache;
     const range = envelope && extremes(frame, envelope, 0);

@@ -2,12 +2,15 @@
 
 import { alarmFeed } from "./alarm-feed.js";
 import { Directory, MOST_SESSIONS } from "./directory.js";
-import { fill, h, oncePerFrame, onKeys, say, setText } from "./dom.js";
+import { fill, h, onKeys, say, setText } from "./dom.js";
 import { whole } from "./format.js";
+import { repeat } from "./repeat.js";
 import { sessionLink } from "./routes.js";
 import { sessionTable } from "./session-table.js";
 import { button, emptyState, problemLine, STATE_NAMES } from "./widgets.js";
 
+// A flood of events must not take up the browser, and "12 s ago" must stay true without any.
+const REFRESH_MS = { least: 200, most: 800 };
 const FILTERS = Object.entries({ all: "All", ...STATE_NAMES });
 const PARTIAL = `These are the first ${whole(MOST_SESSIONS)} sessions. To find another, type the start of its id.`;
 
@@ -25,10 +28,16 @@ function matches(id, channels) {
 export function overviewPage(main, _route, signal) {
   document.title = "Sessions · Hinkley";
   const problem = problemLine();
-  const render = oncePerFrame(show);
+  let shownAt = 0;
+  const showSoon = repeat(async () => {
+    await new Promise((resume) => setTimeout(resume, shownAt + REFRESH_MS.least - performance.now()));
+    show();
+    shownAt = performance.now();
+    return REFRESH_MS.most;
+  }, signal);
   const onChange = () => {
     say(problem, "");
-    render();
+    showSoon();
   };
   const directory = new Directory(signal, onChange, (error) => say(problem, error.message));
   const table = sessionTable(choices, signal);
@@ -95,9 +104,6 @@ export function overviewPage(main, _route, signal) {
   );
   directory.lookFor(choices.search.trim());
   onKeys({ "/": () => search.select() }, signal);
-  // Keeps "12 s ago" true.
-  const ticker = setInterval(render, 1000);
-  signal.addEventListener("abort", () => clearInterval(ticker));
 }
 
 function firstSteps() {

@@ -47,7 +47,7 @@ export function resultPanel({ onChange, onPick, baseline }, signal) {
   }
 
   function withoutCurve(reason) {
-    if (!byCount) say(curveNote, `No cost curve. ${reason[0].toUpperCase()}${reason.slice(1)}`);
+    if (!byCount) say(curveNote, `No cost curve: ${reason}`);
   }
 
   function choose(count) {

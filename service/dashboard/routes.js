@@ -1,7 +1,7 @@
-// The addresses of the pages: #/, #/file, and #/sessions/ID with an optional ?start=&end= in samples.
+// The addresses of the pages: #/, #/file, and #/sessions/ID with an optional ?onset=&index= of an alarm.
 
-export function sessionLink(id, range) {
-  const query = range ? `?start=${Math.round(range.start)}&end=${Math.round(range.end)}` : "";
+export function sessionLink(id, alarm) {
+  const query = alarm ? `?onset=${alarm.onset}&index=${alarm.index}` : "";
   return `#/sessions/${encodeURIComponent(id)}${query}`;
 }
 
@@ -9,8 +9,8 @@ export function currentRoute() {
   if (location.hash === "#/file") return { page: "file" };
   const [, id, query] = location.hash.match(/^#\/sessions\/([^?]+)(.*)$/) ?? [];
   if (!id) return { page: "overview" };
-  const [start, end] = ["start", "end"].map((name) => parseInt(new URLSearchParams(query).get(name), 10));
-  return { page: "session", id: decoded(id), range: start < end ? { start, end } : null };
+  const [onset, index] = ["onset", "index"].map((name) => parseInt(new URLSearchParams(query).get(name), 10));
+  return { page: "session", id: decoded(id), alarm: onset <= index ? { onset, index } : null };
 }
 
 function decoded(text) {

@@ -39,10 +39,14 @@ export function segmenter({ fields, verb, prepare, onDone, onChange, onPick, bas
   let running = new AbortController();
   signal.addEventListener("abort", () => running.abort());
 
-  function cancel() {
+  function stop() {
     running.abort();
     progress.hidden = true;
-    panel.withoutCurve("Cancelled.");
+    panel.withoutCurve("it was cancelled");
+  }
+
+  function cancel() {
+    stop();
     start.focus();
   }
 
@@ -54,7 +58,7 @@ export function segmenter({ fields, verb, prepare, onDone, onChange, onPick, bas
   }
 
   async function run() {
-    running.abort();
+    stop();
     const { signal: own } = (running = new AbortController());
     const segments = count.value ? count.valueAsNumber : null;
     const options = { cost: cost.value };

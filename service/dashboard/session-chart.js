@@ -1,5 +1,6 @@
 // A session's chart with its toolbar, and the loading of the traces in view.
 
+import { surroundings } from "./alarms.js";
 import { channelPicker } from "./channel-picker.js";
 import { chart } from "./chart.js";
 import { fill, h, onKeys } from "./dom.js";
@@ -81,17 +82,16 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
     pause.hidden = record.session.state === "closed";
   }
 
-  /** Near an end of the session an alarm cannot be centred, so the last one visited is remembered. */
+  // The keys step on from the last alarm visited, unless the view has been moved since.
   let visited = null;
   function goToAlarm(direction) {
-    const isThere = visited?.start === view.start;
-    const from = isThere ? visited.index : view.isFollowing ? Infinity : view.start + view.span / 2;
+    const edge = direction > 0 ? view.start : view.end;
+    const from = visited?.start === view.start ? visited.index : edge;
     const alarm = record.alarms[direction > 0 ? "find" : "findLast"](
       ({ index }) => direction * (index - from) > 0,
     );
     if (!alarm) return;
-    const half = Math.min(view.span / 2, Math.max(10 * rate, alarm.index - alarm.onset));
-    view.show(alarm.index - half, alarm.index + half);
+    view.showAround(surroundings(alarm, rate));
     visited = { index: alarm.index, start: view.start };
   }
 
@@ -106,5 +106,11 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
   for (const type of ["session", "alarms", "segments"]) record.addEventListener(type, refresh, { signal });
   onKeys({ " ": togglePause, "[": () => goToAlarm(-1), "]": () => goToAlarm(1) }, signal);
   showPause();
-  return { element, redraw: plot.redraw };
+  function goTo(range) {
+    view.showAround(range);
+    // On a narrow screen, the lists lie far below the chart.
+    if (plot.element.getBoundingClientRect().bottom < innerHeight / 3) element.scrollIntoView();
+  }
+
+  return { element, redraw: plot.redraw, goTo };
 }

@@ -37,10 +37,9 @@ function listCard(title, keyOf, build) {
   return { element: card(title, { count }, hint, h("div.scroller", {}, list, older)), show };
 }
 
-export function alarmList(record, view, signal) {
+export function alarmList(record, goTo, signal) {
   const rate = record.session.sample_rate;
   const { element, show } = listCard("Alarms", alarmKey, (alarm) => {
-    const { start, end } = surroundings(alarm, rate);
     const [what, , channels] = alarmSummary(alarm, 3);
     const delay = ` · detected in ${duration(alarm.index - alarm.onset, rate)}`;
     const content = [
@@ -49,7 +48,7 @@ export function alarmList(record, view, signal) {
       h("time", {}, position(alarm.onset, rate)),
       h("span.detail", {}, channels, delay),
     ];
-    return button(content, () => view.show(start, end), { class: "row" });
+    return button(content, () => goTo(surroundings(alarm, rate)), { class: "row" });
   });
   const update = () => {
     const total = Math.max(record.alarms.length, record.session.alarm_count);
@@ -61,7 +60,7 @@ export function alarmList(record, view, signal) {
   return element;
 }
 
-export function segmentList(record, view, signal) {
+export function segmentList(record, goTo, signal) {
   const { sample_rate: rate, buffering } = record.session;
   const keyOf = ({ number, start, end, label }) => JSON.stringify([number, start, end, label]);
   const { element, show } = listCard("Segments", keyOf, (segment) => {
@@ -77,7 +76,7 @@ export function segmentList(record, view, signal) {
       title,
       h("time", {}, position(start, rate)),
     ];
-    return button(content, () => view.showAround(segment), { class: "row" });
+    return button(content, () => goTo(segment), { class: "row" });
   });
   const waiting = `None yet. The worker segments every ${duration(buffering.buffer, rate)} of signal, and the rest when the stream ends.`;
   record.addEventListener("segments", () => show(record.segments, record.segments.length, waiting), {

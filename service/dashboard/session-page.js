@@ -1,5 +1,6 @@
 // One session: its chart, its lists, and re-segmenting.
 
+import { surroundings } from "./alarms.js";
 import { request, sessionPath } from "./api.js";
 import { fill, h, say, setText } from "./dom.js";
 import { exportMenu } from "./download.js";
@@ -20,7 +21,7 @@ const LIVE_SECONDS = { least: 60, most: 120 };
 const RATE_TOLERANCE = 0.01;
 
 /** Waits for a session that is not there, and starts afresh when it is deleted or replaced. */
-export function sessionPage(main, { id, range }, signal) {
+export function sessionPage(main, { id, alarm }, signal) {
   document.title = `${id} · Hinkley`;
   fill(main, h("p.hint", {}, "Loading…"));
   let showing = null;
@@ -51,12 +52,12 @@ export function sessionPage(main, { id, range }, signal) {
       return explain(error);
     }
     [showing, hasExisted] = [new AbortController(), true];
-    showSession(main, session, range, reopen, AbortSignal.any([signal, showing.signal]));
+    showSession(main, session, alarm, reopen, AbortSignal.any([signal, showing.signal]));
   }, signal);
 
   function reopen() {
     showing?.abort();
-    showing = range = null;
+    showing = alarm = null;
     open();
   }
 
@@ -64,12 +65,12 @@ export function sessionPage(main, { id, range }, signal) {
   onEvent("session", (event) => event.session === id && open(), signal);
 }
 
-function showSession(main, session, range, onGone, signal) {
+function showSession(main, session, alarm, onGone, signal) {
   const { id, sample_rate: rate, next_index: length } = session;
   const record = new SessionRecord(session, signal);
   const liveSpan = clamp(2 * session.buffering.buffer, LIVE_SECONDS.least * rate, LIVE_SECONDS.most * rate);
   const view = new Viewport(length, session.state === "open" || !length ? liveSpan : length);
-  if (range) view.show(range.start, range.end);
+  if (alarm) view.showAround(surroundings(alarm, rate));
 
   const problem = problemLine();
   const onProblem = (error) => (error.code === "not_found" ? onGone() : say(problem, error.message));
@@ -96,7 +97,7 @@ function showSession(main, session, range, onGone, signal) {
           view.showAround(source);
       },
       onChange: () => plot.redraw(),
-      onPick: (segment) => view.showAround(segment),
+      onPick: (segment) => plot.goTo(segment),
       baseline: () => record.segments,
     },
     signal,
@@ -118,10 +119,13 @@ function showSession(main, session, range, onGone, signal) {
   });
   describe();
 
-  const downloads = exportMenu(id, rangeInView, (error) =>
-    say(problem, `The download failed: ${error.message}`),
+  const downloads = exportMenu(id, rangeInView, (message) => say(problem, message));
+  const lists = h(
+    "div.lists",
+    {},
+    alarmList(record, plot.goTo, signal),
+    segmentList(record, plot.goTo, signal),
   );
-  const lists = h("div.lists", {}, alarmList(record, view, signal), segmentList(record, view, signal));
   const form = h(
     "section.card.segmenter",
     { "aria-label": "Re-segment" },

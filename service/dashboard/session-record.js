@@ -1,5 +1,5 @@
-// One session with its alarms and segments, kept up to date. Events only say when to read again, so nothing
-// depends on having heard them all. Fires "session", "alarms", "segments" and "problem".
+// One session with its alarms and segments, kept up to date. Events only say when, and from where,
+// to read again over REST. Fires "session", "alarms", "segments" and "problem".
 
 import { alarmKey } from "./alarms.js";
 import { request, sessionPath } from "./api.js";
@@ -18,6 +18,8 @@ export class SessionRecord extends EventTarget {
   segmentedUntil = 0;
   #signal;
   #alarmsUntil = 0;
+  /** The indices from which the worker has revised the segments since they were read. */
+  #revisions = [];
 
   constructor(session, signal) {
     super();
@@ -30,18 +32,24 @@ export class SessionRecord extends EventTarget {
       const before = this.session;
       const now = (this.session = await this.#get(""));
       if (now.alarm_count !== before.alarm_count) readAlarms();
-      if (now.segmented_until !== before.segmented_until) readSegments();
+      if (now.segmented_until > this.segmentedUntil) readSegments();
       this.#tell("session");
       return REFRESH_MS[now.state];
     });
 
+    const revise = (start) => {
+      this.#revisions.push(start);
+      readSegments();
+    };
     onEvent("connected", readSession, signal);
+    onEvent("expired", () => revise(0), signal);
     onEvent(
       ["session", "alarm", "segmentation"],
       (event) => {
         if (event.session !== session.id) return;
         if (event.state === "deleted") return this.#tell("problem", { code: "not_found" });
-        if (event.type !== "alarm" || this.session.state !== "open") readSession();
+        if (event.type === "segmentation") revise(event.start);
+        if (event.type === "session" || this.session.state !== "open") readSession();
       },
       signal,
     );
@@ -67,10 +75,10 @@ export class SessionRecord extends EventTarget {
     this.#alarmsUntil = end;
   }
 
-  /** The worker may revise the last buffer and the context before it, but nothing earlier. */
   async #readSegments() {
-    const { buffer, context } = this.session.buffering;
-    const kept = this.segments.filter((segment) => segment.end < this.segmentedUntil - buffer - context);
+    const { length: heard } = this.#revisions;
+    const revisedFrom = Math.min(...this.#revisions, this.segmentedUntil);
+    const kept = this.segments.filter((segment) => segment.end < revisedFrom);
     const start = kept.at(-1)?.end ?? 0;
     const fresh = await this.#get("/segments", { start });
     this.segments = [
@@ -79,6 +87,7 @@ export class SessionRecord extends EventTarget {
     ];
     this.failures = [...this.failures.filter((failure) => failure.end <= start), ...fresh.failures];
     this.segmentedUntil = fresh.segmented_until;
+    this.#revisions.splice(0, heard);
     this.#tell("segments");
   }
 

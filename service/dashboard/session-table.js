@@ -1,6 +1,6 @@
 // The sessions as a sortable table, a page at a time.
 
-import { alarmMark, alarmSummary } from "./alarms.js";
+import { alarmKey, alarmMark, alarmSummary } from "./alarms.js";
 import { serviceTime } from "./api.js";
 import { fill, h, keyedList, setText } from "./dom.js";
 import { ago, counted, duration, hertz, whole } from "./format.js";
@@ -22,7 +22,7 @@ const COLUMNS = [
   { title: "Rate", compare: (a, b) => b.sample_rate - a.sample_rate, class: "number" },
   { title: "Length", compare: (a, b) => seconds(b) - seconds(a), class: "number wide-only" },
   { title: "Alarms", compare: (a, b) => b.alarm_count - a.alarm_count, class: "number wide-only" },
-  { title: "Last alarm", compare: (a, b) => (b.last_alarm_at ?? 0) - (a.last_alarm_at ?? 0) },
+  { title: "Last alarm", compare: (a, b) => (b.last_alarm?.at ?? 0) - (a.last_alarm?.at ?? 0) },
 ];
 
 /** `choices` holds the page and the order, and outlives the table. */
@@ -93,8 +93,19 @@ function refresh(element, session) {
   setText(length, session.next_index ? duration(session.next_index, session.sample_rate) : "empty");
   setText(count, whole(session.alarm_count));
   const alarm = session.last_alarm;
-  if (!alarm) return void fill(last, h("span.muted", {}, "None"));
-  const age = serviceTime() - session.last_alarm_at;
-  fill(last, h("span.when", {}, alarmMark(alarm), ago(age)), h("span.detail", {}, alarmSummary(alarm, 2)));
+  const key = alarm ? alarmKey(alarm) : "none";
+  if (last.dataset.alarm !== key) {
+    last.dataset.alarm = key;
+    if (alarm)
+      fill(
+        last,
+        h("span.when", {}, alarmMark(alarm), h("time")),
+        h("span.detail", {}, alarmSummary(alarm, 2)),
+      );
+    else fill(last, h("span.muted", {}, "None"));
+  }
+  if (!alarm) return;
+  const age = serviceTime() - alarm.at;
+  setText(last.querySelector("time"), ago(age));
   element.classList.toggle("alarmed", age < RECENT_SECONDS);
 }
