@@ -22,6 +22,7 @@ logger = logging.getLogger("hinkley.events")
 _MAX_BEHIND = 10_000
 _HEARTBEAT_SECONDS = 15
 _FROM_THE_START = "0"
+_ID_VERSION = "1-"
 
 
 class Delivery(NamedTuple):
@@ -67,34 +68,50 @@ class Hub:
 
     async def _follow(self, group: list[int]) -> None:
         outage = Outage(logger, "event feed")
-        events: list[Event] = []
+        is_in_step = False
         while True:
             try:
-                if not events:
-                    await self._find_place(group)
+                if not is_in_step:
+                    await self._check_place(group)
                 events = await self.store.events.wait({each: self.positions[each] for each in group})
+                is_in_step = bool(events)
+                for event in events:
+                    if event.number > self.positions[event.partition] + 1:
+                        # Those in between were deleted with their session, or dropped before we read them.
+                        await self._check_place([event.partition])
+                    if event.number > self.positions[event.partition]:
+                        self._hand_out(event)
                 outage.worked()
             except Refusal as refusal:
                 outage.failed(refusal)
-                events = []
+                is_in_step = False
                 await asyncio.sleep(0.25)
-            for event in events:
-                self.positions[event.partition] = event.number
-                for audience in (event.session, None):
-                    for subscription in self._subscriptions.get(audience, ()):
-                        subscription.offer(event)
 
-    async def _find_place(self, group: list[int]) -> None:
-        for partition, extent in zip(group, await self.store.events.extents(group), strict=True):
-            if partition in self._connected and extent.reaches(self.positions[partition]):
-                continue
-            self.positions[partition] = extent.last
-            self._connected.add(partition)
-            # Resuming tells each subscriber whether it missed anything.
-            for subscription in set().union(*self._subscriptions.values()):
-                subscription.stop(Refusal("unavailable", "the event feed has moved; connect again"))
+    def _hand_out(self, event: Event) -> None:
+        self.positions[event.partition] = event.number
+        for audience in (event.session, None):
+            for subscription in self._subscriptions.get(audience, ()):
+                if subscription.wants(event):
+                    subscription.offer(event)
+
+    async def _check_place(self, partitions: list[int]) -> None:
+        for partition, extent in zip(partitions, await self.store.events.extents(partitions), strict=True):
+            if partition not in self._connected:
+                self._connected.add(partition)
+                self.positions[partition] = extent.last
+            elif self.positions[partition] < extent.dropped:
+                self.positions[partition] = extent.dropped
+                for subscription in self._following(partition):
+                    subscription.offer(Event(partition, extent.dropped, "", _EXPIRED))
+            elif self.positions[partition] > extent.last:
+                self.positions[partition] = extent.last
+                for subscription in self._following(partition):
+                    subscription.stop(Refusal("unavailable", "Redis has lost events; connect again"))
         if len(self._connected) == len(self.positions):
             self._has_started.set()
+
+    def _following(self, partition: int) -> list["Subscription"]:
+        return [each for group in self._subscriptions.values() for each in group if each.follows(partition)]
 
 
 class Subscription:
@@ -112,7 +129,7 @@ class Subscription:
     def offer(self, event: Event) -> None:
         if len(self._queue) >= _MAX_BEHIND:
             self.stop(Refusal("too_slow", f"{_MAX_BEHIND} events were not read; resume from the last id"))
-        if self._failure is None and self._wants(event):
+        if self._failure is None:
             self._queue.append(event)
             self._has_news.set()
 
@@ -148,9 +165,8 @@ class Subscription:
 
     async def _catch_up(self) -> AsyncGenerator[Delivery, None]:
         store = self._hub.store
-        own = None if self._session is None else store.layout.partition_of(self._session)
         for partition, until in enumerate(self._live_from):
-            if own not in (None, partition):
+            if not self.follows(partition):
                 continue
             while self._failure is None:
                 position = self._positions[partition]
@@ -165,11 +181,14 @@ class Subscription:
                 if not events:
                     self._positions[partition] = max(position, until)
                     break
-                for event in filter(self._wants, events):
+                for event in filter(self.wants, events):
                     yield self._deliver(event)
                 self._positions[partition] = events[-1].number
 
-    def _wants(self, event: Event) -> bool:
+    def follows(self, partition: int) -> bool:
+        return self._session is None or self._hub.store.layout.partition_of(self._session) == partition
+
+    def wants(self, event: Event) -> bool:
         return self._session in (None, event.session) and event.session.startswith(self._prefix)
 
     def _deliver(self, event: Event) -> Delivery:
@@ -177,7 +196,7 @@ class Subscription:
         return Delivery(self._id(), event.body)
 
     def _id(self) -> str:
-        return ".".join(map(str, self._positions))
+        return _ID_VERSION + ".".join(map(str, self._positions))
 
 
 _EXPIRED = json.dumps(
@@ -191,6 +210,9 @@ _EXPIRED = json.dumps(
 def _parse_id(text: str, partitions: int) -> list[int]:
     if text == _FROM_THE_START:
         return [0] * partitions
-    if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]{1,15})*", text) or text.count(".") != partitions - 1:
+    if (
+        not re.fullmatch(_ID_VERSION + r"[0-9]{1,15}(\.[0-9]{1,15})*", text)
+        or text.count(".") != partitions - 1
+    ):
         raise Refusal("bad_request", "that is not an event id of this service; send an event's `id`, or 0")
-    return [int(part) for part in text.split(".")]
+    return [int(part) for part in text.removeprefix(_ID_VERSION).split(".")]

@@ -32,6 +32,7 @@ from hinkley.service._clock import Anchor
 from hinkley.service._errors import Refusal
 from hinkley.service._node import Node
 from hinkley.service._opening import Opened, open_session
+from hinkley.service._records import event_json
 from hinkley.service._sockets import close_with
 from hinkley.service._store.appends import Write
 from hinkley.service._store.samples import entry_rows
@@ -274,8 +275,8 @@ class Recorder:
             self._has_warned = True
             declared = self._session.sample_rate
             message = f"the session declared {declared:g} Hz, but its device times show {measured:.4g} Hz"
-            extras["warning"] = self._event(
-                "warning", code="rate_differs", message=message, measured_rate=measured
+            extras["warning"] = event_json(
+                "warning", self._session.id, code="rate_differs", message=message, measured_rate=measured
             )
         return extras
 
@@ -283,10 +284,7 @@ class Recorder:
         fields = alarm.to_dict()
         if (raised := self._clock.time_at(alarm.index)) is not None:
             fields |= {"time": raised, "onset_time": self._clock.time_at(alarm.onset)}
-        return self._event("alarm", **fields)
-
-    def _event(self, event_type: str, /, **fields: Any) -> str:
-        return json.dumps({"type": event_type, "session": self._session.id, **fields}, separators=(",", ":"))
+        return event_json("alarm", self._session.id, **fields)
 
     async def _acknowledge_again(self) -> None:
         await self._settle()

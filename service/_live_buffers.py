@@ -1,14 +1,13 @@
 """Segments a session's next sealed buffer, and stores and publishes the result."""
 
 import asyncio
-import json
 import logging
 from functools import lru_cache
 
 from hinkley.offline import Classifier, segment
 from hinkley.service._clock import DeviceClock
 from hinkley.service._envelope import Bins
-from hinkley.service._records import BufferResult, Cut, Session, Stretch
+from hinkley.service._records import BufferResult, Cut, Session, Stretch, event_json
 from hinkley.service._seams import Window, choose_handover, clip
 from hinkley.service._store import Store
 from hinkley.service._store.samples import Run
@@ -101,14 +100,14 @@ async def _store(store: Store, session: Session, result: BufferResult, runs: lis
         for run in runs:
             bins.add_run(run, session.statistics_step)
         overview = bins.to_bytes()
-    event = {
-        "type": "segmentation",
-        "session": session.id,
-        "start": result.handover,
-        "segmented_until": result.end,
-        "change_points": [cut.index for cut in result.cuts],
-        "times": [cut.time for cut in result.cuts],
-        "labels": [stretch.model_dump() for stretch in result.labels],
-        "error": result.error,
-    }
-    await store.buffers.store(session, result, overview, json.dumps(event, separators=(",", ":")))
+    event = event_json(
+        "segmentation",
+        session.id,
+        start=result.handover,
+        segmented_until=result.end,
+        change_points=[cut.index for cut in result.cuts],
+        times=[cut.time for cut in result.cuts],
+        labels=[stretch.model_dump() for stretch in result.labels],
+        error=result.error,
+    )
+    await store.buffers.store(session, result, overview, event)

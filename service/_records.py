@@ -1,5 +1,7 @@
 """What the service stores and returns, apart from samples."""
 
+import json
+import time
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -18,6 +20,11 @@ def check_name(kind: str, name: str) -> str:
             f"a {kind} is 1 to {MAX_NAME_LENGTH} printable characters, without '/', and not '.' or '..'",
         )
     return name
+
+
+def event_json(event_type: str, session: str, /, **fields: Any) -> str:
+    event = {"type": event_type, "session": session, **fields, "at": round(time.time(), 3)}
+    return json.dumps(event, separators=(",", ":"))
 
 
 class SessionSettings(MonitorSettings):
@@ -46,6 +53,7 @@ class AlarmRecord(BaseModel):
     onset: int
     channels: list[str]
     kind: str
+    at: float = Field(description="When the service raised it, in seconds since 1970")
     time: float | None = None
     onset_time: float | None = None
 
@@ -115,6 +123,6 @@ class Job(BaseModel):
     options: dict[str, Any]
     created_at: float
     result: dict[str, Any] | None = Field(
-        None, description="`Segmentation.to_dict()`, in the source's indices"
+        default=None, description="`Segmentation.to_dict()`, in the source's indices"
     )
     error: str | None = None

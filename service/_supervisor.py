@@ -27,6 +27,8 @@ from hinkley.service._store import Store
 logger = logging.getLogger("hinkley.serve")
 
 _STOP_SECONDS = 20
+_START_SECONDS = 60
+_MAX_FAILED_STARTS = 3
 _UNACKNOWLEDGED_MILLISECONDS = 60_000
 
 
@@ -34,6 +36,7 @@ class _Child:
     def __init__(self, role: str, spawn: Callable[[], subprocess.Popen[bytes]]) -> None:
         self.role = role
         self._spawn = spawn
+        self._failed_starts = 0
         self._start()
 
     def _start(self) -> None:
@@ -47,6 +50,11 @@ class _Child:
             logger.error("died", extra=facts)
             mark_process_dead(self.process.pid, str(run_dir))  # type: ignore[no-untyped-call]
             self.reap()
+            # A kill may be bad luck. An early exit of its own, again and again, is a broken installation.
+            gave_up = self.process.returncode > 0 and time.monotonic() < self._started + _START_SECONDS
+            self._failed_starts = self._failed_starts + 1 if gave_up else 0
+            if self._failed_starts == _MAX_FAILED_STARTS:
+                raise ValueError(f"the {self.role} process cannot start; its own message is above")
             self._start()
 
     def reap(self) -> None:

@@ -15,6 +15,7 @@ from hinkley.service._logs import Outage, configure_logs
 from hinkley.service._rest_jobs import run_job
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
+from hinkley.service._store.layout import LayoutMismatch
 from hinkley.service._store.queue import Queue, working
 
 logger = logging.getLogger("hinkley.worker")
@@ -30,7 +31,10 @@ _TURN_SECONDS = 2
 
 def run_worker(settings: Settings) -> None:
     configure_logs(settings.log_level)
-    asyncio.run(Worker(settings).run())
+    try:
+        asyncio.run(Worker(settings).run())
+    except* LayoutMismatch as mismatches:
+        raise ValueError(str(mismatches.exceptions[0])) from None
 
 
 class Worker:

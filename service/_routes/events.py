@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, WebSocket, WebSocketDisconnect
 from fastapi.responses import Response
-from fastapi.sse import EventSourceResponse, format_sse_event
+from fastapi.sse import format_sse_event
 from starlette.types import Receive, Scope, Send
 from starlette.websockets import WebSocketState
 
@@ -24,7 +24,7 @@ After = Annotated[str | None, Query(description="The last event id seen, or 0 fo
 _STALLED_SECONDS = 10
 
 
-@router.get("/v1/events", response_class=EventSourceResponse)
+@router.get("/v1/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
 async def follow_events(
     node: ThisNode,
     caller: Caller,

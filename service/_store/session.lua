@@ -15,8 +15,7 @@ end
 
 local function publish(s, body)
   local number = redis.call('HINCRBY', s.feed, 'last', 1)
-  local stamped = string.format('{"at":%.3f,', now) .. string.sub(body, 2)
-  redis.call('XADD', s.events, whole(number) .. '-0', 'session', s.id, 'body', stamped)
+  redis.call('XADD', s.events, whole(number) .. '-0', 'session', s.id, 'body', body)
   local dropped = number - tonumber(ARGV[1])
   if dropped > 0 and redis.call('XTRIM', s.events, 'MINID', whole(dropped + 1)) > 0 then
     redis.call('HSET', s.feed, 'dropped', whole(dropped))
@@ -24,8 +23,8 @@ local function publish(s, body)
 end
 
 local function announce(s, state, next_index)
-  publish(s, string.format('{"type":"session","session":%s,"state":"%s","next_index":%s}',
-    cjson.encode(s.id), state, next_index))
+  publish(s, string.format('{"type":"session","session":%s,"state":"%s","next_index":%s,"at":%.3f}',
+    cjson.encode(s.id), state, next_index, now))
 end
 
 local function set_state(s, state)

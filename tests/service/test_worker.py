@@ -1,0 +1,105 @@
+"""Sealing, seams, retention, and work that kills its worker."""
+
+import sys
+
+import numpy as np
+import pytest
+import redis
+
+from support.processes import Service, Worker, eventually
+from support.redis_servers import own_keys
+from support.streams import gateway, record, refusal, stored_alarms, subscriber, walks
+
+ONE = {"sample_rate": 100, "channels": ["x"]}
+
+
+def steps(length, points, seed=0):
+    level = np.searchsorted(points, np.arange(length), "right") % 2
+    return (8 * level + np.random.default_rng(seed).normal(size=length))[:, None]
+
+
+# Seams lie at multiples of 1,000; handovers 750 to 2,250 samples before them.
+@pytest.mark.parametrize("point", [3000, 4250, 4500, 4750, 4950, 4999, 5000, 5001, 5050])
+def test_a_change_at_or_beside_a_seam_is_found_once(service, name, point):
+    record(service, name, steps(9000, [point]), **ONE)
+    assert service.segments(name, 9000)["change_points"] == [pytest.approx(point, abs=10)]
+
+
+def test_seams_invent_no_change(service, name):
+    record(service, name, steps(12_345, []), **ONE)
+    found = service.segments(name, 12_345)
+    assert [(part["start"], part["end"]) for part in found["segments"]] == [(0, 12_345)]
+
+
+@pytest.mark.parametrize(("points", "expected"), [([], []), ([3500], [pytest.approx(5_003_500, abs=110)])])
+def test_the_two_sides_of_a_long_gap_are_compared(service, name, points, expected):
+    signal = steps(8000, points)
+    with gateway(service, name, **ONE) as socket:
+        socket.stream(signal[:3500])
+        socket.stream(signal[3500:], start=5_003_500)
+        socket.close_session()
+    assert service.segments(name, 5_008_000)["change_points"] == expected
+
+
+def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
+    signal = walks(3)
+    with Service(tmp_path, buffer_seconds=20, idle_seconds=0.5) as service:
+        with subscriber(service, session="paused") as events, gateway(service, "paused") as socket:
+            for start, end in ((0, 1234), (1234, 1900), (1900, 5555), (5555, len(signal))):
+                socket.stream(signal[start:end], start)
+                events.until(state="idle", next_index=end)
+                service.segments("paused", end)
+        record(service, "unbroken", signal)
+        assert service.segments("paused", len(signal)) == service.segments("unbroken", len(signal))
+
+
+def test_raw_samples_expire_first_then_everything(tmp_path):
+    signal = walks()
+    with Service(tmp_path, sample_retention=1, result_retention=12, idle_seconds=1) as service:
+        eventually(lambda: "worker ready" in service.output(), 300)
+        record(service, "old", signal[:2000])
+        alarms, points = stored_alarms(service, "old"), service.segments("old", 2000)["change_points"]
+        eventually(lambda: service.get("/v1/sessions/old")["first_index"] == 2000)
+        assert "expired" in refusal(service.http.get("/v1/sessions/old/samples?start=0"), 404)
+        store = redis.Redis.from_url(service.redis_url)
+        assert store.xlen(*store.keys("*:old:samples")) == 0
+        assert stored_alarms(service, "old") == alarms != []
+
+        with gateway(service, "old") as socket:
+            socket.stream(signal[2000:], start=2000)
+        assert service.segments("old", len(signal))["change_points"][: len(points)] == points != []
+
+        eventually(lambda: service.http.get("/v1/sessions/old").status_code == 404)
+        assert not [key for key in own_keys(store) if ":session:" in key]
+
+
+DIES_AT_13_HZ = """
+import os, sys
+import hinkley.offline as offline
+from hinkley.cli import main
+
+segment = offline.segment
+offline.segment = lambda x, rate, **more: os.kill(os.getpid(), 9) if rate == 13 else segment(x, rate, **more)
+sys.exit(main())
+"""
+
+
+def test_work_that_keeps_killing_its_worker_fails_with_a_reason_and_spares_the_rest(tmp_path):
+    with Service(tmp_path, segmenters=0) as service:
+        record(service, "poison", steps(100, []), sample_rate=13, channels=["x"])
+        record(service, "innocent", walks(6))
+        accepted = service.http.post("/v1/segmentations", json={"signal": [1, 2, 3], "sample_rate": 13})
+        command = [sys.executable, "-P", "-c", DIES_AT_13_HZ]
+        with Worker(tmp_path, service.redis_url, command=command, lease_seconds=1) as worker:
+
+            def all_has_ended():
+                if worker.process.poll() is not None:
+                    worker.launch()
+                sessions = service.get("/v1/sessions")["items"]
+                is_segmented = all(each["segmented_until"] == each["next_index"] for each in sessions)
+                return is_segmented and service.get(accepted.headers["location"])["status"] == "failed"
+
+            eventually(all_has_ended, 300)
+        assert "workers in a row died" in service.finished(accepted)["error"]
+        assert "workers in a row died" in service.segments("poison", 100)["failures"][0]["error"]
+        assert service.get("/v1/sessions/innocent/segments")["failures"] == []

@@ -1,0 +1,82 @@
+"""The system's Redis: alone, as a cluster, and behind Sentinel."""
+
+import contextlib
+import os
+import shutil
+
+import pytest
+import redis
+
+from support.processes import Process, eventually, flags, free_port
+
+DURABLE = {"appendonly": "yes", "appendfsync": "always", "save": ""}
+
+
+def require(program):
+    """CI installs every program, so there a missing one is a failure."""
+    if not (path := shutil.which(program)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+    return path
+
+
+class Redis(Process):
+    def __init__(self, folder, *words, **options):
+        self.port = free_port()
+        options = {"port": self.port, "bind": "127.0.0.1", **options}
+        super().__init__([require("redis-server"), *words, *flags(options)], folder / "redis.log")
+        self.url = f"redis://127.0.0.1:{self.port}"
+        self.client = redis.Redis.from_url(self.url, protocol=2)
+
+    def is_ready(self):
+        with contextlib.suppress(redis.RedisError):
+            return self.client.ping()
+
+
+@contextlib.contextmanager
+def cluster(folder, size=3):
+    with contextlib.ExitStack() as stack:
+        bus_ports = [free_port() for _ in range(size)]
+        nodes = [
+            stack.enter_context(
+                Redis(folder / f"shard{n}", cluster_enabled="yes", cluster_port=port, **DURABLE)
+            )
+            for n, port in enumerate(bus_ports)
+        ]
+        for n, node in enumerate(nodes):
+            slots = (16384 * n // size, 16384 * (n + 1) // size - 1)
+            node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+            node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
+        eventually(
+            lambda: all(b"cluster_state:ok" in n.client.execute_command("CLUSTER", "INFO") for n in nodes)
+        )
+        yield f"redis+cluster://127.0.0.1:{nodes[0].port}", nodes
+
+
+@contextlib.contextmanager
+def sentinel_group(folder):
+    """A primary, two replicas and a sentinel."""
+    with contextlib.ExitStack() as stack:
+        options = {"repl_diskless_sync_delay": 0, **DURABLE}
+        primary = stack.enter_context(Redis(folder / "primary", **options))
+        replicas = [
+            stack.enter_context(
+                Redis(folder / f"replica{n}", "--replicaof", "127.0.0.1", str(primary.port), **options)
+            )
+            for n in range(2)
+        ]
+        eventually(lambda: all(r.client.info("replication")["master_link_status"] == "up" for r in replicas))
+        config = folder / "sentinel.conf"
+        config.write_text(
+            f"sentinel monitor main 127.0.0.1 {primary.port} 1\n"
+            "sentinel down-after-milliseconds main 1500\nsentinel failover-timeout main 5000\n"
+        )
+        sentinel = stack.enter_context(Redis(folder / "sentinel", str(config), "--sentinel"))
+        eventually(
+            lambda: [r["master-link-status"] for r in sentinel.client.sentinel_slaves("main")] == ["ok"] * 2
+        )
+        yield f"redis+sentinel://127.0.0.1:{sentinel.port}/main", primary
+
+
+def own_keys(client):
+    """Hinkley's keys, without the queue library's."""
+    return sorted(key.decode() for key in client.scan_iter("hinkley:*") if b"queue" not in key)
