@@ -74,7 +74,8 @@ def in_new_process(*arguments):
 
 def main(megabytes):
     print(
-        "| CSV | MB | Hinkley, s | pandas, s | speed ÷ pandas (target ≥ 0.5) | peak ÷ 8 bytes a number | pandas' |"
+        "| CSV | MB | Hinkley, CPU s | pandas, CPU s | speed ÷ pandas (target ≥ 0.5) "
+        "| Hinkley, bytes a number | pandas, bytes a number |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
@@ -86,7 +87,7 @@ def main(megabytes):
             np.testing.assert_allclose(total, peer_total)
             print(
                 f"| {form} | {path.stat().st_size / 1e6:.0f} | {seconds:.2f} | {peer_seconds:.2f} "
-                f"| {peer_seconds / seconds:.2f} | {memory / 8 / numbers:.1f} | {peer_memory / 8 / numbers:.1f} |",
+                f"| {peer_seconds / seconds:.2f} | {memory / numbers:.0f} | {peer_memory / numbers:.0f} |",
                 flush=True,
             )
 

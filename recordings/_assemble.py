@@ -115,7 +115,7 @@ def _by_reason(left_out: dict[str, str]) -> list[str]:
 
 def _check_size(timing: Timing, sensor: Sensor, channels: int, reading: Reading) -> None:
     """Before anything is allocated: one wild stamp can ask for terabytes."""
-    rows, values = len(sensor.columns[0].values), timing.grid.length * channels
+    rows, values = max(len(column.values) for column in sensor.columns), timing.grid.length * channels
     reading.allow_values(min(rows * channels, values))
     limit = reading.max_values or max(_MOST_VALUES_IF_HOLLOW, 10 * rows * channels)
     if not 0 < values <= limit:

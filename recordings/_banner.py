@@ -27,9 +27,11 @@ _INTERVAL = re.compile(
     rf"(?: ?[(\[](?P<key_unit>[mu]?s)[)\]])?{_BETWEEN}{_VALUE} ?(?P<unit>[mu]?s)?",
     re.IGNORECASE,
 )
+_INTERVAL_IN_PROSE = re.compile(rf"^{_VALUE} ?(?P<unit>[mu]?s)(?:ec)?/sample", re.IGNORECASE)
 _EPOCH_PERIOD = re.compile(r"epoch period\D{0,16}(\d\d):(\d\d):(\d\d)", re.IGNORECASE)
 _START = re.compile(
-    r"\W{0,4}(?:(?:recording[ _])?start(?:ed)?[ _]?(?:date[ _/]?time|time|date)?|date[ _/]?time|date|time)"
+    r"\W{0,4}(?:(?:(?:recording[ _])?start(?:ed)?|recorded)[ _]?(?:date[ _/]?time|time|date)?"
+    r"|date[ _/]?time|date|time)"
     rf"""{_BETWEEN}(?P<value>\d[^"\t;]{{5,40}})""",
     re.IGNORECASE,
 )
@@ -46,8 +48,10 @@ class Banner:
 
 
 def is_setting(line: str) -> bool:
-    """Whether a line gives a rate or a start, and so cannot be the columns' names."""
+    """Whether a line gives a rate, a start or a unit, and so cannot be the columns' names."""
     start = _START.match(line)
+    if re.fullmatch(r"units?[,:;] ?[^,;]+", line, re.IGNORECASE):
+        return True
     return _rate_in(line) is not None or bool(start and is_stamp(start["value"].strip(", ")))
 
 
@@ -94,16 +98,17 @@ def _rate(lines: list[str], reading: Reading) -> float | None:
 
 
 def _rate_in(line: str) -> float | None:
-    for pattern in (_RATE, _RATE_IN_PROSE, _INTERVAL):
+    for pattern in (_RATE, _RATE_IN_PROSE, _INTERVAL, _INTERVAL_IN_PROSE):
+        is_rate = pattern in (_RATE, _RATE_IN_PROSE)
         if not (match := pattern.search(line[:300])):
             continue
         unit = (match["unit"] or match.groupdict().get("key_unit") or "").lower()
         # No rate is given to a thousandth with a decimal comma, but 1,000 Hz is common.
-        thousands = pattern is not _INTERVAL and re.fullmatch(r"[1-9]\d?,\d{3}", match["value"])
+        thousands = is_rate and re.fullmatch(r"[1-9]\d?,\d{3}", match["value"])
         value = float(match["value"].replace(",", "" if thousands else "."))
         if not 0 < value < np.inf:
             continue
-        if pattern is not _INTERVAL:
+        if is_rate:
             return value * (1000 if unit == "khz" else 1)
         if unit:
             return float(f"{1 / (value * SECONDS_IN[unit]):.12g}")

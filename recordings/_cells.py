@@ -20,7 +20,8 @@ _MISSING = frozenset(
 ) | {"-", "--", "---", "?", ".", "–", "—"}
 _UNITS = (
     r"[nuµμmk]?(?:s|secs?|v|g|t|m|a|hz|pa|n|w|ohms?|ω)|seconds|min|h|hpa|mbar|mmhg|bpm|lux|lx|db|rad|rpm|cm"
-    r"|deg(?:rees)?|°[cf]?|deg ?[cf]|dps|gauss|%|a\.?u\.?|counts?|ticks|raw|lsb|adc|volts?|no_units|local_flux"
+    r"|deg(?:rees)?|°[cf]?|deg ?[cf]|dps|gauss|%|a\.?u\.?|counts?|ticks|raw|lsb|adc|volts?"
+    r"|no_units|local_flux"
 )
 UNIT = re.compile(rf"(?:{_UNITS})(?:[/*·. ]\(?(?:{_UNITS})(?:\^?-?\d|[²³])?\)?){{0,2}}", re.IGNORECASE)
 # A number as people and locales write it: 1 234,5 or (1.5) or 1.5- or 1.5 g.
@@ -130,6 +131,13 @@ class ColumnReader:
         if self._kind is Cell.WORD:
             column.kind = Kind.TEXT
             column.texts = list(self._texts) if len(self._texts) <= MOST_TEXTS else []
+            if len(self._texts) > min(MOST_TEXTS, len(values) / 2) > 4 and re.search(
+                r"\d[.,:]\d", self._example
+            ):
+                self._reading.warn(
+                    f"column {quoted(self._name)} was left out: {quoted(self._example)} is not a known form "
+                    "of number or time"
+                )
         elif self._kind is Cell.STAMP:
             month_first = values if self._month_first is None else np.frombuffer(self._month_first)
             stamps = Stamps(values, month_first, self._dated)

@@ -12,9 +12,10 @@ from hinkley.recordings._table import Column, Floats, Kind, words_of
 
 _SPREADSHEET_DAYS_AT_EPOCH = 25569
 _STEPS_TO_STUDY = 50_000
-# Where clocks start again: tick counters, minutes and seconds or the end of summer time, 12 and 24 hours.
-_TICK_WRAPS = (2.0**16, 2.0**24, 2.0**31, 2.0**32)
-_CLOCK_WRAPS = (3600.0, DAY / 2, DAY)
+# Where clocks start again. A binary counter or a day may end in a gap; the others count only if the
+# step across them is an ordinary one: parts of a second, hh:mm, mm:ss, summer time's end, and 12 hours.
+_SURE_WRAPS = {Kind.NUMBER: (2.0**16, 2.0**24, 2.0**31, 2.0**32), Kind.CLOCK: (DAY,), Kind.DATE: ()}
+_LIKELY_WRAPS = {Kind.NUMBER: (1e9, 1440.0, 3600.0), Kind.CLOCK: (3600.0, DAY / 2), Kind.DATE: (3600.0,)}
 
 
 @dataclass
@@ -125,11 +126,11 @@ def mend_stamps(clock: Clock, values: Floats, reading: Reading) -> Floats:
     wild = _wild_stamps(stamps, clock.step)
     known, stamps = known[~wild], stamps[~wild]
 
-    for wrap in _TICK_WRAPS if clock.column.kind is Kind.NUMBER else _CLOCK_WRAPS:
+    for wrap in _SURE_WRAPS[clock.column.kind] + _LIKELY_WRAPS[clock.column.kind]:
         steps = np.diff(stamps)
         wrapped = (steps < -0.9 * wrap) & (steps >= -wrap)
-        if clock.column.kind is not Kind.NUMBER and wrap < DAY:
-            wrapped &= steps + wrap < max(2, 10 * clock.step)
+        if wrap in _LIKELY_WRAPS[clock.column.kind]:
+            wrapped &= steps + wrap < max(2, 3 * clock.step)
         if wrapped.any():
             stamps = stamps + wrap * np.concatenate([[0], np.cumsum(wrapped)])
             reading.note(f"{name} starts again {counted(int(wrapped.sum()), 'time')}, and was counted on")

@@ -54,6 +54,17 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
             column.role = Role.CHANNEL if name in header.banner.channels else Role.STATUS
     while len(columns) > 1 and not columns[-1].name and np.isnan(columns[-1].values).all():
         columns.pop()
+    rows = len(columns[0].values)
+    if (
+        rows > 16
+        and width > 1
+        and {column.values[0] for column in columns if not np.isnan(column.values[0])} == {rows - 1}
+    ):
+        # BIOPAC writes each channel's length under its name.
+        reading.note("the first row counts the samples")
+        columns = [column.take(slice(1, None)) for column in columns]
+    if len(columns) > max(32, rows) and not header.names:
+        reading.warn("it has more columns than rows, but each row was taken as one sample")
     return Table("delimited text", columns, header.banner.rate, header.banner.start_time)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hinkley.recordings._reading import Reading, counted
 from hinkley.recordings._roles import is_marker_name
+from hinkley.recordings._selection import choose_channels, make_names_unique
 from hinkley.recordings._table import Column, Event, Floats, Role, Table
 
 # With no limit given, the pauses of an interrupted recording may take 2 GB.
@@ -33,7 +34,8 @@ def read_edf(content: bytes, reading: Reading) -> Table:
         edf: Any = (edfio.read_bdf if is_bdf else edfio.read_edf)(content, header_encoding="latin-1")
         if not edf.signals:
             raise ValueError("it holds annotations but no signals")
-        columns = [_column(signal, is_bdf) for signal in edf.signals]
+        unwanted = _unwanted(edf.labels, reading)
+        columns = [_column(signal, is_bdf, place in unwanted) for place, signal in enumerate(edf.signals)]
         events = _events(edf, reading)
     if edf.reserved[3:5] == "+D" and edf.num_data_records:
         _open_pauses(
@@ -50,12 +52,23 @@ def read_edf(content: bytes, reading: Reading) -> Table:
     return Table(name, columns, start_time=start_time, events=events, whole=True)
 
 
-def _column(signal: Any, is_bdf: bool) -> Column:
+def _unwanted(labels: tuple[str, ...], reading: Reading) -> set[int]:
+    """A night's recording takes gigabytes as floats, so signals that were not asked for are not converted."""
+    if reading.channels is None:
+        return set()
+    columns = Table("", [Column(label, np.empty(0)) for label in labels]).columns
+    make_names_unique(columns)
+    chosen = choose_channels(columns, reading.channels, columns)
+    return {column.position for column in columns if column not in chosen}
+
+
+def _column(signal: Any, is_bdf: bool, unwanted: bool) -> Column:
     rate = float(f"{signal.sampling_frequency:.12g}")
     if not 0 < rate < np.inf:
         return Column(signal.label, np.empty(0), role=Role.EMPTY)
     if not is_marker_name(signal.label):
-        return Column(signal.label, signal.data, signal.physical_dimension, role=Role.CHANNEL, rate=rate)
+        values = np.empty(0) if unwanted else signal.data
+        return Column(signal.label, values, signal.physical_dimension, role=Role.CHANNEL, rate=rate)
     # BioSemi keeps triggers in the low 16 bits, and the amplifier's state above them.
     codes = signal.digital & 0xFFFF if is_bdf and signal.label == "Status" else signal.data
     return Column(signal.label, codes.astype(np.float64), role=Role.MARKER, rate=rate)
@@ -87,14 +100,14 @@ def _open_pauses(columns: list[Column], onsets: Floats, duration: float, reading
     pauses = np.diff(onsets) - duration
     if not (pauses > -1e-6).all():
         raise ValueError("its data records overlap in time")
-    values = sum((column.rate or 0) * (onsets[-1] + duration) for column in columns)
+    values = sum((column.rate or 0) * (onsets[-1] + duration) for column in columns if len(column.values))
     reading.allow_values(values)
     if values - sum(len(column.values) for column in columns) > _MOST_VALUES_IN_PAUSES:
         raise ValueError(
             f"it is interrupted for {pauses.sum():,.0f} s, which is too long to hold as missing samples"
         )
     for column in columns:
-        if column.rate:
+        if column.rate and len(column.values):
             records = column.values.reshape(len(onsets), -1)
             places = np.round(onsets * column.rate).astype(np.int64)[:, None] + np.arange(records.shape[1])
             column.values = np.full(places.max() + 1, np.nan)

@@ -148,7 +148,9 @@ def _is_irregular(stamps: Floats, steps: Floats, period: float) -> bool:
 def _open_gaps(stamps: Floats, positions: Integers, period: float, burst: float) -> Integers:
     """Make room where a long step is never caught up. A burst that is only late is followed by early ones."""
     delays = stamps - period * positions
-    threshold = max(0.75 * burst, 1.5 * period)
+    step_back = float(np.diff(stamps).min())
+    # Stamps that step back are early as well as late, and the way forward again is no gap.
+    threshold = max(0.75 * burst, 1.5 * period, 2 * (period - step_back) if step_back < 0 else 0)
     leaps = np.diff(delays, prepend=delays[0])
     after = np.flatnonzero(leaps > max(1.5 * burst, 2.5 * period)).tolist()
     lost = np.zeros(len(stamps), np.int64)

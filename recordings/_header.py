@@ -75,7 +75,7 @@ def _names_row(rows: dict[int, list[str]]) -> int:
 def _report_skipped_numbers(banner: dict[int, str], layout: Layout, reading: Reading) -> None:
     def is_numbers(line: str) -> bool:
         kinds = [classify(cell) for cell in layout.split(line) if cell]
-        return len(kinds) > 1 and Cell.WORD not in kinds
+        return kinds.count(Cell.NUMBER) + kinds.count(Cell.STAMP) > 1 and Cell.WORD not in kinds
 
     if skipped := [index for index, line in banner.items() if is_numbers(line)]:
         reading.warn(
@@ -196,6 +196,7 @@ def _first_row_is_names(lines: list[str], layout: Layout) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
+    cell = cell.strip("'")
     return bool(
         UNIT.fullmatch(cell[:40]) or re.fullmatch(r"[(\[].*[)\]]|-|1|units?|n/a|[yMdhHms:/. -]{8,}\w*", cell)
     )
@@ -203,7 +204,7 @@ def _is_unit(cell: str) -> bool:
 
 def _qualified(names: list[str], groups: list[str]) -> list[str]:
     """Put the group's name, from the row above, before names that repeat or are missing."""
-    spread: list[str] = list(accumulate(groups, lambda left, group: group or left))
+    spread = list(accumulate(groups, lambda left, group: group or left, initial=""))[1:]
     spread += spread[-1:] * (len(names) - len(spread))
     repeats = Counter(names)
     return [

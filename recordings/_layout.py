@@ -122,12 +122,14 @@ def _likeliest_delimiter(lines: list[str]) -> str:
 def _is_one_column(lines: list[str], rows: list[str], reading: Reading) -> bool:
     """Whether lines such as `12,5` are one number each."""
     pairs = [row for row in rows if re.fullmatch(r"\s*-?\d+(,\d+([eE][-+]?\d+)?)?\s*", row)]
-    if len(pairs) < len(rows) - 1 or not pairs or reading.decimal == ".":
+    if not pairs or len(rows) - rows.index(pairs[0]) > len(pairs) + 1 or reading.decimal == ".":
         return False
+    if reading.decimal == "," or any(re.search(r",0\d|-0,", row) for row in pairs[:-1]):
+        return True
     above = [line for line in lines[: lines.index(pairs[0])] if line.strip()]
-    if reading.decimal == "," or (above and not COMMENT.match(above[-1])):
-        return reading.decimal == "," or "," not in above[-1]
-    if any(re.search(r",0\d|-0,", row) or "," not in row for row in pairs):
+    if above and not COMMENT.match(above[-1]):
+        return "," not in above[-1]
+    if any("," not in row for row in pairs[:-1]):
         return True
     reading.warn("each line was read as two whole numbers; if it is one number, give --decimal ,")
     return False

@@ -58,15 +58,13 @@ def assign_roles(columns: list[Column], reading: Reading) -> None:
         if np.isinf([low, high]).any():
             infinite = np.isinf(values)
             column.values = np.where(infinite, np.nan, values)
-            reading.warn(
-                f"column {quoted(column.name)}: {counted(int(infinite.sum()), 'infinite value')} taken as missing"
-            )
+            count = counted(int(infinite.sum()), "infinite value")
+            reading.warn(f"column {quoted(column.name)}: {count} taken as missing")
         if np.isnan(low) and column.role is None:
             column.role = Role.EMPTY
         if column.role is None:
-            leads = all(other.role in (Role.COUNTER, Role.EMPTY, Role.TEXT) for other in columns[:place])
-            has_time = any(other.role is Role.TIME for other in columns[:place])
-            column.role = _infer(column, constant=bool(low == high), leads=leads and not has_time)
+            leads = not any(other.role in (Role.CHANNEL, Role.TIME) for other in columns[:place])
+            column.role = _infer(column, constant=bool(low == high), leads=leads)
     # A file must be there for something: a ramp, a flat line or a battery's voltage, if it has nothing else.
     for spare in (Role.CONSTANT, Role.STATUS, Role.MARKER, Role.COUNTER, Role.TIME):
         if not any(column.role is Role.CHANNEL for column in columns):
@@ -182,8 +180,8 @@ def follow_counter(values: Floats) -> Count | None:
     if not len(steps) or (step := np.median(steps[:_ROWS_TO_STUDY])) <= 0:
         return None
     backwards = steps < 0
-    span = np.ptp(values) + step
-    binary = 2 ** np.ceil(np.log2(values.max() + 1))
+    span = float(np.ptp(values) + step)
+    binary = float(2 ** np.ceil(np.log2(values.max() + 1)))
     # Packets lost around a wrap can be counted only if the counter's range is certain.
     if binary >= 4096 and values.max() > binary - 100:
         span = binary

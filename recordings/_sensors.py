@@ -1,6 +1,6 @@
 """Splits a table that holds sensors with different timing into groups of columns sampled together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from hinkley.recordings._clocks import read_clock
 from hinkley.recordings._reading import Reading, counted, listed, quoted
-from hinkley.recordings._table import Column, Kind, Role, Table, runs_of
+from hinkley.recordings._table import Column, Kind, Role, Table, runs_of, words_of
 
 _MOST_SENSORS = 32
+_SENSOR_WORDS = frozenset(["sensor", "device", "node", "imu", "id", "type", "tag", "channel"])
 _TIMING = (Role.TIME, Role.COUNTER)
 
 
@@ -85,15 +86,10 @@ def _by_time_column(columns: list[Column], reading: Reading) -> list[list[Column
 
 def _by_name_column(columns: list[Column], reading: Reading) -> list[list[Column]] | None:
     """Sensors that take turns, row by row, with a column that names each row's sensor."""
-    for key in columns:
+    for column in columns:
+        key = _as_names(column)
         if (
-            key.kind is not Kind.TEXT
-            or not 2 <= len(key.texts) <= _MOST_SENSORS
-            or np.isnan(key.values).any()
-        ):
-            continue
-        if (
-            len(key.values) < 16
+            key is None
             or len(runs_of(key.values)[0]) < len(key.values) / 4
             or not _names_sensors(key, columns)
         ):
@@ -102,16 +98,27 @@ def _by_name_column(columns: list[Column], reading: Reading) -> list[list[Column
             f"rows take turns between {listed(key.texts)} in column {quoted(key.name)}; "
             "each was given channels of its own"
         )
+        column.role = Role.STATUS
         groups = []
         for code, text in enumerate(key.texts):
-            group = [column.take(key.values == code) for column in columns if column.role is not Role.COUNTER]
-            for column in group:
-                if column.role is Role.CHANNEL:
-                    column.name = f"{text} {column.name}"
-                    column.role = Role.EMPTY if np.isnan(column.values).all() else Role.CHANNEL
+            group = [other.take(key.values == code) for other in columns if other.role is not Role.COUNTER]
+            for member in group:
+                if member.role is Role.CHANNEL:
+                    member.name = f"{text} {member.name}"
+                    member.role = Role.EMPTY if np.isnan(member.values).all() else Role.CHANNEL
             groups.append(group)
         return groups
     return None
+
+
+def _as_names(column: Column) -> Column | None:
+    """The column as text, if it could name a sensor on every row."""
+    if column.kind is Kind.NUMBER and _SENSOR_WORDS.issuperset(words_of(column.name)):
+        numbers, codes = np.unique(column.values, return_inverse=True)
+        texts = [f"{column.name} {number:g}" for number in numbers[: _MOST_SENSORS + 1]]
+        column = replace(column, values=np.where(np.isnan(column.values), np.nan, codes), texts=texts)
+    is_usable = 2 <= len(column.texts) <= _MOST_SENSORS and len(column.values) >= 16
+    return column if is_usable and not np.isnan(column.values).any() else None
 
 
 def _names_sensors(key: Column, columns: list[Column]) -> bool:

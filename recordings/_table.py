@@ -78,10 +78,10 @@ class Table:
         allow_columns(len(self.columns))
         for position, column in enumerate(self.columns):
             column.position = position
-            column.name = " ".join(column.name.split())
+            column.name = re.sub(r"^'(.*)'$", r"\1", " ".join(column.name.split()))
             if not column.name:
                 column.name, column.named = f"ch{position}", False
-            column.unit = column.unit.strip() or split_unit(column.name)[1]
+            column.unit = column.unit.strip(" '") or split_unit(column.name)[1]
 
 
 def allow_columns(count: int) -> None:

@@ -37,8 +37,14 @@ def find_timing(columns: list[Column], declared_rate: float | None, reading: Rea
             if reading.sample_rate is None and not error.harmless:
                 raise ValueError(f"{error}; {_IGNORE_STAMPS}") from None
             reading.warn(f"{error}, so rows were taken as they come")
+    elif times and len(times[0].values) > 1 and not (declared_rate or reading.sample_rate):
+        reading.warn(
+            f"the stamps in {quoted(times[0].name)} never change, so the rate is unknown; give --rate"
+        )
     positions = None if ignored else _counted_positions(columns, slice(None), reading)
-    grid = Grid(len(columns[0].values)) if positions is None else counted_grid(positions)
+    grid = (
+        Grid(max(len(column.values) for column in columns)) if positions is None else counted_grid(positions)
+    )
     if declared_rate:
         reading.note(f"{declared_rate:g} Hz from the header")
     return Timing(grid, slice(None), declared_rate, start_of(times, clocks, None, 0))
@@ -57,7 +63,7 @@ def _from_stamps(
     name = quoted(clock.column.name)
     rows, stamps = _ordered_rows(columns, clock, reading)
     grid = fit_grid(stamps - stamps[0], _counted_positions(columns, rows, reading))
-    if grid is None or not grid.period > 0:
+    if grid is None or not 1e-200 < grid.period < 1e200:
         raise _UnusableStamps(f"the stamps in {name} change too seldom to give a rate", harmless=True)
 
     # The first row's own stamp may be one that had to be mended.

@@ -44,7 +44,10 @@ def test_mind_monitor():
         event = f"\n{stamp(n / 100 + 0.004)},,,,,,,/muse/elements/blink" if n == 99 else ""
         return f"{stamp(n / 100)},{numbers(n)},1,{1 + n // 100}.0,{90 - n // 80}.00{event}"
 
-    header = f"TimeStamp,RAW_TP9,RAW_AF7,RAW_AF8,HeadBandOn,HSI_TP9,Battery,Elements\n{stamp(-1)},,,,,,,connected\n"
+    header = (
+        "TimeStamp,RAW_TP9,RAW_AF7,RAW_AF8,HeadBandOn,HSI_TP9,Battery,Elements\n"
+        f"{stamp(-1)},,,,,,,connected\n"
+    )
     recording = read(header, row)
     assert_reads(recording, ["RAW_TP9", "RAW_AF7", "RAW_AF8"], 100, dated=True)
     assert recording.annotations == [
@@ -69,8 +72,8 @@ def test_geneactiv():
         "Device Type,GENEActiv  \0\0\n\nMeasurement Frequency,50.0 Hz\nStart Time,2024-05-17 09:30:00:000\n"
     )
     header += (
-        "Sensor type,MEMS accelerometer x-axis\nRange,-8 to 8\nResolution,0.0039\nUnits,g\nAdditional information,\n"
-        * 18
+        "Sensor type,MEMS accelerometer x-axis\nRange,-8 to 8\nResolution,0.0039\nUnits,g\n"
+        "Additional information,\n" * 18
     )
     recording = read(header + "\n", lambda n: f"{stamp(n / 50).replace('.', ':')},{numbers(n)},0")
     assert_reads(recording, ["ch1", "ch2", "ch3"], 50, dated=True)
@@ -78,8 +81,10 @@ def test_geneactiv():
 
 def test_actigraph_epochs():
     header = (
-        "---- Data File Created By ActiGraph date format dd/MM/yyyy at 30 Hz  Filter Normal ----\nStart Time 09:30:00\n"
-        "Start Date 17/05/2024\nEpoch Period (hh:mm:ss) 00:00:10\nCurrent Battery Voltage: 4.1  Mode = 12\n-------\n"
+        "---- Data File Created By ActiGraph date format dd/MM/yyyy at 30 Hz  Filter Normal ----\n"
+        "Start Time 09:30:00\n"
+        "Start Date 17/05/2024\nEpoch Period (hh:mm:ss) 00:00:10\n"
+        "Current Battery Voltage: 4.1  Mode = 12\n-------\n"
     )
     assert_reads(read(header, numbers), ["ch0", "ch1", "ch2"], 0.1, dated=True)
 
@@ -122,7 +127,10 @@ def test_physics_toolbox_with_clock_time():
 
 
 def test_shimmer_with_four_header_rows():
-    header = "S1\tS1\tS1\tS1\nTimestamp\tAccel_X\tAccel_Y\tAccel_Z\nCAL\tCAL\tCAL\tCAL\nmSecs\tm/(sec^2)\tm/(sec^2)\tm/(sec^2)\n"
+    header = (
+        "S1\tS1\tS1\tS1\nTimestamp\tAccel_X\tAccel_Y\tAccel_Z\nCAL\tCAL\tCAL\tCAL\n"
+        "mSecs\tm/(sec^2)\tm/(sec^2)\tm/(sec^2)\n"
+    )
     recording = read(header, lambda n: f"{n * 19.53125}\t" + numbers(n, 3, "\t"))
     assert_reads(recording, ["Accel_X", "Accel_Y", "Accel_Z"], 51.2)
 
@@ -155,7 +163,10 @@ def test_delsys_with_a_time_column_for_each_sensor(padding):
 
 
 def test_delsys_with_a_row_of_rates():
-    header = "Application:,Trigno Discover\nEMG 1 (mV),EMG 2 (mV),ACC X (G)\n1259.2593 Hz,1259.2593 Hz,148.1481 Hz\n0.000794 s,0.000794 s,0.00675 s\n"
+    header = (
+        "Application:,Trigno Discover\nEMG 1 (mV),EMG 2 (mV),ACC X (G)\n"
+        "1259.2593 Hz,1259.2593 Hz,148.1481 Hz\n0.000794 s,0.000794 s,0.00675 s\n"
+    )
     recording = read(header, lambda n: numbers(n) if n < 28 else numbers(n, 2) + ",")
     assert_reads(recording, ["EMG 1 (mV)", "EMG 2 (mV)"], 1259.2593)
 
@@ -176,6 +187,40 @@ def test_a_slow_sensor_on_rows_of_its_own_does_not_disturb_the_fast_one():
     recording = read("time,x,y,z,pressure\n", rows)
     assert_reads(recording, ["x", "y", "z"], 50)
     assert read("time,x,y,z,pressure\n", rows, channels="pressure").sample_rate == 5
+
+
+def test_sensors_that_take_turns_may_be_numbered():
+    recording = read("time,sensor_id,x\n", lambda n: f"{n / 50},1,{VALUES[n, 0]}\n{n / 50},2,{VALUES[n, 1]}")
+    assert recording.channels == ["sensor_id 1 x", "sensor_id 2 x"]
+    np.testing.assert_allclose(recording.signal, VALUES[:, :2], atol=1e-9)
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_apple_watch(mark):
+    header = (
+        "Name,A B\nRecorded Date,2024-05-17 11:30:00 +0200\nSample Rate,512 hertz\n\nLead,Lead I\nUnit,µV\n\n"
+    )
+    assert_reads(read(header, lambda n: numbers(n, 1).replace(".", mark)), ["ch0"], 512, dated=True)
+
+
+def test_biopac():
+    header = "a.acq\n2 msec/sample\n2 channels\nECG\nmV\nEDA\nuS\nCH1\tCH2\t\n240\t240\t\n"
+    assert_reads(read(header, lambda n: numbers(n, 2, "\t") + "\t"), ["CH1", "CH2"], 500)
+
+
+def test_physionet_rdsamp():
+    header = "'Elapsed time','MLII','V5'\n'hh:mm:ss.mmm','mV','mV'\n"
+    assert_reads(read(header, lambda n: f"'0:{n / 360:06.3f}',{numbers(n, 2)}"), ["MLII", "V5"], 360)
+
+
+def test_android_nanoseconds_with_no_names():
+    recording = read("", lambda n: f"33,Jogging,{49105962326000 + n * 50_000_000},{numbers(n)};")
+    assert_reads(recording, ["ch3", "ch4", "ch5"], 20)
+
+
+def test_a_column_in_an_unknown_form_is_not_dropped_in_silence():
+    recording = read("", lambda n: f"12:00:{n / 50:06.3f} -> {numbers(n)}")
+    assert "'12:00:00.000 -> 0.1257' is not a known form" in recording.warnings[0]
 
 
 def test_labels_and_markers_become_annotations():

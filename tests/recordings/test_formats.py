@@ -71,6 +71,7 @@ def test_slower_edf_channels_are_left_out_until_asked_for():
     assert read_recording(content).left_out == {"Resp": "at 10 Hz"}
     alone = read_recording(content, channels="resp")
     assert (alone.sample_rate, alone.annotations) == (10, [Annotation(15, 5, "blink")])
+    assert read_recording(content, channels="!C3").channels == ["O1"]
     together = read_recording(content, channels=["Resp", "C3"])
     np.testing.assert_allclose(together.signal[:390, 0], np.arange(390) / 10, atol=1e-3)
 

@@ -258,6 +258,18 @@ def test_an_index_that_restarts_for_each_trial_loses_nothing():
     np.testing.assert_array_equal(recording.signal[:, 0], noise(340))
 
 
+def test_stamps_that_step_back_between_packets_open_no_gaps():
+    rows = np.arange(3000)
+    recording = read({"time": EPOCH + rows / 256 - 0.01 * (rows // 12 % 7 == 3)})
+    assert (recording.sample_rate, len(recording.signal)) == (256, 3000)
+
+
+def test_hours_and_minutes_go_on_past_midnight():
+    recording = read({"time": [f"{(22 + n // 60) % 24:02}:{n % 60:02}" for n in range(300)]}, time_unit="min")
+    assert recording.sample_rate == pytest.approx(1 / 60)
+    np.testing.assert_array_equal(recording.signal[:, 0], noise(300))
+
+
 def test_a_tick_counter_may_wrap():
     recording = read({"time_us": (2**32 - 10**6 + 10_000 * np.arange(300)) % 2**32})
     assert (recording.sample_rate, len(recording.signal)) == (100, 300)
