@@ -12,6 +12,7 @@ import numpy as np
 from hinkley.recordings._table import Floats, Integers
 
 _STEPS_TO_STUDY = 200_000
+_LONGEST_PACKET = 64
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Grid:
     interpolates: bool = False
     tolerance: float = 0.0
     """How far a stamp may be from its sample's time, for the noise in the stamps alone."""
+    burst: float = 0.0
+    """The usual wait between bunches of rows."""
     lead: float = 0.0
     """From the first stamp to the first sample, if the stamps are coarse."""
 
@@ -80,6 +83,10 @@ def fit_grid(stamps: Floats, counted: Integers | None) -> Grid | None:
     period = _rough_period(stamps, positions, steps, burst)
     if not period > 0:
         return None
+    if burst > _LONGEST_PACKET * period and 0.03 * period < np.median(steps) < 0.7 * period:
+        # Too long and too slow for packets: the sensor sleeps between spells of recording.
+        awake = steps < burst / 2
+        burst, period = _burst_spacing(steps[awake]), float(steps[awake].mean())
     if counted is None and _is_irregular(stamps, steps, period):
         gaps = steps > max(4 * period, 3 * np.quantile(steps, 0.95))
         lost = np.where(gaps, np.round(np.minimum(steps / steps[~gaps].mean(), 2.0**40)) - 1, 0)
@@ -99,7 +106,15 @@ def lattice_positions(steps: Floats) -> Integers | None:
         return np.arange(len(steps) + 1)
     multiples = np.minimum(steps / period, 2.0**40)
     whole = np.maximum(np.round(multiples), 1)
-    if np.mean((np.abs(multiples - whole) > 0.3) & (whole < 5)) > 0.002:
+    if np.mean((np.abs(multiples - whole) > 0.3) & (whole < 5)) > 0.03:
+        return None
+    # A host that stamps each row of a packet as it unpacks it is steady too, between long waits.
+    waits = np.flatnonzero(whole > 1)
+    if (
+        len(waits) >= 4
+        and np.median(np.diff(waits)) <= _LONGEST_PACKET
+        and np.median(whole[waits]) > 5 * np.median(np.diff(waits))
+    ):
         return None
     # 800 Hz in whole milliseconds takes a double step every fourth row. Losses are not so evenly spread.
     doubles = np.flatnonzero(whole == 2)
@@ -186,6 +201,7 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
     period = float(centred @ (times - times.mean()) / (centred @ centred))
     errors = times - times.mean() - period * centred
     grid = counted_grid(positions)
+    grid.burst = burst
     grid.period, grid.tolerance = period, float(np.clip(np.ptp(errors), 0.01 * period, 5 * period))
     if repeats and burst > 4 * period:
         grid.lead = max(0.0, float(stamps[fresh[0]] - period * positions[fresh[0]]))

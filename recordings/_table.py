@@ -14,6 +14,8 @@ Integers = NDArray[np.int64]
 
 MOST_COLUMNS = 2048
 MOST_TEXTS = 1000
+# Short enough for a stream's channel names, with room for a suffix.
+_LONGEST_NAME = 120
 
 
 class Kind(Enum):
@@ -78,7 +80,7 @@ class Table:
         allow_columns(len(self.columns))
         for position, column in enumerate(self.columns):
             column.position = position
-            column.name = re.sub(r"^'(.*)'$", r"\1", " ".join(column.name.split()))
+            column.name = re.sub(r"^'(.*)'$", r"\1", " ".join(column.name.split()))[:_LONGEST_NAME]
             if not column.name:
                 column.name, column.named = f"ch{position}", False
             column.unit = column.unit.strip(" '") or split_unit(column.name)[1]

@@ -151,6 +151,11 @@ def _describe_stamps(grid: Grid, stamps: Floats, clock: Clock, reading: Reading)
         )
     elif grid.times is not None:
         reading.warn("the rate wanders, so single rows were dropped or repeated to keep to the stamps")
+    elif grid.burst > 4 * grid.period and grid.burst * (clock.unit or 0) > 1.5:
+        seconds = grid.burst * (clock.unit or 0)
+        reading.warn(
+            f"the stamps come in bunches {seconds:.3g} s apart, and rows were spaced evenly between them"
+        )
     elif np.diff(stamps[:10_000]).min() < 0.5 * grid.period:
         reading.note("the stamps are coarse, jittered or in bursts; rows were spaced evenly")
 

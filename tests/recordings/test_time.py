@@ -202,6 +202,19 @@ def test_single_lost_samples_are_put_back_exactly(share):
     np.testing.assert_array_equal(~np.isnan(recording.signal[:, 0]), kept)
 
 
+@pytest.mark.parametrize("jitter", [0, 0.003])
+def test_a_sensor_that_sleeps_between_spells_is_not_taken_for_a_slow_one(jitter):
+    truth = (np.arange(3000) + np.arange(3000) // 100 * 500) / 100
+    recording, error = worst_timing_error(truth + np.random.default_rng(0).normal(0, jitter, 3000), truth)
+    assert (recording.sample_rate, error < 0.02) == (pytest.approx(100, rel=0.01), True)
+
+
+def test_rows_stamped_as_they_are_unpacked_are_not_taken_for_a_fast_sensor():
+    rows = np.arange(240)
+    recording = read({"time": EPOCH + rows // 12 * 0.12 + rows % 12 * 1e-5})
+    assert (recording.sample_rate, len(recording.signal)) == (100, 240)
+
+
 def test_a_stall_that_is_caught_up_is_no_gap():
     truth = np.arange(5000) / 100
     stamps = np.where((truth > 20) & (truth < 22), 22, truth)
