@@ -14,6 +14,7 @@ _FLAGS = (
     "sample_retention",
     "result_retention",
     "event_backlog",
+    "heartbeat_file",
     "log_level",
 )
 

@@ -63,7 +63,7 @@ class Gateway:
         self._in_flight: deque[_Parcel] = deque()
         self._waiting: deque[_Parcel] = deque()
         self._unacked_bytes = 0
-        self._closing = False
+        self._closing = self._is_calling_back = False
         self._to_send = asyncio.Event()
         self._progress = asyncio.Event()
         self._connection: asyncio.Task[None] | None = None
@@ -152,6 +152,9 @@ class Gateway:
                 async with self._link.connect(self._path) as socket:
                     return await self._converse(socket)
             except FAILURES as failure:
+                if self._is_calling_back:
+                    # The caller's own OSError, such as a broken pipe; reconnecting would hide it.
+                    raise
                 await self._link.recover(failure)
 
     async def _converse(self, socket: ClientConnection) -> None:
@@ -201,8 +204,10 @@ class Gateway:
                 self._unacked_bytes -= parcels.popleft().size
         self._progress.set()
         if self._on_alarm is not None:
+            self._is_calling_back = True
             for alarm in alarms:
                 self._on_alarm(alarm)
+            self._is_calling_back = False
 
     async def _send_waiting(self, socket: ClientConnection) -> None:
         while self._waiting or not self._closing:

@@ -39,7 +39,7 @@ async def segment_next_buffer(store: Store, session: Session) -> None:
 async def give_up_on_next_buffer(store: Store, session: Session, reason: str) -> None:
     start, end = _next_buffer(session)
     runs = [run async for run in store.samples.runs(session, start, end)]
-    await _store(store, session, BufferResult(start=start, end=end, handover=start, error=reason), runs)
+    await _store(store, session, await _nothing_new(store, session, start, end, reason), runs)
 
 
 def _next_buffer(session: Session) -> tuple[int, int]:
@@ -54,7 +54,17 @@ async def _pass_over_gap(store: Store, session: Session, start: int, end: int) -
     resumes = await store.samples.first_stored(session, start) or 0
     size = session.buffering.buffer
     end = min(max(end, resumes // size * size), session.sealed_until)
-    await _store(store, session, BufferResult(start=start, end=end, handover=end), [])
+    await _store(store, session, await _nothing_new(store, session, start, end), [])
+
+
+async def _nothing_new(
+    store: Store, session: Session, start: int, end: int, error: str | None = None
+) -> BufferResult:
+    """A result that keeps whatever was found in this buffer when a pause sealed it early."""
+    for earlier in await store.buffers.latest(session.id, 1):
+        if earlier.end > start:
+            return earlier.model_copy(update={"end": end, "error": error})
+    return BufferResult(start=start, end=end, handover=start, error=error)
 
 
 def _segment(
@@ -64,10 +74,9 @@ def _segment(
     window = Window(runs, max(1, round(_LONGEST_GAP_SECONDS * session.sample_rate)))
     found = segment(window.samples, session.sample_rate)
     edges = [*window.indices[[0, *found.change_points]].tolist(), end]
-    cuts = [
-        Cut(index=index, strength=strength, time=clock.time_at(index))
-        for index, strength in zip(edges[1:-1], found.strengths, strict=True)
-    ]
+    # Change points inside one gap fall together.
+    strengths = dict(zip(edges[1:-1], found.strengths, strict=True))
+    cuts = [Cut(index=index, strength=each, time=clock.time_at(index)) for index, each in strengths.items()]
     labels = []
     if model is not None:
         classifier = _load(model)

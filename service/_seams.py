@@ -24,9 +24,9 @@ class Window:
         for before, run in pairwise(runs):
             gap = min(run.first - before.end, longest_gap)
             rows += [np.full((gap, run.samples.shape[1]), np.nan, SAMPLE_TYPE), run.samples]
-            indices.append(np.arange(run.first - gap, run.end))
+            indices += [np.full(gap, run.first), np.arange(run.first, run.end)]
         self.samples = np.concatenate(rows)
-        #: The session's index of each row.
+        #: The session's index of each row. A gap's rows have the index at which samples resume.
         self.indices = np.concatenate(indices)
 
 

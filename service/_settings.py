@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     segmenters: int = Field(
         1, ge=0, description="worker processes that `serve` starts; 0 leaves it to `worker`"
     )
+    heartbeat_file: Path | None = Field(None, description="file that a healthy worker keeps touching")
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="least level logged")
 
     data_dir: Path = Field(Path("hinkley-data"), description="folder of the embedded server")

@@ -82,6 +82,8 @@ class Worker:
         await queue.offer("buffers", await self._store.buffers.take_waiting())
         if not self._has_job:
             await queue.offer("job", await self._store.jobs.unfinished())
+        if self._settings.heartbeat_file is not None:
+            self._settings.heartbeat_file.touch()
 
     async def _segment_buffers(self, name: str) -> None:
         store, deadline = self._store, time.monotonic() + _TURN_SECONDS

@@ -19,7 +19,7 @@ from hinkley.service._routes.common import Caller, ReadableSession, ThisNode, co
 router = APIRouter(prefix="/v1", tags=["segmentation"])
 
 JobId = Annotated[str, Path(alias="id", max_length=64)]
-_PREVIEW_BINS = 1000
+_PREVIEW_VALUES = 64_000
 
 
 class SegmentOptions(Strict):
@@ -166,7 +166,7 @@ async def _submit(
 
 
 def _preview(signal: NDArray[np.float64], source: JobSource) -> str:
-    bins = Bins(0, len(signal), -(-len(signal) // _PREVIEW_BINS), source.channels, [])
+    bins = Bins(0, len(signal), -(-signal.size // _PREVIEW_VALUES), source.channels, [])
     bins.add_samples(0, signal)
     return bins.to_envelope().model_dump_json()
 

@@ -50,6 +50,15 @@ async def test_a_refusal_is_raised_with_its_code_and_not_retried(service, name):
             await older.flush()
 
 
+async def test_an_error_in_the_alarm_callback_reaches_the_caller(service, name):
+    def on_alarm(_):
+        raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        async with Gateway(service.url, name, **IMU, on_alarm=on_alarm) as gateway:
+            await gateway.send(walks())
+
+
 async def test_a_gateway_gives_up_after_its_patience():
     with pytest.raises(ConnectionError, match="gave up"):
         async with (

@@ -57,7 +57,8 @@ def test_raw_samples_expire_first_then_everything(tmp_path):
     signal = walks()
     with Service(tmp_path, sample_retention=1, result_retention=12, idle_seconds=1) as service:
         eventually(lambda: "worker ready" in service.output(), 300)
-        record(service, "old", signal[:2000])
+        for session in ("away", "old"):
+            record(service, session, signal[:2000])
         alarms, points = stored_alarms(service, "old"), service.segments("old", 2000)["change_points"]
         eventually(lambda: service.get("/v1/sessions/old")["first_index"] == 2000)
         assert "expired" in refusal(service.http.get("/v1/sessions/old/samples?start=0"), 404)
@@ -69,7 +70,12 @@ def test_raw_samples_expire_first_then_everything(tmp_path):
             socket.stream(signal[2000:], start=2000)
         assert service.segments("old", len(signal))["change_points"][: len(points)] == points != []
 
-        eventually(lambda: service.http.get("/v1/sessions/old").status_code == 404)
+        eventually(lambda: service.get("/v1/sessions/away")["first_index"] == 2000)
+        with gateway(service, "away") as socket:
+            socket.stream(signal[:10], start=100_000)
+        assert service.segments("away", 100_010)["change_points"] == points
+
+        eventually(lambda: service.get("/v1/sessions")["items"] == [])
         assert not [key for key in own_keys(store) if ":session:" in key]
 
 
