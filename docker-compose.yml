@@ -1,0 +1,66 @@
+# HINKLEY_TOKENS=$(openssl rand -hex 16) docker compose up --build
+name: hinkley
+
+x-hinkley: &hinkley
+  build:
+    context: .
+    dockerfile: docker/Dockerfile
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 30s
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  depends_on:
+    redis:
+      condition: service_healthy
+
+services:
+  api:
+    <<: *hinkley
+    command: [serve, --segmenters, "0"]
+    environment:
+      HINKLEY_REDIS_URL: redis://redis:6379
+      HINKLEY_TOKENS: ${HINKLEY_TOKENS:?set HINKLEY_TOKENS to a secret of 16 characters or more}
+    ports:
+      - ${HINKLEY_BIND:-127.0.0.1}:8000:8000
+    networks: [default, store]
+
+  worker:
+    <<: *hinkley
+    command: [worker, --heartbeat-file, /tmp/heartbeat]
+    environment:
+      HINKLEY_REDIS_URL: redis://redis:6379
+    healthcheck:
+      test: [CMD-SHELL, 'test -n "$$(find /tmp/heartbeat -mmin -1)"']
+      interval: 10s
+      start_period: 180s
+    networks: [store]
+
+  redis:
+    image: redis:7.4-alpine
+    user: redis
+    command:
+      - redis-server
+      - --appendonly
+      - "yes"
+      - --appendfsync
+      - always
+      - --maxmemory
+      - ${REDIS_MAXMEMORY:-2gb}
+      - --maxmemory-policy
+      - noeviction
+    restart: unless-stopped
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      start_period: 60s
+    volumes: ["redis:/data"]
+    networks: [store]
+
+networks:
+  # Write access to Redis is code execution in the worker, so nothing else may reach it.
+  store:
+    internal: true
+
+volumes:
+  redis:

@@ -1,0 +1,151 @@
+"""Installed copies, outside the checkout: from a wheel, from git, and as the container image installs it."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import check_jsonschema
+import jsonschema
+import numpy as np
+import pytest
+import yaml
+
+from hinkley.recordings import simulate_walk
+from support.journey import check_main_job
+from support.processes import Process, Service, clean_environment, eventually
+from support.redis_servers import DURABLE, Redis, require
+from support.streams import IMU, walks
+
+ROOT = Path(__file__).parents[1]
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+DOCKERFILE = (ROOT / "docker/Dockerfile").read_text().replace("\\\n", "")
+TOKEN = "container-secret-0123456789"
+
+
+def run(*words, **options):
+    result = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def instructions(name):
+    return re.findall(rf"^{name} (.*)", DOCKERFILE, re.MULTILINE)
+
+
+def copy_sources(target):
+    """What .dockerignore lets into the image."""
+    target.mkdir()
+    for name in re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE):
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, target / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy2(ROOT / name, target)
+    return target
+
+
+class Environment:
+    """A new virtual environment, with nothing but what Hinkley declares."""
+
+    def __init__(self, folder):
+        run(sys.executable, "-m", "venv", folder)
+        self.bin = folder / "bin"
+        self.variables = {"PYTHONPATH": "", "PATH": f"{self.bin}:{os.environ['PATH']}"}
+        self.site = next(folder.glob("lib/python*/site-packages"))
+
+    def run(self, *words):
+        return run(*words, cwd=self.bin, env=clean_environment(**self.variables))
+
+    def install(self, source):
+        self.run("pip", "uninstall", "--yes", "hinkley")
+        self.run("pip", "install", "--constraint", ROOT / "constraints.txt", source)
+        self.borrow_kernels()
+
+    def borrow_kernels(self):
+        """Spare each install the compilation: numba reuses a cache whose source has the same time stamp."""
+        for source in [*ROOT.glob("detectors/**/*.py"), *ROOT.glob("offline/**/*.py")]:
+            installed = self.site / "hinkley" / source.relative_to(ROOT)
+            assert installed.read_bytes() == source.read_bytes()
+            shutil.copystat(source, installed)
+            for cached in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
+                shutil.copy(cached, installed.parent / "__pycache__")
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    return Environment(tmp_path_factory.mktemp("venv"))
+
+
+def check_installed(service):
+    trial = ROOT.parent / "shared/data/gait/s01_t1.npz"
+    if trial.exists():
+        check_main_job(service, "gait", np.load(trial)["signal"], IMU, np.load(trial)["change_points"])
+    check_main_job(service, "walk", walks(), IMU, simulate_walk(0).change_points)
+    page = service.http.get("/")
+    assets = re.findall(r'(?:src|href)="([^"#:]+\.(?:js|css))"', page.text)
+    assert {service.http.get(asset).status_code for asset in [*assets, "/docs"]} == {200}
+    assert assets
+
+
+def test_the_images_install_and_start_commands_work(environment, tmp_path):
+    [install] = [line for line in instructions("RUN") if line.startswith("pip ")]
+    environment.run(*shlex.split(install.replace("/opt/hinkley", str(copy_sources(tmp_path / "image")))))
+    environment.borrow_kernels()
+    [warm_up] = [line for line in instructions("RUN") if line.startswith("python ")]
+    environment.run(*shlex.split(warm_up))
+
+    api, worker = COMPOSE["services"]["api"], COMPOSE["services"]["worker"]
+    entry_point, heartbeat = json.loads(*instructions("ENTRYPOINT")), str(tmp_path / "heartbeat")
+    with Redis(tmp_path, *COMPOSE["services"]["redis"]["command"][1:5], save=DURABLE["save"]) as store:
+        variables = {**environment.variables, "HINKLEY_REDIS_URL": store.url, "HINKLEY_TOKENS": TOKEN}
+        assert set(api["environment"]) | set(worker["environment"]) <= set(variables)
+        service = Service(tmp_path, token=TOKEN, env=variables)
+        service.command, variables["HINKLEY_PORT"] = entry_point + api["command"], str(service.port)
+        words = [word.replace("/tmp/heartbeat", heartbeat) for word in entry_point + worker["command"]]
+        with Process(words, tmp_path / "worker.log", variables) as working, service:
+            check_installed(service)
+            probe = json.loads(instructions("HEALTHCHECK")[0].partition("CMD ")[2])
+            run(*probe, env=clean_environment(**variables))
+            eventually(Path(heartbeat).exists)
+            run(
+                "sh",
+                "-c",
+                worker["healthcheck"]["test"][1].replace("$$", "$").replace("/tmp/heartbeat", heartbeat),
+            )
+            assert (working.stop(), service.stop()) == (0, 0)
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_main_job_runs_from_an_installed_copy(environment, tmp_path, origin):
+    sources = copy_sources(tmp_path / "sources")
+    if origin == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, sources)
+        environment.install(next(tmp_path.glob("*.whl")))
+    else:
+        git = [require("git"), "-C", sources, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "Add the sources"]):
+            run(*git, *words)
+        environment.install(f"git+file://{sources}")
+    shutil.rmtree(sources)
+    # A user's own module of the same name as one of our parts.
+    (tmp_path / "service.py").write_text("raise SystemExit('the wrong service')")
+    with Service(tmp_path, command=[environment.bin / "hinkley"], env=environment.variables) as service:
+        check_installed(service)
+    np.save(tmp_path / "walk.npy", walks())
+    found = environment.run(
+        "hinkley", "segment", tmp_path / "walk.npy", "--json", "--plot", tmp_path / "walk.png"
+    )
+    assert json.loads(found)["change_points"]
+
+
+def test_the_compose_file_fits_its_schema_and_is_closed_by_default():
+    schema = Path(check_jsonschema.__file__).parent / "builtin_schemas/vendor/compose-spec.json"
+    jsonschema.validate(COMPOSE, json.loads(schema.read_text()))
+    api, worker, store = (COMPOSE["services"][name] for name in ("api", "worker", "redis"))
+    assert api["environment"]["HINKLEY_TOKENS"].startswith("${HINKLEY_TOKENS:?")
+    assert "ports" not in store | worker
+    assert (instructions("USER"), store["user"]) == (["10001"], "redis")
