@@ -4,6 +4,7 @@ import { oncePerFrame } from "./dom.js";
 import { colour, onThemeChange } from "./theme.js";
 
 const FONT = getComputedStyle(document.documentElement).fontFamily;
+const MOST_LETTERS = 24;
 const STRIPE = 7;
 let stripes;
 
@@ -69,13 +70,22 @@ export function write(context, texts, x, y, style = {}) {
   Object.assign(context, { font, fillStyle: colour(paint), textAlign: align, textBaseline: "middle" });
   const fits = (text) => context.measureText(text).width <= room;
   const candidates = [texts].flat();
-  let text = candidates.find(fits);
-  if (text === undefined && !orNothing) {
-    const letters = [...candidates.at(-1)].slice(0, room / 3);
-    while (letters.length && !fits(`${letters.join("")}…`)) letters.pop();
-    text = `${letters.join("")}…`;
-  }
+  const text = candidates.find(fits) ?? (orNothing ? "" : shortened(candidates.at(-1), fits));
   if (text) context.fillText(text, x, y);
+}
+
+/** In the middle, since names often differ only at their ends. */
+function shortened(text, fits) {
+  const letters = [...text];
+  for (let kept = Math.min(letters.length - 1, MOST_LETTERS); kept >= 2; kept--) {
+    const short = [
+      ...letters.slice(0, Math.floor(kept / 2)),
+      "…",
+      ...letters.slice(-Math.ceil(kept / 2)),
+    ].join("");
+    if (fits(short)) return short;
+  }
+  return "…";
 }
 
 /** Diagonal stripes: the sign for "nothing here". */

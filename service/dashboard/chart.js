@@ -13,7 +13,7 @@ import { clamp } from "./viewport.js";
 const HEIGHTS = { axis: 24, lane: 26, detector: 36, leastChannel: 16, mostChannel: 140, caption: 24 };
 // The height of the page's other parts, which should stay in sight.
 const SURROUNDINGS = 420;
-const GUTTERS = { wide: { width: 124, inset: 14 }, narrow: { width: 72, inset: 7 } };
+const GUTTERS = { wide: { width: 132, inset: 14 }, narrow: { width: 72, inset: 7 } };
 
 /** The column of names at the left of a canvas. */
 export const gutterOf = (canvas) => (canvas.clientWidth < 600 ? GUTTERS.narrow : GUTTERS.wide);
@@ -161,7 +161,7 @@ function steadied(scale, range) {
 
 function drawNames(
   { context, left, right },
-  { envelope, lanes, detectors = [], rate },
+  { envelope, lanes, detectors = [], rate, statisticsStep },
   rows,
   scales,
   hovered,
@@ -199,7 +199,12 @@ function drawNames(
   const captions = ["Detectors, each against its dotted threshold", "Detectors"];
   write(context, captions, inset, top + height / 2 + 1, { room: right - inset });
   detectors.forEach((detector, number) => {
-    const peak = envelope?.statistics[number][bin];
-    name(rows.detectors[number], detector, peak == null ? null : `${peak.toFixed(2)} × threshold`);
+    // Zoomed in, only every few bins hold a value.
+    const ahead =
+      envelope && bin >= 0
+        ? envelope.statistics[number].slice(bin, bin + Math.ceil(statisticsStep / envelope.step))
+        : [];
+    const peak = ahead.find((each) => each !== null);
+    name(rows.detectors[number], detector, peak === undefined ? null : `${peak.toFixed(2)} × threshold`);
   });
 }

@@ -92,10 +92,12 @@ export function drawAlarms(frame, alarms, rows) {
     box(context, left, middle - 2, right - left, 4, "alarm", 2);
     drawMark(context, alarm.kind, at, middle);
     const what = whatChanged(alarm);
-    const texts = [4, 2, 1].map((most) => `${what} in ${names(alarm.channels, most)}`);
+    const [chiefly] = what.split(",");
+    const say = (change, most) => `${change} in ${names(alarm.channels, most)}`;
+    const texts = [say(what, 4), say(what, 1), say(chiefly, 1), chiefly];
     const room = Math.min(frame.right, x(shown[number + 1]?.onset ?? Infinity)) - at - 16;
     const style = { paint: "alarm-text", weight: 500, room, orNothing: true };
-    write(context, [...texts, what, what.replace(/,.*/, "…")], at + 9, middle + 0.5, style);
+    write(context, texts, at + 9, middle + 0.5, style);
   });
 }
 

@@ -37,7 +37,7 @@ function describeSegment(lane, segment, rate) {
   if (!segment) return null;
   const label = segment.label && [" ", h("bdi", {}, segment.label)];
   const length = ` · ${duration(segment.end - segment.start, rate)}`;
-  return h("p", {}, h("span.muted", {}, `${lane.names.at(-1)} `), `#${segment.number}`, label, length);
+  return h("p", {}, h("span.muted", {}, `${lane.names.at(-1)}: `), `#${segment.number}`, label, length);
 }
 
 function describeAlarm(alarm, rate) {
