@@ -2,7 +2,7 @@
 
 python benchmarks/recordings_csv.py [MEGABYTES]
 
-Each read runs in a process of its own. Memory is the growth of that process's peak during the read.
+Each read runs in a process of its own. Memory is that process's peak, less what it held before the read.
 """
 
 import json
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -23,11 +24,11 @@ from hinkley.recordings import read_recording
 
 CHANNELS = ["ax", "ay", "az", "gx", "gy", "gz"]
 ROWS_A_BLOCK = 100_000
-# The file's share of the size asked for, and what pandas needs to be told to read it as well.
+# What pandas needs to be told to read each form as well.
 FORMS = {
-    "commas, elapsed seconds": (1, {}),
-    "ISO times, CRLF, gaps": (0.2, {"parse_dates": ["time"]}),
-    "semicolons, decimal commas": (0.2, {"sep": ";", "decimal": ","}),
+    "commas, elapsed seconds": {},
+    "ISO times, CRLF, gaps": {"parse_dates": ["time"]},
+    "semicolons, decimal commas": {"sep": ";", "decimal": ","},
 }
 
 
@@ -61,8 +62,8 @@ def peak_bytes():
 
 
 def measure(reader, path, form):
-    before, start = peak_bytes(), time.process_time()
-    table = read_recording(path).signal if reader == "hinkley" else pd.read_csv(path, **FORMS[form][1])
+    before, start = psutil.Process().memory_info().rss, time.process_time()
+    table = read_recording(path).signal if reader == "hinkley" else pd.read_csv(path, **FORMS[form])
     seconds, memory = time.process_time() - start, peak_bytes() - before
     total = np.nansum(table if reader == "hinkley" else table[CHANNELS])
     print(json.dumps([seconds, memory, total]))
@@ -80,8 +81,8 @@ def main(megabytes):
     print("|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "recording.csv"
-        for form, (share, _) in FORMS.items():
-            numbers = write(path, form, share * megabytes * 1e6)
+        for form in FORMS:
+            numbers = write(path, form, megabytes * 1e6)
             seconds, memory, total = in_new_process("hinkley", path, form)
             peer_seconds, peer_memory, peer_total = in_new_process("pandas", path, form)
             np.testing.assert_allclose(total, peer_total)

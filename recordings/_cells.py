@@ -12,7 +12,14 @@ from typing import Any
 import numpy as np
 
 from hinkley.recordings._reading import Reading, counted, quoted
-from hinkley.recordings._stamps import ZERO_DIGITS, Stamps, is_stamp, parse_stamps, settle_date_order
+from hinkley.recordings._stamps import (
+    ZERO_DIGITS,
+    Stamps,
+    epoch_seconds,
+    is_stamp,
+    parse_stamps,
+    settle_date_order,
+)
 from hinkley.recordings._table import MOST_TEXTS, Column, Floats, Kind
 
 _MISSING = frozenset(
@@ -33,6 +40,7 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _INFINITY = re.compile(r"[-+−]?(inf(inity)?|∞)", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(?P<zone>Z|[-+]\d\d:?\d\d)?")
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
@@ -93,17 +101,24 @@ class ColumnReader:
         self._unreadable = 0
         self._first_unreadable = ""
 
-    def holds_numbers(self, decimal: str) -> bool:
-        """Whether the column is known to hold numbers with this decimal mark."""
-        return self._kind is Cell.NUMBER and self._decimal == decimal
+    def arrow_type(self, decimal: str) -> Any:
+        """What pyarrow may parse the column's next cells as, if it takes this decimal mark."""
+        import pyarrow as pa
+
+        if self._kind is Cell.NUMBER and self._decimal == decimal:
+            return pa.float64()
+        if self._kind is Cell.STAMP and self._month_first is None and (iso := _ISO.fullmatch(self._example)):
+            return pa.timestamp("ns", "UTC" if iso["zone"] else None)
+        return pa.string()
 
     def add(self, cells: Any, lines: Sequence[int]) -> None:
-        """Take a pyarrow array of strings or parsed numbers, and the line that each comes from."""
+        """Take a pyarrow array of strings or of `arrow_type`, and the line that each cell comes from."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        if cells.type == pa.float64():
-            _extend(self._values, cells.to_numpy(zero_copy_only=False))
+        if cells.type != pa.string():
+            parsed = cells.to_numpy(zero_copy_only=False)
+            _extend(self._values, parsed if cells.type == pa.float64() else epoch_seconds(parsed))
             return
         cells = pc.utf8_trim_whitespace(cells)
         if self._kind is None or (self._kind is Cell.NUMBER and self._decimal is None):

@@ -60,9 +60,10 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _tidy(block: bytes, reading: Reading) -> bytes:
     if b"\r" in block:
-        codes = np.frombuffer(block + b"\0", np.uint8)
-        if (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
-            block = block.replace(b"\r", b"")
+        codes, stripped = np.frombuffer(block, np.uint8), block.replace(b"\r", b"")
+        pairs = np.count_nonzero((codes[:-1] == ord("\r")) & (codes[1:] == ord("\n")))
+        if len(stripped) + pairs == len(block):
+            block = stripped
         else:
             # Python's csv module ends lines in CR CR LF on Windows, unless it is told not to.
             block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -102,27 +102,25 @@ def lattice_positions(steps: Floats) -> Integers | None:
     if not usual > 0 or steps.min() < 0.5 * usual:
         return None
     period = sample[sample < 1.5 * usual].mean()
-    if steps.max() < 1.3 * period and steps.min() > 0.7 * period:
-        return np.arange(len(steps) + 1)
-    multiples = np.minimum(steps / period, 2.0**40)
+    odd = np.flatnonzero((steps >= 1.3 * period) | (steps <= 0.7 * period))
+    multiples = np.minimum(steps[odd] / period, 2.0**40)
     whole = np.maximum(np.round(multiples), 1)
-    if np.mean((np.abs(multiples - whole) > 0.3) & (whole < 5)) > 0.03:
+    if np.count_nonzero((np.abs(multiples - whole) > 0.3) & (whole < 5)) > 0.03 * len(steps):
         return None
     # A host that stamps each row of a packet as it unpacks it is steady too, between long waits.
-    waits = np.flatnonzero(whole > 1)
-    if (
-        len(waits) >= 4
-        and np.median(np.diff(waits)) <= _LONGEST_PACKET
-        and np.median(whole[waits]) > 5 * np.median(np.diff(waits))
-    ):
-        return None
+    if np.count_nonzero(whole > 1) >= 4:
+        run = np.median(np.diff(odd[whole > 1]))
+        if run <= _LONGEST_PACKET and np.median(whole[whole > 1]) > 5 * run:
+            return None
     # 800 Hz in whole milliseconds takes a double step every fourth row. Losses are not so evenly spread.
-    doubles = np.flatnonzero(whole == 2)
-    if len(doubles) >= 8 and np.mean(np.abs(np.diff(doubles) - np.median(np.diff(doubles))) <= 1) > 0.9:
-        is_rounded = np.ptp(sample[sample < 1.5 * usual]) < 0.01 * period and np.median(np.diff(doubles)) < 50
+    runs = np.diff(odd[whole == 2])
+    if len(runs) >= 7 and np.median(runs) < 50 and np.mean(np.abs(runs - np.median(runs)) <= 1) > 0.9:
+        is_rounded = np.ptp(sample[sample < 1.5 * usual]) < 0.01 * period
         if is_rounded:
             return None
-    return np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
+    positions = np.ones(len(steps) + 1, np.int64)
+    positions[0], positions[odd + 1] = 0, whole
+    return np.cumsum(positions, out=positions)
 
 
 def _burst_spacing(steps: Floats) -> float:

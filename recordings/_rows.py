@@ -81,12 +81,12 @@ class RowReader:
     def _repeats_header(self, block: bytes, cells: list[Any]) -> bool:
         import pyarrow as pa
 
-        has_numbers = any(column.type == pa.float64() for column in cells)
+        was_parsed = any(column.type != pa.string() for column in cells)
         lines = (f"\n{line}\n".encode() for line in self._header_lines if not line[:1].isdigit())
-        return not has_numbers and any(line in b"\n" + block for line in lines)
+        return not was_parsed and any(line in b"\n" + block for line in lines)
 
     def _split(self, block: bytes, width: int) -> list[Any]:
-        """Columns known to hold numbers are parsed on the way, unless one of their cells is unusual."""
+        """Columns known to hold numbers or ISO times are parsed on the way, unless a cell is unusual."""
         import pyarrow as pa
         from pyarrow import csv
 
@@ -109,9 +109,7 @@ class RowReader:
             ]
 
         try:
-            return split(
-                [pa.float64() if each.holds_numbers(decimal) else pa.string() for each in self._columns]
-            )
+            return split([column.arrow_type(decimal) for column in self._columns])
         except pa.ArrowInvalid:
             return split([pa.string()] * width)
 

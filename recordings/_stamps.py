@@ -59,6 +59,12 @@ def match_stamp(shape: bytes) -> re.Match[bytes] | None:
     return next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)), None)
 
 
+def epoch_seconds(moments: NDArray[np.datetime64]) -> Floats:
+    """Of times in nanoseconds. Whole seconds are split off first: a float cannot hold all the digits."""
+    whole, nanoseconds = np.divmod(moments.view(np.int64), 10**9)
+    return np.where(np.isnat(moments), np.nan, whole + nanoseconds / 1e9)
+
+
 def is_stamp(cell: str) -> bool:
     return len(cell) < 64 and match_stamp(cell.encode().translate(ZERO_DIGITS)) is not None
 

@@ -70,6 +70,14 @@ def test_stamps_match_pandas_whatever_their_fractions():
     assert read({"when": pd.to_timedelta(np.arange(400) * 125, unit="ms")}).sample_rate == 8
 
 
+@pytest.mark.parametrize("zone", [None, "Asia/Kolkata"])
+def test_iso_stamps_read_alike_in_every_block_of_a_long_file(zone):
+    index = pd.date_range("2024-03-25", periods=120_000, freq="4ms", tz=zone).delete(np.s_[100_000:100_050])
+    recording = read({"when": index.where(np.arange(len(index)) != 90_000)})
+    assert (recording.sample_rate, recording.start_time) == (250, index[0].timestamp())
+    assert np.flatnonzero(np.isnan(recording.signal[:, 0])).tolist() == list(range(100_000, 100_050))
+
+
 def test_a_date_column_and_a_time_column_make_one_start():
     recording = read({"Date": written("%Y-%m-%d"), "Time": written("%H:%M:%S.%L")})
     assert (recording.sample_rate, recording.start_time) == (50, EPOCH)
