@@ -30,30 +30,31 @@ _FRAME_SECONDS = 1.5
 _LEAST_TIMED_RATE = 10
 _SHORTEST_FRAME, _LONGEST_FRAME = 24, 65_536
 _MOST_PLACES = 6000
+# In standard deviations.
 _OUTLIER = 12
-_PERIODS = 2
-_ROOMY = 4
-_FEW = 0
-_GROW = 2
-_MINFRAMES = 10
-_CLEAN = 0.25
+# Without a time scale: a frame holds two periods, and the signal at least ten frames.
+_PERIODS_A_FRAME, _LEAST_FRAMES, _LONGEST_UNTIMED_FRAME = 2, 10, 2048
+# Cuts are believed if they leave this share of the cost, or if most segments are this many frames long.
+_CLEAN, _ROOMY = 0.3, 4
 
 
 def solve_auto(prepared: Prepared, options: Options, progress: Progress) -> Solution:
     signal = _tame(prepared.signal, progress)
     framed, found = _framed_cuts(replace(prepared, signal=signal), options, progress.stage(0, 0.3))
-    timed, shaped = _is_timed(options), {}
-    least = options.min_size or (2 * framed.size if timed else _SHORTEST_FRAME)
+    timed = _is_timed(options)
+    shaped: dict[int, float] = {}
+    least = max(options.min_size or 0, 2 * framed.size if timed else _SHORTEST_FRAME)
+    # A lower penalty would only let chance through.
+    price = max(options.penalty or 0, 1)
     shaping = progress.stage(0.3, 0.5 if options.counts else 1)
     for start, end in pairwise([0, *found, len(signal)]):
-        if end - start >= 4 * least:
+        if end - start >= 3 * least:
             part = shaping.stage(start / len(signal), end / len(signal))
-            cuts = shape_cuts(
-                _complete(prepared, signal, start, end), timed, least, options.penalty or 1, part
-            )
+            cuts = shape_cuts(_complete(prepared, signal, start, end), timed, least, price, part)
             shaped |= {start + cut: gain for cut, gain in cuts.items()}
 
     points, gains = sorted(found | shaped), found | shaped
+    framed.min_size = min(framed.min_size, least)
     by_count, step, uses_shapes = None, framed.hop, bool(shaped)
     if options.counts:
         uses_shapes |= not timed and len(points) + 1 < options.counts
@@ -63,7 +64,7 @@ def solve_auto(prepared: Prepared, options: Options, progress: Progress) -> Solu
         costs = (framed.cost.between(*ends) for ends in pairwise([0, *points, len(signal)]))
         chosen = Partition(points, sum(costs), [gains[point] for point in points])
     penalty = None if options.n_segments else 1.0 if options.penalty is None else options.penalty
-    settings = {"min_size": min(framed.min_size, least), "frame_size": framed.size}
+    settings = {"min_size": framed.min_size, "frame_size": framed.size}
     return Solution(chosen, by_count, penalty, "bands and shapes" if uses_shapes else "bands", step, settings)
 
 
@@ -72,13 +73,15 @@ def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, fl
     size, timed = _first_size(n_samples, options), _is_timed(options)
     frames = n_samples / (options.frame_step or max(1, round(size / HOPS_A_FRAME))) + 1
     features = n_channels * (len(band_edges(size)) + 1)
-    each_entry = 1 + 0.3 * features
+    each_entry = 1 + 0.15 * features
     least = options.min_size or size
     starts = min(frames / 2, 2 * BEAM + 2 * least * frames / max(n_samples, 1))
     cuts = n_samples / (least if options.penalty is not None or least < size else 4 * size)
     each_cut = 1e6 + 2000 * size
     nanoseconds = frames * (8 * size * n_channels + starts * each_entry) + cuts * each_cut
-    nanoseconds = nanoseconds + 1000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples
+    nanoseconds = (
+        nanoseconds + 1000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples + 5e6 * cuts
+    )
     numbers = 2 * frames * features + 200 * size + 10 * cuts
     if counts := options.counts:
         places = min(frames, _MOST_PLACES + counts)
@@ -110,9 +113,9 @@ def _framed_cuts(prepared: Prepared, options: Options, progress: Progress) -> tu
     """
     signal, n_samples = prepared.signal, len(prepared.signal)
     size, fixed = _first_size(n_samples, options), _is_timed(options) or options.frame_size is not None
-    longest = min(n_samples // max(_MINFRAMES, options.n_segments or 1), 2048)
+    longest = min(n_samples // max(_LEAST_FRAMES, options.n_segments or 1), _LONGEST_UNTIMED_FRAME)
     if not fixed:
-        size = max(size, min(int(_PERIODS * (period(signal) or 0)), longest))
+        size = max(size, min(_PERIODS_A_FRAME * (period(signal) or 0), longest))
     share = 1.0 if fixed else 0.5
     while True:
         part = progress.stage(0, share) if fixed else progress.stage(1 - 2 * share, 1 - share)
@@ -120,19 +123,20 @@ def _framed_cuts(prepared: Prepared, options: Options, progress: Progress) -> tu
         found = framed.cuts(options.penalty, part.stage(0.3, 1))
         if fixed or options.penalty is not None or not found:
             return framed, found
-        edges = np.array([0, *found, n_samples])
-        left = sum(framed.cost.between(*e) for e in pairwise(edges)) / framed.cost.between(0, n_samples)
-        if np.quantile(np.diff(edges), 0.25) >= _ROOMY * size or left < _CLEAN:
+        edges = [0, *found, n_samples]
+        left = sum(framed.cost.between(*ends) for ends in pairwise(edges)) / framed.cost.between(0, n_samples)
+        roomy = np.quantile(np.diff(edges), 0.25) >= _ROOMY * size
+        if left < _CLEAN or (roomy and framed.any_steady(list(found), part)):
             return framed, found
-        if _GROW * size > longest:
-            return framed, found if _FEW else {}
-        size, share = int(_GROW * size), share / 2
+        if 2 * size > longest:
+            return framed, {}
+        size, share = 2 * size, share / 2
 
 
 def _by_count(
     signal: Floats, framed: Framed, found: list[int], with_shapes: bool, options: Options, progress: Progress
 ) -> tuple[list[Partition], int]:
-    """The best partition of each count on a grid, with its cuts then moved to the sample; and the grid's step."""
+    """The best partition of each count on a grid, its cuts then moved to the sample; and the step."""
     n_samples, most = len(signal), options.counts or 1
     least = options.min_size or max(1, min(framed.size, n_samples // (2 * most)))
     framed.min_size = min(framed.min_size, least)
@@ -152,9 +156,10 @@ def _by_count(
         cost, screen(cost, places, least, most, progress), least, most, progress.stage(0, 0.8)
     )
     reach = max(framed.size // 2, step)
-    if with_shapes:
-        return by_count, step
-    return [replace(p, change_points=framed.refine(p.change_points, reach, progress)) for p in by_count], step
+    settled = found if with_shapes else []
+    return [
+        replace(p, change_points=framed.refine(p.change_points, reach, progress, settled)) for p in by_count
+    ], step
 
 
 class _Sum(Table):

@@ -5,16 +5,14 @@ import math
 import numpy as np
 from scipy.fft import rfft
 
-from hinkley.offline._arrays import Flags, Floats, Indices, prefix_sums
+from hinkley.offline._arrays import Flags, Floats, Indices
 from hinkley.offline._costs._base import Table
-from hinkley.offline._costs._mean import fill_scatter
-from hinkley.offline._frames import frame_starts, hann, spectra
+from hinkley.offline._costs._mean import Scatter
+from hinkley.offline._frames import frames, hann, spectra
 from hinkley.offline._progress import Progress
 
+#: What a shift in level counts for, beside a change in the bands.
 _LEVEL_WEIGHT = 0.42
-_POWER = 0.25
-_WIDTH = -0.125
-_FLOOR = 0.0
 #: The squared distance, held for one frame's length, that is worth a change point.
 _WORTH_A_CUT = 0.19
 # Beyond this many channels a change is not expected to show in all of them.
@@ -38,13 +36,11 @@ class BandCost(Table):
     def __init__(self, signal: Floats, absent: Flags | None, size: int, hop: int, progress: Progress) -> None:
         n_samples, channels = signal.shape
         self._hop = hop
-        starts = frame_starts(n_samples, size, hop)
         groups: dict[bytes, tuple[Flags, list[int]]] = {}
         for c in range(channels):
-            present = np.ones(len(starts), bool)
-            if absent is not None:
-                holes = np.append(0, np.cumsum(absent[:, c]))
-                present = holes[starts + size] - holes[starts] <= size // 4
+            present = np.ones(-(-n_samples // hop), bool)
+            if absent is not None and absent[:, c].any():
+                present = frames(absent[:, c], size, hop).sum(axis=1) <= size // 4
             groups.setdefault(present.tobytes(), (present, []))[1].append(c)
 
         weight = math.sqrt(hop / size / _WORTH_A_CUT / min(channels, math.sqrt(_FEW_CHANNELS * channels)))
@@ -54,27 +50,24 @@ class BandCost(Table):
         for present, members in groups.values():
             sums = np.zeros((present.sum() + 1, len(members) * self._width))
             for k, c in enumerate(members):
-                block = _features(signal[:, c], size, starts[present], progress)
+                block = _features(signal[:, c], size, hop, progress)[present]
                 sums[1:, k * self._width : (k + 1) * self._width] = (block - block[:1]) * weight
                 progress((done := done + 1) / channels)
-            squares = prefix_sums(np.einsum("ij,ij->i", sums[1:], sums[1:]))
-            self._groups.append(
-                (np.append(0, np.cumsum(present)), np.cumsum(sums, axis=0, out=sums), squares, members)
-            )
+            self._groups.append((np.append(0, np.cumsum(present)), Scatter(sums, progress), members))
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         starts, ends = -(-starts // self._hop), -(-ends // self._hop)
-        for k, (rank, sums, squares, _) in enumerate(self._groups):
-            part = np.zeros(out.shape) if k else out
-            part[:] = 0
-            fill_scatter(sums, squares, rank[starts], rank[ends], part)
+        for k, (rank, scatter, _) in enumerate(self._groups):
+            part = np.empty(out.shape) if k else out
+            scatter.fill(rank[starts], rank[ends], part)
             if k:
                 out += part
 
     def gains(self, start: int, cut: int, end: int) -> Floats:
         """What a cut saves in each channel."""
         gains = np.zeros(self._channels)
-        for rank, sums, _, members in self._groups:
+        for rank, scatter, members in self._groups:
+            sums = scatter.sums
             a, b, c = (rank[-(-place // self._hop)] for place in (start, cut, end))
             if a < b < c:
                 shift = ((sums[b] - sums[a]) / (b - a) - (sums[c] - sums[b]) / (c - b)).reshape(
@@ -84,16 +77,17 @@ class BandCost(Table):
         return gains
 
 
-def _features(channel: Floats, size: int, starts: Indices, progress: Progress) -> Floats:
+def _features(channel: Floats, size: int, hop: int, progress: Progress) -> Floats:
     edges = band_edges(size)
-    widths = np.diff(edges, append=size // 2 + 1)
+    # A wide band holds more power for being wide alone; half of that advantage is taken back.
+    weights = np.diff(edges, append=size // 2 + 1) ** -0.125
     leak = np.complex64(rfft(hann(size))[1])
-    out = np.empty((len(starts), len(edges) + 1))
-    for rows, spectrum in spectra(channel.astype(np.float32), size, starts):
+    out = np.empty((-(-len(channel) // hop), len(edges) + 1))
+    for rows, spectrum in spectra(channel.astype(np.float32), size, hop):
         level = spectrum[:, 0].real
         # Under a Hann window the level leaks into the first frequency and no other.
         spectrum[:, 1] -= level * leak
         power = np.add.reduceat(spectrum.real**2 + spectrum.imag**2, edges, axis=1)
-        out[rows, 0], out[rows, 1:] = _LEVEL_WEIGHT * level, (power + _FLOOR**2) ** _POWER * widths**_WIDTH
+        out[rows, 0], out[rows, 1:] = _LEVEL_WEIGHT * level, np.sqrt(np.sqrt(power)) * weights
         progress()
     return out

@@ -5,6 +5,7 @@ so that noise with a long memory (pink, a random walk, a slow wave) is as predic
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -22,8 +23,7 @@ _AMPLE = 20_000
 _MARGIN = 8.0
 # In locating a cut, differences below this share of a channel's spread are blurred away.
 _BLUR = 0.1
-_ABRUPT = 0.6
-_NEAR = 0.33
+_TYPICAL = 0.7, 1.6
 _LEAST_STEPS = 12
 
 
@@ -65,7 +65,7 @@ class Evidence:
         """The likeliest sample in [low, high] at which the model before the cut gives way to the one after.
 
         A gradual change has no such sample, and stays where the frames put it. It is known by the
-        samples next to the likeliest one, which favour their own side less than is usual there.
+        samples next to the likeliest one, which do not favour their own side as is usual there.
         """
         reach = min(_FRAMES_TO_LOCATE * self._size, self._size + _AMPLE)
         start, end = max(cut.start, min(cut.at - reach, low)), min(cut.end, max(cut.at + reach, high))
@@ -77,11 +77,11 @@ class Evidence:
             [fit.surprise(2 * k, d) - fit.surprise(2 * k + 1, d) for k, d in enumerate(designs)], axis=0
         )
         at = low - start + int(np.argmin(prefix_sums(lead[low - start : high - start])))
-        near = max(int(self._size * _NEAR), 1)
-        abrupt = (
-            lead[max(at - near, 0) : at].mean() <= _ABRUPT * lead[:before].mean()
-            and lead[at : at + near].mean() >= _ABRUPT * lead[after:].mean()
-        )
+        near = max(self._size // 3, 1)
+        # The first few samples after the cut are predicted from the wrong side of it.
+        settled = min(at + _LAGS, len(lead) - 1)
+        left, right = lead[max(at - near, 0) : at], lead[settled : settled + near]
+        abrupt = _is_typical(-left, -lead[:before]) and _is_typical(right, lead[after:])
         return start + at if abrupt else cut.at
 
     def _telling(self, cut: Cut) -> list[int]:
@@ -145,12 +145,15 @@ class _Fit:
         )
         self._orders, self.lengths = lengths.argmin(axis=1), lengths.min(axis=1)
 
-        used = np.where(np.arange(terms - 1) <= self._orders[:, None], self._factor[:, -1, :-1], 0)
-        self._weights = np.ones((len(moments), terms))
-        self._weights[:, :-1] = -np.linalg.solve(
-            self._factor[:, :-1, :-1].transpose(0, 2, 1), used[..., None]
-        )[..., 0]
         self._variance = self._variances[np.arange(len(moments)), self._orders]
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """For each model, the combination of a design's rows that is its residual."""
+        models, terms, _ = self._factor.shape
+        used = np.where(np.arange(terms - 1) <= self._orders[:, None], self._factor[:, -1, :-1], 0)
+        coefficients = np.linalg.solve(self._factor[:, :-1, :-1].transpose(0, 2, 1), used[..., None])[..., 0]
+        return np.column_stack([-coefficients, np.ones(models)])
 
     def squares(self, model: int, design: Floats) -> Floats:
         """Each sample's squared residual over its expected value."""
@@ -160,6 +163,12 @@ class _Fit:
     def surprise(self, model: int, design: Floats) -> Floats:
         """Twice the negative log-likelihood of each sample."""
         return np.asarray(design[0] * (self.squares(model, design) + math.log(self._variance[model])))
+
+
+def _is_typical(some: Floats, usual: Floats) -> bool:
+    """Whether the mean of `some` is near that of `usual`, allowing a little for chance."""
+    slack = min(2 * usual.std() / math.sqrt(len(some)), 0.3)
+    return bool(_TYPICAL[0] * usual.mean() - slack <= some.mean() <= _TYPICAL[1] * usual.mean() + slack)
 
 
 def _moments(design: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Changes in level and spectrum at one frame size: found on frames, moved to the sample, and tested."""
 
+from collections.abc import Container
 from functools import cache
 
 import numpy as np
@@ -14,11 +15,11 @@ from hinkley.offline._search import best_by_penalty
 
 HOPS_A_FRAME = 15
 BEAM = 400
-_BURSTY = 2.0
-_NOISE_WEIGHT = 12
+# Steady Gaussian noise has a burstiness of 1.
+_BURSTY = 1.5
+_NOISE_WEIGHT = 14
 _LEAST_CAUTION = 2.0
-_MOST_CAUTION = 5.0
-_LEAST = 1.0
+_MOST_CAUTION = 8.0
 
 
 class Framed:
@@ -28,7 +29,7 @@ class Framed:
         self._signal, self.size = signal, size
         self.hop = options.frame_step or max(1, round(size / HOPS_A_FRAME))
         self.min_size = options.min_size or max(size // 2, 1)
-        self._least_on_frames = options.min_size or int(size * _LEAST)
+        self._least_on_frames = options.min_size or size
         self.cost = BandCost(signal, absent, size, self.hop, progress)
         self._evidence = Evidence(signal, absent, self.cost, size)
         self._locate = cache(self._evidence.locate)
@@ -48,12 +49,25 @@ class Framed:
             points = self._without_fidgets(points, progress)
         return {cut.at: self._gain(cut) for cut in between_neighbours(points, n_samples)}
 
-    def refine(self, points: list[int], reach: int, progress: Progress) -> list[int]:
+    def refine(
+        self, points: list[int], reach: int, progress: Progress, settled: Container[int] = ()
+    ) -> list[int]:
+        """Move each point that is not `settled` to its sample."""
+
         def locate(cut: Cut, low: int, high: int) -> int:
             progress()
-            return self._locate(cut, low, high)
+            return cut.at if cut.at in settled else self._locate(cut, low, high)
 
         return shift(points, len(self._signal), reach, self.min_size, locate)
+
+    def any_steady(self, points: list[int], progress: Progress) -> bool:
+        """Whether some cut, among a sample of them, has steady noise on both sides."""
+        cuts = between_neighbours(points, len(self._signal))
+        for cut in cuts[:: -(-len(cuts) // 8)]:
+            progress()
+            if self._evidence.burstiness(cut) < _BURSTY:
+                return True
+        return False
 
     def _score(self, cut: Cut, progress: Progress) -> float:
         progress()
@@ -64,19 +78,17 @@ class Framed:
         return float(self.cost.gains(*cut).sum())
 
     def _without_fidgets(self, points: list[int], progress: Progress) -> list[int]:
-        cuts = between_neighbours(points, len(self._signal))
-        if not cuts or (caution := _caution(self._signal)) < _LEAST_CAUTION:
-            return points
-        bursts = []
-        for cut in cuts[:: -(-len(cuts) // 8)]:
-            bursts.append(self._evidence.burstiness(cut))
-            progress()
-        if np.median(bursts) < _BURSTY:
+        """If the signal is all faint bursts, keep only the cuts that stand well clear of them."""
+        if (
+            not points
+            or (caution := _caution(self._signal)) < _LEAST_CAUTION
+            or self.any_steady(points, progress)
+        ):
             return points
         return list(thin(points, len(self._signal), lambda cut: self._gain(cut) / caution))
 
     def _fuse(self, points: list[int], progress: Progress) -> list[int]:
-        """Frames smear a large step into a ramp, which can earn a segment of its own: make it one cut again."""
+        """Frames smear a large step into a ramp, which can earn its own segment: undo that."""
         edges, k = [0, *points, len(self._signal)], 0
         while k + 3 < len(edges):
             start, first, second, end = edges[k : k + 4]

@@ -8,17 +8,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import rfft
 
-from hinkley.offline._arrays import Floats, Indices
+from hinkley.offline._arrays import Floats
 
 _VALUES_A_SLICE = 100_000
 
 
-def frame_starts(n_samples: int, size: int, step: int) -> Indices:
-    """Frame j is centred on samples [j·step, (j+1)·step).
-
-    Near the ends it slides inwards, since any padding would look like a change.
-    """
-    return np.clip(np.arange(0, n_samples, step) + (step - size) // 2, 0, n_samples - size)
+def frames(channel: NDArray[Any], size: int, step: int) -> NDArray[Any]:
+    """Frame j is centred on samples [j·step, (j+1)·step). Beyond each end stands the mirror image."""
+    count, step = -(-len(channel) // step), min(step, len(channel))
+    padded = np.pad(channel, (size, size + step), "reflect")
+    return sliding_window_view(padded, size)[size + (step - size) // 2 :: step][:count]
 
 
 def hann(size: int) -> Floats:
@@ -27,11 +26,9 @@ def hann(size: int) -> Floats:
     return np.asarray(taper / taper.sum())
 
 
-def spectra(channel: NDArray[Any], size: int, starts: Indices) -> Iterator[tuple[slice, NDArray[Any]]]:
+def spectra(channel: NDArray[Any], size: int, step: int) -> Iterator[tuple[slice, NDArray[Any]]]:
     """One channel's frames × frequencies, a slice of frames at a time, in the channel's precision."""
-    windows, taper = sliding_window_view(channel, size), hann(size).astype(channel.dtype)
+    windows, taper = frames(channel, size, step), hann(size).astype(channel.dtype)
     stride = max(1, _VALUES_A_SLICE // size)
-    for low in range(0, len(starts), stride):
-        frames = windows[starts[low : low + stride]]
-        frames *= taper
-        yield slice(low, low + stride), rfft(frames)
+    for low in range(0, len(windows), stride):
+        yield slice(low, low + stride), rfft(windows[low : low + stride] * taper)

@@ -18,7 +18,7 @@ from hinkley.offline._cuts import Cut
 from hinkley.offline._progress import Progress
 
 WIDTH = 24
-_NEIGHBOURS = 3
+_NEIGHBOURS = 4
 _LEAST_WINDOWS = 8
 # Equal matches, as in a noiseless signal, must be chosen at random and not by place.
 _TIE_BREAK = 1e-5

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -55,9 +56,9 @@ class Options:
         if self.max_frequency is not None:
             self.max_frequency = _number("max_frequency", self.max_frequency, 0, self.rate / 2)
         if self.frequencies is not None:
-            low, high = 1e-5 * self.rate, 0.49999 * self.rate
+            band = 1e-5 * self.rate, 0.49999 * self.rate
             values = _listed("frequencies", self.frequencies)
-            self.frequencies = sorted({_number("each of frequencies", f, low, high) for f in values})
+            self.frequencies = sorted({_number("each of frequencies", f, *band) for f in values})
         if self.periods is not None:
             values = _listed("periods", self.periods)
             self.periods = sorted({_whole("each of periods", p, 1, _MOST_SAMPLES) for p in values})
@@ -97,7 +98,8 @@ def _number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def _listed(name: str, values: Any) -> list[Any]:
-    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else []
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    listed = list(islice(values, _LONGEST_GRID + 1)) if isinstance(values, Iterable) else []
     if not 1 <= len(listed) <= _LONGEST_GRID:
         raise ValueError(f"{name} must be a list of 1 to {_LONGEST_GRID} numbers")
     return listed

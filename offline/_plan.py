@@ -89,7 +89,7 @@ def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, f
     tables = places / cost.least_rows / 2 + 8
     seconds += 1e-9 * (places**2 / 2 * (each_entry + 0.2 * layers) + tables * n_samples * each_sample)
     numbers += (
-        places * (2.5 * layers + 3 * cost.least_rows)
+        places * (3 * layers + 3 * cost.least_rows)
         + 2 * values
         + cost.footprint(n_samples, n_channels, options)
     )

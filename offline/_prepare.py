@@ -20,7 +20,6 @@ class Prepared:
     rows: Indices | None
     #: Where a channel's long gap was filled while others went on; None if nowhere.
     absent: Flags | None
-    varies: bool
 
     def restore(self, change_points: list[int]) -> list[int]:
         return change_points if self.rows is None else self.rows[change_points].tolist()
@@ -32,10 +31,10 @@ def prepare(signal: Floats, scale: bool, progress: Progress) -> Prepared:
     if len(signal):
         varying = np.fmin.reduce(signal, axis=0) < np.fmax.reduce(signal, axis=0)
     if not varying.any():
-        return Prepared(np.zeros((len(signal), 1)), None, None, varies=False)
+        return Prepared(np.zeros((0 if np.isnan(signal).all() else len(signal), 1)), None, None)
     missing = np.isnan(signal)[:, varying]
     rows = absent = None
-    if (gone := _long_runs(missing.all(axis=1))).any():
+    if (gone := _long_runs(np.asarray(missing.all(axis=1)))).any():
         rows = np.flatnonzero(~gone)
         missing = missing[rows]
 
@@ -55,7 +54,7 @@ def prepare(signal: Floats, scale: bool, progress: Progress) -> Prepared:
                 )
             values *= spread
         progress()
-    return Prepared(channels.T, rows, absent, varies=True)
+    return Prepared(channels.T, rows, absent)
 
 
 def _long_runs(flags: Flags) -> Flags:

@@ -18,6 +18,8 @@ _MOST_CELLS = 1500
 _MOST_SEGMENTS = 20
 # A round is tried only while it has this many times fewer cells than there are candidates left.
 _LEAST_SAVING = 5
+# If cells this narrow still rule out next to nothing, the signal has no clear changes.
+_HOPELESS_WIDTH = 32
 
 
 def screen(cost: Table, places: Indices, min_size: int, most: int, progress: Progress) -> Indices:
@@ -26,16 +28,19 @@ def screen(cost: Table, places: Indices, min_size: int, most: int, progress: Pro
         return places
     last = len(places) - 1
     width = 1 << max(last // _FIRST_CELLS, 1).bit_length()
-    cells = np.arange(0, last, width)
+    cells: Indices = np.arange(0, last, width)
     while len(cells) and len(cells) <= _MOST_CELLS and width >= _LEAST_SAVING:
         lefts, rights = places[cells], places[np.minimum(cells + width, last)]
-        cells = cells[_may_hold_a_cut(cost, lefts, rights, int(places[-1]), min_size, most)]
+        kept = _may_hold_a_cut(cost, lefts, rights, int(places[-1]), min_size, most)
+        cells = cells[kept]
+        if kept.mean() > 0.9 and width <= _HOPELESS_WIDTH:
+            break
         width //= 2
         cells = (cells[:, None] + [0, width]).ravel()
         cells = cells[cells < last]
         progress()
-    kept = np.minimum(cells[:, None] + np.arange(width + 1), last)
-    return np.asarray(places[np.union1d(kept, [0, last])])
+    inside = np.minimum(cells[:, None] + np.arange(width + 1), last)
+    return np.asarray(places[np.union1d(inside, [0, last])])
 
 
 def _may_hold_a_cut(

@@ -45,7 +45,7 @@ def best_by_count(
     size = len(places)
     best = np.full((most + 1, size), np.inf)
     best[0, 0] = 0
-    origin, merged = np.zeros((most + 1, size), np.int32), np.zeros((most + 1, size))
+    origin, merged = np.zeros((most + 1, size), np.int64), np.zeros((most + 1, size))
     usable = np.searchsorted(places, places - min_size, side="right")
     rows = _rows(cost, size)
     buffer = np.zeros(rows * size)
@@ -139,7 +139,7 @@ def _extend_counts(
             continue
         best[1, j] = row[0]
         for k in range(2, most + 1 if j == last else most):
-            i = _where_least(best[k - 1], row, usable[j], np.int64(origin[k, j - 1]))  # type: ignore[arg-type]
+            i = _where_least(best[k - 1], row, usable[j], origin[k, j - 1])
             best[k, j], origin[k, j], merged[k, j] = best[k - 1, i] + row[i], i, row[origin[k - 1, i]]
 
 

@@ -63,7 +63,7 @@ def segment(
         kernel_width: σ of "rbf"; by default the median distance between samples.
         frame_size: the samples in a frame of "spectral" or "auto".
         max_frequency: the highest frequency that "spectral" keeps.
-        frequencies: those that "sinusoid" tries; by default the 64 at which the signal is strongest.
+        frequencies: those that "sinusoid" tries; by default the signal's 32 highest spectral peaks.
         periods: those that "periodic" tries, in samples.
         order: that of "autoregressive"; by default 4.
 

@@ -21,14 +21,13 @@ from hinkley.offline._search import best_by_count
 _CELLS = 200
 _LEAST_CELLS = 8
 _COMPONENTS = 2
-_FIRST = 0.7
-_DEPTH = 1
-_DRIFT = 0.0
-_DIP = 0.3
-_CHANCE = 5.0
-_WORTH = 0.1
-_WORTH_TIMED = 0.5
-_PROBES = 600
+_PROBES, _PROBES_TIMED = 600, 200
+# The gain that is worth a cut; and, over the root of the number of samples, the most that chance gives.
+_WORTH, _WORTH_TIMED, _CHANCE = 0.09, 0.5, 4.0
+# Cuts are proposed at this lower gain, in the signal and again in each of its segments.
+_LENIENT, _DEPTH = 0.06, 2
+# A gain this large could be drift, and must come with a dip of at least this share of it.
+_DRIFT, _DIP = 0.3, 0.3
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,9 @@ def choose_scales(signal: Floats, timed: bool) -> Scales | None:
     if repeat is None:
         return None
     stride = max(1, round(repeat / WIDTH))
-    return Scales([(WIDTH, stride, False), (WIDTH, 2 * stride, True)], 200, 6000 * stride, _WORTH_TIMED)
+    return Scales(
+        [(WIDTH, stride, False), (WIDTH, 2 * stride, True)], _PROBES_TIMED, 6000 * stride, _WORTH_TIMED
+    )
 
 
 def match(signal: Floats, scales: Scales, progress: Progress) -> Matches:
@@ -111,7 +112,7 @@ def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) ->
     least = max(_LEAST_CELLS, math.ceil(min_size / (edges[-1] // cells)))
     if 2 * least > cells:
         return {}
-    lenient = _FIRST * scales.worth_a_cut * penalty
+    lenient = _LENIENT * penalty
 
     def propose(low: int, high: int, depth: int) -> list[int]:
         if high - low < 2 * least or not depth:
@@ -133,7 +134,7 @@ def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) ->
 
 
 def _gain(matches: Matches, scales: Scales, low: int, cut: int, high: int) -> float:
-    """What a cut saves when neighbours are sought in its two segments alone, so a recurring shape is no harm."""
+    """What a cut saves when neighbours come from its two segments alone, so that shapes may recur."""
     left, right, both = ShapeCost(matches.graph(low, high), np.arange(low, high + 1)).split(low, cut, high)
     gain = float(both - left - right)
     chance = _CHANCE / math.sqrt(matches.edges[high] - matches.edges[low])

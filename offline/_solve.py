@@ -1,7 +1,7 @@
 """From a cost and a request to the partition that answers it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Solution:
     penalty: float | None
     representation: str
     step: int
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any]
 
 
 def solve(
@@ -46,11 +46,12 @@ def noise_penalty(cost: Table, places: Indices, min_size: int, progress: Progres
     """A penalty above what a cut gains by chance, judged from cuts in the middle of short stretches.
 
     Most stretches hold no change, so their gains measure the noise in the cost's own units, with
-    its correlation. The largest of n chance gains lies about log n spreads above the typical one.
+    its correlation. The cube root of such a gain is nearly normal (Wilson and Hilferty), and the
+    largest of n normal values lies about √(2 log n) deviations above their mean.
     """
     last = len(places) - 1
     half = max(round(2 * math.sqrt(last)), int(np.searchsorted(places, min_size)))
-    half = max(min(half, last // 8), 1)
+    half = max(min(half, last // 12), 1)
     if last < 2:
         return 0.0
     splits = []
@@ -58,6 +59,7 @@ def noise_penalty(cost: Table, places: Indices, min_size: int, progress: Progres
         splits.append(cost.split(*places[[middle - half, middle, middle + half]]))
         progress()
     left, right, both = np.array(splits).T
-    low, typical = np.quantile(both - left - right, [0.15, 0.5])
+    low, typical, high = np.cbrt(np.quantile(both - left - right, [0.16, 0.5, 0.65]))
+    spread = max(typical - low, (high - typical) / 0.385)
     rounding = 1e-9 * last * (np.abs(both).max() or 1.0)
-    return float(max(2 * typical + 10 * (typical - low) * math.log(last), rounding))
+    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.2)) ** 3, rounding))

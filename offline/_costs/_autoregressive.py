@@ -19,7 +19,6 @@ _ORDER = 4
 # Each sample is charged this times the squared coefficients, so that a flat stretch stays well posed.
 _RIDGE = 1e-8
 _TILE = 64
-_VALUES_A_SLICE = 200_000_000
 
 
 class AutoregressiveCost(Cost):
@@ -36,25 +35,23 @@ class AutoregressiveCost(Cost):
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         np.multiply(ends[:, None] - starts, self._log_scale, out=out)
         terms = self._order + 2
-        stride = max(_TILE, _VALUES_A_SLICE // (len(ends) * (terms**3 + 100)))
+        first = min(starts[0], ends[0])
         for channel, floor in zip(self._channels, self._floors, strict=True):
-            at_ends = self._moments(channel, ends, min(starts[0], ends[0]))
-            reached, moments = min(starts[0], ends[0]), np.zeros((1, terms, terms))
-            for low in range(0, len(starts), stride):
-                some = starts[low : low + stride]
-                moments = moments[-1] + self._moments(channel, some, reached)
-                reached = some[-1]
-                _add_fits(moments, at_ends, floor, out, low)
-                self._progress()
+            at_ends = self._moments(channel, ends, first)
+            reached, moments = first, np.zeros((1, terms, terms))
+            for some in self._progress.slices(
+                len(starts), len(ends) * _nanoseconds_a_fit(terms) + 4 * terms**2
+            ):
+                moments = moments[-1] + self._moments(channel, starts[some], reached)
+                reached = starts[some][-1]
+                _add_fits(moments, at_ends, floor, out, some.start)
 
     def _moments(self, channel: Floats, places: Indices, first: int) -> Floats:
         """Sums of products of (1, the past, the present) from `first` up to each place."""
         terms = self._order + 2
         moments = np.zeros((len(places), terms, terms))
-        stride = _VALUES_A_SLICE // (4 * terms**2)
-        for low in range(first, places[-1], stride):
-            _add_moments(channel, low, min(low + stride, places[-1]), places, moments)
-            self._progress()
+        for some in self._progress.slices(places[-1] - first, 2 * terms**2):
+            _add_moments(channel, first + some.start, first + some.stop, places, moments)
         return moments
 
     @staticmethod
@@ -64,7 +61,11 @@ class AutoregressiveCost(Cost):
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         terms = (options.order or _ORDER) + 2
-        return n_channels * (10 + terms**2 / 3 + terms**3 / 20), 2 * n_channels * terms**2
+        return n_channels * _nanoseconds_a_fit(terms), 2 * n_channels * terms**2
+
+
+def _nanoseconds_a_fit(terms: int) -> float:
+    return 10 + terms**2 / 3 + terms**3 / 20
 
 
 @kernel(fastmath=VECTORISE)

@@ -19,7 +19,7 @@ class Table(ABC):
     #: True if costs are never negative and a sparse table is cheap, so that screening applies.
     screenable: ClassVar[bool] = False
     #: The fewest ends in a table that repay the work done once for each table.
-    least_rows: ClassVar[int] = 8
+    least_rows: ClassVar[int] = 16
 
     @abstractmethod
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:

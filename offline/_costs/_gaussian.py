@@ -17,12 +17,13 @@ _GROUP = 8
 
 class GaussianCost(Cost):
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
-        self.settings = {}
+        self.settings, self._progress = {}, progress
         signal, self._floors, self._log_scale = unit_variance(signal)
         self._sums, self._squares = prefix_sums(signal), prefix_sums(signal**2)
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        _fill(self._sums, self._squares, self._floors, self._log_scale, starts, ends, out)
+        for rows in self._progress.slices(len(ends), len(starts) * (10 + 2 * len(self._floors))):
+            _fill(self._sums, self._squares, self._floors, self._log_scale, starts, ends[rows], out[rows])
 
     @staticmethod
     def default_min_size(options: Options) -> int:
@@ -30,7 +31,7 @@ class GaussianCost(Cost):
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-        return 5 + 1.5 * n_channels, 0
+        return 10 + 2 * n_channels, 0
 
 
 def unit_variance(signal: Floats) -> tuple[Floats, Floats, float]:

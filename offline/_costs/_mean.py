@@ -4,12 +4,26 @@ import numpy as np
 
 from hinkley._core.jit import kernel
 from hinkley.offline._arrays import Floats, Indices, prefix_sums
-from hinkley.offline._costs._base import Cost
+from hinkley.offline._costs._base import Cost, Table
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
 from hinkley.offline._simd import VECTORISE
 
-_TILE = 512
+_CACHED_VALUES = 3000
+
+
+class Scatter(Table):
+    """Squared distance of rows to their mean, for any range of rows."""
+
+    def __init__(self, sums: Floats, progress: Progress) -> None:
+        """Takes over `sums`, a row of zeros and then the rows, and turns it into prefix sums."""
+        self._squares = prefix_sums(np.einsum("ij,ij->i", sums[1:], sums[1:]))
+        self.sums = np.cumsum(sums, axis=0, out=sums)
+        self._progress = progress
+
+    def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
+        for rows in self._progress.slices(len(ends), len(starts) * (1 + self.sums.shape[1] / 4)):
+            _fill(self.sums, self._squares, starts, ends[rows], out[rows])
 
 
 class MeanCost(Cost):
@@ -17,46 +31,51 @@ class MeanCost(Cost):
 
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
         self.settings = {}
-        self._sums = prefix_sums(signal)
-        self._squares = prefix_sums(np.einsum("ij,ij->i", signal, signal))
+        rows = np.zeros((len(signal) + 1, signal.shape[1]))
+        rows[1:] = signal
+        self._scatter = Scatter(rows, progress)
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        fill_scatter(self._sums, self._squares, starts, ends, out)
+        self._scatter.fill(starts, ends, out)
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-        return 0.4 + 0.25 * n_channels, 0
+        return 0.6 + 0.15 * n_channels, 0
 
 
 @kernel(fastmath=VECTORISE)
-def fill_scatter(sums: Floats, squares: Floats, starts: Indices, ends: Indices, out: Floats) -> None:
+def _fill(sums: Floats, squares: Floats, starts: Indices, ends: Indices, out: Floats) -> None:
     """Σ‖x‖² − ‖Σx‖²/n from prefix sums, a tile of starts at a time so that they stay in the cache."""
+    # Channels are padded with zeros to fours and a last pair, and each pass over a tile takes one such group.
     channels = sums.shape[1]
-    sums_at = np.empty((channels, _TILE))
-    squares_at, place, norm = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    for low in range(0, len(starts), _TILE):
-        width = min(_TILE, len(starts) - low)
+    pair = (channels + 1) // 4 * 4
+    tile = max(64, _CACHED_VALUES // (pair + 6) // 16 * 16)
+    at, total = np.zeros((pair + 2, tile)), np.zeros(pair + 2)
+    squares_at, place, norm = np.empty(tile), np.empty(tile), np.zeros(tile)
+    for low in range(0, len(starts), tile):
+        width = min(tile, len(starts) - low)
         for i in range(width):
-            start = starts[low + i]
+            start = np.uint64(starts[low + i])
             place[i], squares_at[i] = start, squares[start]
             for c in range(channels):
-                sums_at[c, i] = sums[start, c]
+                at[c, i] = sums[start, c]
         for j in range(len(ends)):
             end = ends[j]
             if end <= starts[low]:
-                continue
-            for i in range(width):
-                norm[i] = 0.0
-            for c in range(channels - 1):
-                total = sums[end, c]
                 for i in range(width):
-                    norm[i] += (total - sums_at[c, i]) ** 2
-            row, last, total, square = (
-                out[j, low:],
-                sums_at[channels - 1],
-                sums[end, channels - 1],
-                squares[end],
-            )
+                    out[j, low + i] = 0.0
+                continue
+            for c in range(channels):
+                total[c] = sums[end, c]
+            for c in range(0, pair, 4):
+                w, x, y, z = total[c], total[c + 1], total[c + 2], total[c + 3]
+                ws, xs, ys, zs = at[c], at[c + 1], at[c + 2], at[c + 3]
+                kept = 1.0 if c else 0.0
+                for i in range(width):
+                    part = (w - ws[i]) ** 2 + (x - xs[i]) ** 2 + (y - ys[i]) ** 2 + (z - zs[i]) ** 2
+                    norm[i] = kept * norm[i] + part
+            x, y, xs, ys = total[pair], total[pair + 1], at[pair], at[pair + 1]
+            row, square, reach = out[j, low:], squares[end], np.float64(end)
             for i in range(width):
-                explained = (norm[i] + (total - last[i]) ** 2) / max(end - place[i], 1.0)
+                explained = (norm[i] + (x - xs[i]) ** 2 + (y - ys[i]) ** 2) / max(reach - place[i], 1.0)
                 row[i] = square - squares_at[i] - explained

@@ -15,7 +15,6 @@ from hinkley.offline._progress import Progress
 from hinkley.offline._simd import VECTORISE, lesser
 
 _PERIODS = 96
-_VALUES_A_SLICE = 50_000_000
 
 
 class PeriodicCost(Cost):
@@ -32,10 +31,10 @@ class PeriodicCost(Cost):
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         out[:] = np.inf
         span = max(int(ends[-1] - starts[0]), 0)
-        stride = max(1, _VALUES_A_SLICE // (out.size + 4 * span * self._signal.shape[1]))
-        for low in range(0, len(self._periods), stride):
-            _lower(self._signal, self._periods[low : low + stride], starts, ends, out)
-            self._progress()
+        for some in self._progress.slices(
+            len(self._periods), out.size / 2 + span * (4 + 2 * self._signal.shape[1])
+        ):
+            _lower(self._signal, self._periods[some], starts, ends, out)
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from scipy.spatial.distance import pdist
 
 from hinkley._core.jit import kernel
@@ -10,18 +11,14 @@ from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
-from hinkley.offline._simd import VECTORISE
+from hinkley.offline._simd import lesser, suffix_means_of_four
 
 _MEDIAN_POINTS = 300
 _VALUES_A_SLICE = 100_000_000
-# 2^f on [−½, ½], highest power first; the relative error is below 2e-12.
-_EXP2 = tuple(
-    np.polynomial.Chebyshev.interpolate(np.exp2, 8, (-0.5, 0.5))
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-)
-# Adding this rounds a number to a whole one, and leaves its biased exponent in the low bits.
-_ROUNDER = 1.5 * 2.0**52 + 1023
+# 2^f on [−½, ½], with a relative error below 3e-12.
+_EXP2 = tuple(map(float, Chebyshev.interpolate(np.exp2, 8, (-0.5, 0.5)).convert(kind=Polynomial).coef))
+# Adding this rounds x to a whole n, and leaves the exponent field of 2·2ⁿ in the low bits.
+_ROUNDER = 1.5 * 2.0**52 + 1024
 
 
 class RbfCost(Cost):
@@ -36,7 +33,7 @@ class RbfCost(Cost):
         # Scaled so that the kernel is 2^(−distance²), and padded to whole pairs of channels.
         self._points = np.zeros((signal.shape[1] + signal.shape[1] % 2, len(signal)))
         self._points[: signal.shape[1]] = signal.T * (math.sqrt(math.log2(math.e)) / width)
-        # For i in [first, end): the sum of k(i, j) over i < j < end.
+        # For i in [first, end): the sum of 2 − 2k(i, j) over i < j < end.
         self._later = np.zeros(len(signal))
         self._first = self._end = 0
 
@@ -70,56 +67,56 @@ def median_distance(points: Floats) -> float:
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"}, inline="always")
-def _exp2_of_minus(distance: float) -> float:
-    """2^(−distance) in plain arithmetic, which vectorises where a call to exp does not."""
-    power = -min(distance, 1000.0)
+def _twice_exp2_of_minus(distance: float) -> float:
+    """2·2^(−distance) in plain arithmetic, which vectorises where a call to exp does not."""
+    power = -lesser(distance, 1000.0)
     rounded = power + _ROUNDER
     f = power - (rounded - _ROUNDER)
-    a, b, c, d, e, g, h, i, j = _EXP2
-    value = (((((((a * f + b) * f + c) * f + d) * f + e) * f + g) * f + h) * f + i) * f + j
-    return value * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)  # type: ignore[no-any-return]
+    c0, c1, c2, c3, c4, c5, c6, c7, c8 = _EXP2
+    # Even and odd powers apart: two short chains of operations overlap where one long one would wait.
+    square = f * f
+    even = (((c8 * square + c6) * square + c4) * square + c2) * square + c0
+    value = (((c7 * square + c5) * square + c3) * square + c1) * f + even
+    return value * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})
 def _add_sample(points: Floats, later: Floats, first: int, new: int, distance: Floats) -> None:
     count, channels = new - first, len(points)
-    for c in range(0, channels, 2):
+    for c in range(2, channels, 2):
         xs, ys, x, y = points[c, first:], points[c + 1, first:], points[c, new], points[c + 1, new]
-        if c == 0:
-            for i in range(count):
-                distance[i] = (xs[i] - x) ** 2 + (ys[i] - y) ** 2
-        else:
-            for i in range(count):
-                distance[i] += (xs[i] - x) ** 2 + (ys[i] - y) ** 2
-    sums = later[first:]
-    for i in range(count):
-        sums[i] += _exp2_of_minus(distance[i])
+        for i in range(count):
+            distance[i] = (distance[i] if c > 2 else 0.0) + (xs[i] - x) ** 2 + (ys[i] - y) ** 2
+    xs, ys, x, y, sums = points[0, first:], points[1, first:], points[0, new], points[1, new], later[first:]
+    if channels == 2:
+        for i in range(count):
+            sums[i] += 2 - _twice_exp2_of_minus((xs[i] - x) ** 2 + (ys[i] - y) ** 2)
+    else:
+        for i in range(count):
+            sums[i] += 2 - _twice_exp2_of_minus(distance[i] + (xs[i] - x) ** 2 + (ys[i] - y) ** 2)
     later[new] = 0.0
 
 
 @kernel()
-def _suffix_sums(values: Floats, count: int, out: Floats) -> None:
-    """Four values to a step, so that only one addition in four waits for the one before."""
-    total, one = 0.0, np.uint64(1)
-    for block in range(count // 4):
-        i = np.uint64(count - 4 * block - 4)
-        j, k, m = i + one, i + one + one, i + one + one + one
-        a = values[m]
-        b = a + values[k]
-        c = b + values[j]
-        d = c + values[i]
-        out[m], out[k], out[j], out[i] = total + a, total + b, total + c, total + d
-        total += d
-    for rest in range(count % 4 - 1, -1, -1):
-        total += values[rest]
-        out[rest] = total
+def _suffix_means(values: Floats, count: int, out: Floats) -> None:
+    total, fours = 0.0, count // 4
+    for i in range(count - 1, 4 * fours - 1, -1):
+        total += values[i]
+        out[i] = total / (count - i)
+    taken = np.float64(count % 4)
+    for block in range(fours - 1, -1, -1):
+        total = suffix_means_of_four(values, 4 * block, total, taken, out)
+        taken += 4
 
 
-@kernel(fastmath=VECTORISE)
+@kernel()
 def _walk(
     points: Floats, later: Floats, at: int, stop: int, starts: Indices, ends: Indices, out: Floats
 ) -> None:
-    """Take in samples [at, stop), filling the row of each end passed: n − (Σᵢⱼ k(i, j))/n."""
+    """Take in samples [at, stop), filling the row of each end passed.
+
+    The cost n − (Σᵢⱼ k(i, j))/n is the mean of `later` over the segment.
+    """
     first = starts[0]
     scratch = np.empty(max(stop - first, 1))
     unbroken = starts[-1] - first == len(starts) - 1
@@ -131,14 +128,10 @@ def _walk(
             j += 1
         if ends[j] != end:
             continue
-        _suffix_sums(later[first:], end - first, scratch)
-        row = out[j]
-        if unbroken:
-            for i in range(min(len(starts), end - first)):
-                n = np.float64(np.int32(end - first - i))
-                row[i] = n - 1 - 2 * scratch[i] / n
+        if unbroken and end - first <= len(starts):
+            _suffix_means(later[first:], end - first, out[j])
         else:
+            _suffix_means(later[first:], end - first, scratch)
             for i in range(len(starts)):
                 if starts[i] < end:
-                    n = np.float64(end - starts[i])
-                    row[i] = n - 1 - 2 * scratch[starts[i] - first] / n
+                    out[j, i] = scratch[starts[i] - first]

@@ -10,14 +10,14 @@ from hinkley.offline._costs._base import Cost
 from hinkley.offline._costs._mean import MeanCost
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
-from hinkley.offline._simd import VECTORISE
+from hinkley.offline._simd import VECTORISE, lesser
 from hinkley.offline._summary import power_spectrum
 
-_FREQUENCIES = 64
-_FINEST_GRID = 2048
+_FREQUENCIES = 32
+_LONGEST_PIECE = 2048
 # Each sample is charged this times the squared amplitude, so a sliver of a slow wave stays well posed.
 _RIDGE = 1e-9
-_VALUES_A_SLICE = 20_000_000
+_TILE = 256
 
 
 class SinusoidCost(Cost):
@@ -40,12 +40,11 @@ class SinusoidCost(Cost):
         self._offsets.fill(starts, ends, out)
         places = np.union1d(starts, ends)
         at_starts, at_ends = np.searchsorted(places, starts), np.searchsorted(places, ends)
-        stride = max(1, _VALUES_A_SLICE // int(out.size + 4 * (places[-1] - places[0])))
+        nanoseconds = 2 * out.size + 6 * (places[-1] - places[0])
         for channel in self._channels:
             explained = np.zeros(out.shape)
-            for low in range(0, len(self._angles), stride):
-                _explain(channel, self._angles[low : low + stride], places, at_starts, at_ends, explained)
-                self._progress()
+            for some in self._progress.slices(len(self._angles), nanoseconds):
+                _explain(channel, self._angles[some], places, at_starts, at_ends, explained)
             out -= explained
 
     @staticmethod
@@ -55,14 +54,19 @@ class SinusoidCost(Cost):
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         fits = n_channels * (len(options.frequencies or ()) or _FREQUENCIES)
-        return 1.2 * fits + 2 * n_channels, 6 * fits
+        return 1.8 * fits + 2 * n_channels, 6 * fits
 
 
 def _strongest_frequencies(signal: Floats, progress: Progress) -> Floats:
-    """The points of a fine, even grid at which the signal has most power, in cycles a sample."""
-    size = min(_FINEST_GRID, 4 * len(signal))
-    power = power_spectrum(signal, size // 4, size, progress).sum(axis=1)[1:-1]
-    return np.sort(1 + np.argsort(-power, kind="stable")[:_FREQUENCIES]) / size
+    """The highest peaks of the channels' spectra, in cycles a sample."""
+    piece = min(_LONGEST_PIECE, len(signal))
+    size = 4 * piece
+    height = np.zeros(size // 2 - 1)
+    for channel in signal.T:
+        power = power_spectrum(channel[:, None], piece, size, progress)[:, 0]
+        is_peak = (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:])
+        height = np.maximum(height, power[1:-1] * is_peak)
+    return np.sort(1 + np.argsort(-height, kind="stable")[:_FREQUENCIES]) / size
 
 
 @kernel()
@@ -96,31 +100,33 @@ def _explain(
     With time counted from the segment's middle the sine is orthogonal to the cosine and to the
     offset, and their norms are Dirichlet kernels of the length, so no system is solved.
     """
-    sums, at = np.empty((6, len(places))), np.empty((6, len(starts)))
+    sums, at = np.empty((6, len(places))), np.empty((6, _TILE))
+    plains, with_coss, with_sins, coss, sins, firsts = at[0], at[1], at[2], at[3], at[4], at[5]
     for angle in angles:
         _demodulate(x, angle, places, sums)
-        for k in range(6):
-            for i in range(len(starts)):
-                at[k, i] = sums[k, starts[i]]
         over_half, over_whole = 1 / math.sin(angle / 2), 1 / math.sin(angle)
-        count = 0
-        for j in range(len(ends)):
-            e, row = ends[j], best[j]
-            while count < len(starts) and starts[count] < e:
-                count += 1
-            plain, with_cos, with_sin = sums[0, e], sums[1, e], sums[2, e]
-            cos, sin, end = sums[3, e], sums[4, e], sums[5, e]
-            for i in range(count):
-                n = end - at[5, i]
-                middle_cos, middle_sin = cos * at[3, i] - sin * at[4, i], sin * at[3, i] + cos * at[4, i]
-                span_cos, span_sin = cos * at[3, i] + sin * at[4, i], sin * at[3, i] - cos * at[4, i]
-                cos_sum, half_double = span_sin * over_half, span_sin * span_cos * over_whole
-                real, imaginary = with_cos - at[1, i], with_sin - at[2, i]
-                # The even part and its norm are kept multiplied by n, which saves a division.
-                even = n * (real * middle_cos + imaginary * middle_sin) - (plain - at[0, i]) * cos_sum
-                odd = imaginary * middle_cos - real * middle_sin
-                even_norm = n * (n * ((0.5 + _RIDGE) * n + half_double) - cos_sum * cos_sum)
-                odd_norm = (0.5 + _RIDGE) * n - half_double
-                row[i] = max(
-                    row[i], (even * even * odd_norm + odd * odd * even_norm) / (even_norm * odd_norm)
-                )
+        for low in range(0, len(starts), _TILE):
+            width = min(_TILE, len(starts) - low)
+            for k in range(6):
+                for i in range(width):
+                    at[k, i] = sums[k, starts[low + i]]
+            count = 0
+            for j in range(len(ends)):
+                e, row = ends[j], best[j, low:]
+                while count < width and starts[low + count] < e:
+                    count += 1
+                plain, with_cos, with_sin = sums[0, e], sums[1, e], sums[2, e]
+                cos, sin, end = sums[3, e], sums[4, e], sums[5, e]
+                for i in range(count):
+                    n = end - firsts[i]
+                    middle_cos, middle_sin = cos * coss[i] - sin * sins[i], sin * coss[i] + cos * sins[i]
+                    span_cos, span_sin = cos * coss[i] + sin * sins[i], sin * coss[i] - cos * sins[i]
+                    cos_sum, half_double = span_sin * over_half, span_sin * span_cos * over_whole
+                    real, imaginary = with_cos - with_coss[i], with_sin - with_sins[i]
+                    # The even part and its norm are kept multiplied by n, which saves a division.
+                    even = n * (real * middle_cos + imaginary * middle_sin) - (plain - plains[i]) * cos_sum
+                    odd = imaginary * middle_cos - real * middle_sin
+                    even_norm = n * (n * ((0.5 + _RIDGE) * n + half_double) - cos_sum * cos_sum)
+                    odd_norm = (0.5 + _RIDGE) * n - half_double
+                    energy = (even * even * odd_norm + odd * odd * even_norm) / (even_norm * odd_norm)
+                    row[i] = -lesser(-row[i], -energy)

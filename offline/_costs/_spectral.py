@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hinkley.offline._arrays import Floats, Indices, prefix_sums
+from hinkley.offline._arrays import Floats, Indices
 from hinkley.offline._costs._base import Cost
-from hinkley.offline._costs._mean import fill_scatter
-from hinkley.offline._frames import frame_starts, spectra
+from hinkley.offline._costs._mean import Scatter
+from hinkley.offline._frames import spectra
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
 
@@ -23,20 +23,17 @@ class SpectralCost(Cost):
         size, bins = _frame(len(signal), options)
         self._step = self.step(len(signal), options)
         self.settings = {"frame_size": size, "max_frequency": (bins - 1) / size * options.rate}
-        starts = frame_starts(len(signal), size, self._step)
-        frames = np.empty((len(starts), signal.shape[1], bins))
+        rows = np.zeros((1 + -(-len(signal) // self._step), signal.shape[1] * bins))
         for c, channel in enumerate(signal.T):
-            for rows, spectrum in spectra(channel, size, starts):
-                frames[rows, c] = np.abs(spectrum[:, :bins])
+            magnitudes = rows[1:, c * bins : (c + 1) * bins]
+            for frames, spectrum in spectra(channel, size, self._step):
+                magnitudes[frames] = np.abs(spectrum[:, :bins]) * math.sqrt(self._step)
                 progress()
-        features = frames.reshape(len(frames), -1)
-        features -= features.mean(axis=0)
-        features *= math.sqrt(self._step)
-        self._sums = prefix_sums(features)
-        self._squares = prefix_sums(np.einsum("ij,ij->i", features, features))
+            magnitudes -= magnitudes.mean(axis=0)
+        self._scatter = Scatter(rows, progress)
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        fill_scatter(self._sums, self._squares, -(-starts // self._step), -(-ends // self._step), out)
+        self._scatter.fill(-(-starts // self._step), -(-ends // self._step), out)
 
     @staticmethod
     def step(n_samples: int, options: Options) -> int:
@@ -49,12 +46,12 @@ class SpectralCost(Cost):
         size, bins = _frame(n_samples, options)
         frames = n_samples / SpectralCost.step(n_samples, options)
         transforms = 40 * size * n_channels / max(frames, 1)
-        return 0.4 + 0.25 * n_channels * bins + transforms, 0
+        return 0.6 + 0.15 * n_channels * bins + transforms, 0
 
     @staticmethod
     def footprint(n_samples: int, n_channels: int, options: Options) -> float:
         frames = n_samples / SpectralCost.step(n_samples, options)
-        return (2 * frames + 512) * n_channels * _frame(n_samples, options)[1]
+        return (2 * frames + 64) * n_channels * _frame(n_samples, options)[1]
 
 
 def _frame(n_samples: int, options: Options) -> tuple[int, int]:

@@ -1,0 +1,61 @@
+"""Each metric against its definition, written out sample by sample."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+
+from hinkley.offline import adjusted_rand, covering, f1_score, hamming_distance, spectral_distance
+
+N = 30
+points = st.sets(st.integers(1, N - 1), max_size=6).map(sorted)
+
+
+def labels(change_points):
+    return np.searchsorted(change_points, np.arange(N), side="right")
+
+
+def together(change_points):
+    return labels(change_points)[:, None] == labels(change_points)
+
+
+@given(points, points)
+def test_hamming_distance_counts_samples_with_another_label(true, found):
+    assert hamming_distance(true, found, N) == pytest.approx(np.mean(labels(true) != labels(found)))
+
+
+@given(points, points)
+def test_spectral_distance_compares_similarity_matrices(true, found):
+    a, b = (together(p) / together(p).sum(axis=1) for p in (true, found))
+    expected = ((a - b) ** 2).sum() / max(len(true) + len(found), 1)
+    assert spectral_distance(true, found, N) == pytest.approx(expected, abs=1e-12)
+
+
+@given(points, points)
+def test_adjusted_rand_counts_pairs(true, found):
+    a, b = (together(p)[np.triu_indices(N, 1)] for p in (true, found))
+    both, first, second, neither = np.sum(a & b), np.sum(a & ~b), np.sum(~a & b), np.sum(~a & ~b)
+    scale = (both + first) * (first + neither) + (both + second) * (second + neither)
+    expected = 1 if true == found else 2 * (both * neither - first * second) / scale
+    assert adjusted_rand(true, found, N) == pytest.approx(expected, abs=1e-12)
+
+
+@given(points, points)
+def test_covering_averages_each_samples_best_jaccard_index(true, found):
+    best = [max(np.sum(a & b) / np.sum(a | b) for b in together(found)) for a in together(true)]
+    assert covering(true, found, N) == pytest.approx(np.mean(best))
+
+
+@given(points, points, st.integers(0, 5))
+def test_f1_matches_as_many_points_as_can_be_paired(true, found, margin):
+    near = np.abs(np.subtract.outer(true, found)) <= margin
+    hits = near[linear_sum_assignment(near, maximize=True)].sum()
+    expected = 2 * hits / (len(true) + len(found)) if true or found else 1
+    assert f1_score(true, found, N, margin=margin) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("bad", [[0, 5], [5, N], [9, 5], [5, 5], [2.5], [[5]], ["5"], [np.nan]])
+def test_a_list_that_is_not_change_points_is_refused(bad):
+    with pytest.raises(ValueError, match="found_change_points must"):
+        covering([5], bad, N)
