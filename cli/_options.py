@@ -73,12 +73,13 @@ def add_monitor_arguments(parser: argparse.ArgumentParser) -> None:
         "--detectors",
         type=lambda text: [name.strip() for name in text.split(",")],
         metavar="NAMES",
-        help="the detectors to run, separated by commas, in place of the preset's",
+        help="in place of the preset's, separated by commas: level, energy, delta_squared, kullback_scalar, "
+        "kullback_fused, kullback_vectorial",
     )
     group.add_argument(
         "--sensitivity", type=float, metavar="X", help="above 1, smaller changes raise alarms (default: 1)"
     )
-    group.add_argument("--thresholds", metavar="KIND", help="how thresholds are set (default: calibrated)")
+    group.add_argument("--thresholds", metavar="KIND", help="calibrated (the default) or paper")
 
 
 def monitor_options(arguments: argparse.Namespace) -> dict[str, Any]:
