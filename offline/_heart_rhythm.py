@@ -64,8 +64,12 @@ def likeliest_sounds(evidence: Floats) -> tuple[Integers, Integers, Floats]:
     A regularity is what the sound adds to the log odds of the rhythm against sounds that come at random.
     """
     earlier = np.empty(evidence.shape, dtype=np.int64)
-    best = max(rhythms(), key=lambda candidate: viterbi(evidence, *candidate, earlier))
-    _, frame, kind = viterbi(evidence, *best, earlier)
+
+    def search(candidate: Rhythm) -> tuple[float, int, int]:
+        return viterbi(evidence, candidate.waits, candidate.overdue, candidate.limits, earlier)
+
+    best = max(rhythms(), key=search)
+    _, frame, kind = search(best)
     sounds = []
     while frame >= 0:
         sounds.append((frame, kind))
