@@ -178,7 +178,6 @@ function drawNames(
   };
   const bin =
     hovered === null || !envelope ? -1 : Math.floor((hovered + 0.5 - envelope.start) / envelope.step);
-  const span = (low, high) => (low == null ? null : [...new Set([value(low), value(high)])].join(" to "));
 
   write(context, rate ? "Time" : "Sample", inset, rows.axis.height / 2);
   const laneName = (row, text) =>
@@ -188,9 +187,14 @@ function drawNames(
 
   for (const [channel, row] of rows.channels) {
     const number = envelope?.channels.indexOf(channel);
-    const pointedAt = span(envelope?.min[number]?.[bin], envelope?.max[number]?.[bin]);
-
-    name(row, channel, pointedAt ?? span(scales.get(channel)?.low, scales.get(channel)?.high));
+    const scale = scales.get(channel);
+    const pointedAt = [envelope?.min[number]?.[bin], envelope?.max[number]?.[bin]];
+    const ends = scale && (pointedAt[0] == null ? [scale.low, scale.high] : pointedAt);
+    name(
+      row,
+      channel,
+      ends && [...new Set(ends.map((end) => value(end, scale.high - scale.low)))].join(" to "),
+    );
   }
   if (!rows.caption) return;
   const { top, height } = rows.caption;

@@ -7,6 +7,7 @@ import { counted, value } from "./format.js";
 import { clamp } from "./viewport.js";
 
 const MARGIN = { left: 58, right: 14, top: 12, bottom: 24 };
+const MOST_GRID_LINES = 6;
 const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, Home: -Infinity, End: Infinity };
 
 export function costCurve(onChoose, signal) {
@@ -54,15 +55,15 @@ export function costCurve(onChoose, signal) {
     const y = (cost) =>
       bottom - 8 - (bottom - 8 - MARGIN.top) * (high > low ? (cost - low) / (high - low) : 0.5);
 
-    const costStep = roundStep((high - low) / 4 || 1);
+    const costStep = roundStep((high - low) / MOST_GRID_LINES || 1);
     for (
       let tick = 0, first = Math.ceil(low / costStep);
-      tick <= 4 && (first + tick) * costStep <= high;
+      tick <= MOST_GRID_LINES && (first + tick) * costStep <= high;
       tick++
     ) {
       const cost = (first + tick) * costStep;
       box(context, MARGIN.left - 6, Math.round(y(cost)), width, 1, "line");
-      write(context, value(cost), MARGIN.left - 12, y(cost), { align: "right" });
+      write(context, value(cost, high - low), MARGIN.left - 12, y(cost), { align: "right" });
     }
     const countStep = roundStep(Math.max(1, 26 / spacing()));
     for (let count = countStep; count <= costs.length; count += countStep) {

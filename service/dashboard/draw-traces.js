@@ -45,20 +45,38 @@ export function drawTrace(frame, envelope, row, { top, height }, { low, high }, 
   const y = (value) =>
     top + height - margin - (height - 2 * margin) * (high > low ? (value - low) / (high - low) : 0.5);
   const [minima, maxima] = [envelope.min[row], envelope.max[row]];
-  Object.assign(context, { fillStyle: paint, strokeStyle: paint, lineWidth: 0.7, lineJoin: "bevel" });
+  // Only lines one screen pixel wide: with no GPU, wider ones and filled polygons are several times slower.
+  const pixel = 1 / devicePixelRatio;
+  const swell = (1 - pixel) / 2;
+  const [outline, band] = [new Path2D(), new Path2D()];
   for (const [first, last] of stretches(frame, envelope, minima, false)) {
-    if (last - first === 1) {
-      const peak = y(maxima[first]);
-      context.fillRect(x(middleOf(envelope, first)) - 0.75, peak - 0.75, 1.5, y(minima[first]) - peak + 1.5);
-      continue;
+    const points = [];
+    for (let bin = first; bin < last; bin++) {
+      points.push([x(middleOf(envelope, bin)), y(maxima[bin]) - swell, y(minima[bin]) + swell]);
     }
-    context.beginPath();
-    for (let bin = first; bin < last; bin++) context.lineTo(x(middleOf(envelope, bin)), y(maxima[bin]));
-    for (let bin = last - 1; bin >= first; bin--) context.lineTo(x(middleOf(envelope, bin)), y(minima[bin]));
-    context.globalAlpha = 0.72;
-    context.fill();
-    context.globalAlpha = 1;
-    context.stroke();
+    // A lone bin between two gaps must still show.
+    if (points.length === 1) points.push([points[0][0] + 1.5, ...points[0].slice(1)]);
+    outline.moveTo(points[0][0], points[0][2]);
+    for (const [across, upper] of points) outline.lineTo(across, upper);
+    for (const [across, , lower] of points.toReversed()) outline.lineTo(across, lower);
+    addColumns(band, points, pixel);
+  }
+  Object.assign(context, { strokeStyle: paint, lineWidth: pixel, globalAlpha: 0.72 });
+  context.stroke(band);
+  context.globalAlpha = 1;
+  context.stroke(outline);
+}
+
+/** An upright line in each column of pixels, wherever the outline leaves room between its two sides. */
+function addColumns(path, points, pixel) {
+  for (let next = 1; next < points.length; next++) {
+    const [[left, upperLeft, lowerLeft], [right, upperRight, lowerRight]] = [points[next - 1], points[next]];
+    if (Math.max(lowerLeft - upperLeft, lowerRight - upperRight) <= 1.5 * pixel) continue;
+    for (let x = (Math.ceil(left / pixel - 0.5) + 0.5) * pixel; x < right; x += pixel) {
+      const part = (x - left) / (right - left);
+      path.moveTo(x, upperLeft + part * (upperRight - upperLeft));
+      path.lineTo(x, lowerLeft + part * (lowerRight - lowerLeft));
+    }
   }
 }
 
@@ -101,7 +119,7 @@ export function drawStatistic(frame, envelope, row, { top, height }, spacing) {
     context.rect(frame.left, from, frame.right - frame.left, to - from);
     context.clip();
     for (const points of runs) {
-      line(context, points, paint, { width: 1.25 });
+      line(context, points, paint);
       context.lineTo(points.at(-1)[0], top + height);
       context.lineTo(points[0][0], top + height);
       context.fillStyle = colour(`${paint}-wash`);

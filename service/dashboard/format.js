@@ -1,22 +1,23 @@
 // Numbers, times and alarms as text. Without a sample rate, positions and lengths are in samples.
 
 const WHOLE = new Intl.NumberFormat("en");
-const SHORT = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
-const SCIENTIFIC = new Intl.NumberFormat("en", { maximumSignificantDigits: 2, notation: "scientific" });
+const PLAIN = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
+
 const TIME_OF_DAY = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DATE = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
 
 export const whole = (number) => WHOLE.format(Math.round(number));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
-export const hertz = (rate) => `${WHOLE.format(rate)} Hz`;
+export const hertz = (rate) => `${PLAIN.format(Number(rate.toPrecision(5)))} Hz`;
 
-export function value(number) {
-  const isPlain = number === 0 || (Math.abs(number) >= 1e-3 && Math.abs(number) < 1e6);
-  return (isPlain ? SHORT : SCIENTIFIC)
-    .format(number || 0)
-    .replaceAll("-", "−")
-    .toLowerCase();
+/** With enough digits to tell it from a number that differs by a hundredth of `spread`. */
+export function value(number, spread = 0) {
+  const size = Math.abs(number);
+  const digits = spread > 0 && size > spread ? Math.min(7, 3 + Math.floor(Math.log10(size / spread))) : 3;
+  const rounded = Number(number.toPrecision(digits)) || 0;
+  const isPlain = size === 0 || (size >= 1e-3 && size < 1e7);
+  return (isPlain ? PLAIN.format(rounded) : rounded.toExponential().replace("+", "")).replaceAll("-", "−");
 }
 
 /** The time since the first sample, as 1:05.20 or 2:01:05.20. */
@@ -37,7 +38,7 @@ export function parsePosition(text, rate) {
 export function duration(samples, rate) {
   if (!rate) return counted(Math.round(samples), "sample");
   const seconds = samples / rate;
-  if (seconds < 0.9995) return `${SHORT.format(1000 * seconds)} ms`;
+  if (seconds < 0.9995) return `${value(1000 * seconds)} ms`;
   if (seconds < 59.95) return `${Number(seconds.toFixed(1))} s`;
   const [count, large, small] =
     seconds < 3599.5 ? [Math.round(seconds), "min", "s"] : [Math.round(seconds / 60), "h", "min"];

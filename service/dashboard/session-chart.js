@@ -14,7 +14,7 @@ import { button, icon } from "./widgets.js";
 export function sessionChart(record, view, { overlay, onSelect, onProblem }, signal) {
   const { sample_rate: rate, channels } = record.session;
   const cache = new EnvelopeCache();
-  const picker = channelPicker(channels, () => load());
+  const picker = channelPicker(channels, refresh);
   const plot = chart(view, scene, onSelect, signal);
   const strip = minimap(view, record, () => picker.chosen()[0], signal);
   const togglePause = () => (view.isFollowing ? view.pan(0) : view.follow());
@@ -36,9 +36,10 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
 
   const load = repeat(
     async () => {
+      const before = cache.envelope;
       await cache.cover(record.session, view, plot.columns(), picker.chosen(), signal);
       element.ariaBusy = "false";
-      plot.redraw();
+      if (cache.envelope !== before) plot.redraw();
     },
     signal,
     onProblem,
@@ -58,7 +59,7 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
         note: [`Failed: ${failure.error}`, "Failed"],
         hasFailed: true,
       })),
-      { start: record.segmentedUntil, end, note: ["Not segmented yet", "…"] },
+      { start: record.segmentedUntil, end, note: ["Not segmented yet", "Pending", "…"] },
     ];
     const worker = { names: ["Segments"], tone: "worker", segments: record.segments, unsegmented };
     const [{ envelope }, { alarms }] = [cache, record];

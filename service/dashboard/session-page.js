@@ -71,6 +71,7 @@ function showSession(main, session, alarm, onGone, signal) {
   const liveSpan = clamp(2 * session.buffering.buffer, LIVE_SECONDS.least * rate, LIVE_SECONDS.most * rate);
   const view = new Viewport(length, session.state === "open" || !length ? liveSpan : length);
   if (alarm) view.showAround(surroundings(alarm, rate));
+  else if (session.state === "closed" && length) view.showAll();
 
   const problem = problemLine();
   const onProblem = (error) => (error.code === "not_found" ? onGone() : say(problem, error.message));

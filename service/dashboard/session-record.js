@@ -33,7 +33,7 @@ export class SessionRecord extends EventTarget {
       const now = (this.session = await this.#get(""));
       if (now.alarm_count !== before.alarm_count) readAlarms();
       if (now.segmented_until > this.segmentedUntil) readSegments();
-      this.#tell("session");
+      if (JSON.stringify(now) !== JSON.stringify(before)) this.#tell("session");
       return REFRESH_MS[now.state];
     });
 

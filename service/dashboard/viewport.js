@@ -1,6 +1,8 @@
 // The stretch of a signal that is in view, in samples. Fires "change".
 
 const LEAST_SPAN = 16;
+// Of the view: about half a pixel, below which a new frame would look the same.
+const LEAST_MOVE = 1 / 2000;
 const GLIDE_MS = { least: 200, most: 1500, frame: 33 };
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
@@ -72,7 +74,7 @@ export class Viewport extends EventTarget {
     const step = () => {
       const done = time ? Math.min(1, (performance.now() - began) / time) : 1;
       this.#edge = from + done * (length - from);
-      if (this.isFollowing) this.follow();
+      if (this.isFollowing && (done === 1 || this.#edge - this.end > LEAST_MOVE * this.span)) this.follow();
       if (done < 1) this.#glide = setTimeout(step, GLIDE_MS.frame);
     };
     clearTimeout(this.#glide);

@@ -1,3 +1,6 @@
+import re
+from urllib.parse import parse_qs, urlsplit
+
 import pytest
 from playwright.sync_api import expect
 
@@ -40,6 +43,22 @@ def test_a_thousand_sessions_are_paged_filtered_and_sorted(visit, service, ward)
     expect(page.get_by_text("No session matches.")).to_be_visible()
 
 
+def test_beyond_what_the_list_holds_a_session_is_found_by_the_start_of_its_id(visit, service, walk):
+    example = service.get("/v1/sessions/walk")
+
+    def endless_page(route):
+        after = parse_qs(urlsplit(route.request.url).query).get("after", ["a"])[0]
+        items = [example | {"id": f"{after}-{n}", "next_index": 0, "last_alarm": None} for n in range(1000)]
+        route.fulfill(json={"items": items, "next": f"{after}a"})
+
+    page = visit(service, "/#/file", viewport={"width": 1000, "height": 700})
+    page.route(re.compile(r"/v1/sessions\?prefix=(&|$)"), endless_page)
+    page.get_by_role("link", name="Sessions").click()
+    expect(page.get_by_text("These are the first 5,000 sessions")).to_be_visible()
+    page.get_by_label("Search").fill("wal")
+    expect(names(page)).to_have_text(["walk"])
+
+
 def test_a_session_is_found_and_opened_by_keyboard_and_the_search_is_kept(visit, service, walk):
     page = visit(service)
     expect(names(page).first).to_be_visible()
@@ -53,8 +72,9 @@ def test_a_session_is_found_and_opened_by_keyboard_and_the_search_is_kept(visit,
 
 def test_the_feed_recalls_earlier_alarms_and_leads_to_them(visit, service, walk):
     alarms = expected_alarms(walk)
+    record(service, "recalled", walk)
     page = visit(service)
-    page.get_by_label("Search").fill("walk")
+    page.get_by_label("Search").fill("recalled")
     expect(listed(page, "Alarms")).to_have_count(len(alarms))
     expect(page.locator("tbody tr")).to_contain_text(alarms[-1]["channels"][0])
 
@@ -78,7 +98,7 @@ def test_a_paused_feed_holds_still_and_loses_nothing(visit, service):
 
 def test_a_row_follows_its_session_and_keeps_the_focus(visit, service):
     with gateway(service, "brief") as socket:
-        page = visit(service)
+        page = visit(service, expects_refusals=True)
         page.get_by_label("Search").fill("brief")
         expect(page.locator("tbody tr")).to_contain_text("Streaming")
         names(page).focus()

@@ -137,6 +137,7 @@ def test_times_and_values_round_without_surprises(visit, service):
         "duration(3, 250)": "12 ms",
         "duration(5999, 100)": "1 min",
         "duration(7260, 1)": "2 h 1 min",
-        "value(-0.00001234)": "−1.2e−5",
+        "value(-0.00001234)": "−1.23e−5",
+        "value(101325.26, 4)": "101,325.3",
     }.items():
         assert page.evaluate(f"import('./dashboard/format.js').then((format) => format.{call})") == expected

@@ -45,7 +45,7 @@ def test_keys_zoom_and_pan_and_step_through_the_alarms(visit, service, walk):
     page = visit(service, link_to("walk"))
     expect_view(page, "0:00 – 1:00")
     for key, view in [
-        ("+", "0:30 – 1:00"),
+        ("+", "0:15 – 0:45"),
         ("Home", "0:00 – 0:30"),
         ("+", "0:07.5 – 0:22.5"),
         ("End", "0:45.0 – 1:00.0"),
@@ -182,7 +182,7 @@ def test_the_tables_download_as_the_service_exports_them(visit, service, walk):
     for item, query in {
         "Alarms as CSV": {"table": "alarms"},
         "Segments as CSV": {"table": "segments"},
-        "Samples in view as CSV": {"table": "samples", "start": 3000},
+        "Samples in view as CSV": {"table": "samples", "start": 1500, "end": 4500},
         "All samples as CSV": {"table": "samples"},
     }.items():
         button(page, "Download").click()
