@@ -11,6 +11,8 @@ from hinkley.client import Gateway
 
 _PACED_FRAME_SECONDS = 0.1
 _UNPACED_FRAME_SECONDS = 5
+# So that progress tells what is stored, not what is queued.
+_UNPACED_FRAMES_AHEAD = 16
 
 
 async def play(
@@ -19,7 +21,7 @@ async def play(
     sample_rate: float,
     speed: float | None,
     start_time: float | None = None,
-    on_sent: Callable[[], None] = lambda: None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """`speed` 1 is real time, and None is as fast as the service takes it."""
     rows = max(1, round(sample_rate * (_PACED_FRAME_SECONDS * speed if speed else _UNPACED_FRAME_SECONDS)))
@@ -29,4 +31,6 @@ async def play(
         if speed:
             await asyncio.sleep(began + (first + len(block)) / sample_rate / speed - time.monotonic())
         await gateway.send(block, time=None if start_time is None else start_time + first / sample_rate)
-        on_sent()
+        if not speed and first // rows % _UNPACED_FRAMES_AHEAD == 0:
+            await gateway.flush()
+        progress((first + len(block)) / len(signal))

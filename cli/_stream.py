@@ -12,20 +12,25 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-from rich.console import Console
-from rich.progress import Progress
 
 from hinkley._core.text import printable
 from hinkley.cli._event_lines import print_event
-from hinkley.cli._options import add_file_arguments, add_monitor_arguments, load_recording, monitor_options
+from hinkley.cli._options import (
+    add_file_arguments,
+    add_monitor_arguments,
+    known_rate,
+    load_recording,
+    monitor_options,
+)
 from hinkley.cli._playback import play
+from hinkley.cli._progress import progress_bar
 from hinkley.cli._service_options import add_service_arguments, require_service
 from hinkley.client import Gateway
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a recording")
+    source.add_argument("file", nargs="?", metavar="FILE", help="a recording")
     source.add_argument("--lsl", metavar="NAME", help="a Lab Streaming Layer stream, until Ctrl-C or its end")
     parser.add_argument("--session", metavar="ID", help="by default, made from the source's name")
     parser.add_argument(
@@ -45,30 +50,19 @@ def run(arguments: argparse.Namespace) -> None:
 
 async def _stream_file(arguments: argparse.Namespace) -> None:
     recording = load_recording(arguments.file, arguments)
-    signal, rate = recording.signal, recording.sample_rate
-    if rate is None:
-        raise ValueError(f"{arguments.file.name} does not say its sample rate; pass --rate")
+    signal, rate = recording.signal, known_rate(recording, "a stream")
     # The same command again resumes the same session; another file of the same name does not.
     digest = hashlib.sha256(json.dumps([rate, recording.channels, monitor_options(arguments)]).encode())
     digest.update(np.ascontiguousarray(signal).data)
-    session = arguments.session or _session_name(arguments.file.stem, digest.hexdigest()[:6])
+    session = arguments.session or _session_name(Path(arguments.file).stem, digest.hexdigest()[:6])
     async with _gateway(arguments, session, rate, recording.channels) as gateway:
         if resumed := gateway.next_index:
             _say(f"{session} holds {resumed} samples already; going on from there")
         # A clock that was never set, as in many EDF files, is no time to report.
         has_time = recording.start_time is not None and recording.start_time > 0
         start_time = (recording.start_time or 0) + resumed / rate if has_time else None
-        console = Console(stderr=True)
-        with Progress(
-            console=console, transient=True, disable=not (console.is_terminal and sys.stdout.isatty())
-        ) as bar:
-            task = bar.add_task("streaming", total=len(signal))
-
-            def show_progress() -> None:
-                bar.update(task, completed=gateway.stored_until)
-
-            await play(gateway, signal[resumed:], rate, arguments.speed, start_time, show_progress)
-            await gateway.flush()
+        with progress_bar("Streaming") as progress:
+            await play(gateway, signal[resumed:], rate, arguments.speed, start_time, progress)
     _report(arguments, session, gateway)
 
 

@@ -1,20 +1,27 @@
 """Exact segmentation, its metrics, heart sounds and classification."""
 
-from importlib import import_module
-from typing import Any
+from hinkley.offline._autoregression import Autoregression, fit_autoregression
+from hinkley.offline._classifier import Classification, Classifier, train
+from hinkley.offline._heart import find_diastoles
+from hinkley.offline._metrics import adjusted_rand, covering, f1_score, hamming_distance, spectral_distance
+from hinkley.offline._result import Segment, Segmentation
+from hinkley.offline._segment import estimate_seconds, segment, warm_up
 
-_HOMES = {
-    "_segment": ["segment", "estimate_seconds", "warm_up"],
-    "_result": ["Segmentation", "Segment"],
-    "_metrics": ["hamming_distance", "spectral_distance", "adjusted_rand", "covering", "f1_score"],
-    "_heart": ["find_diastoles"],
-    "_autoregression": ["fit_autoregression"],
-    "_classifier": ["train", "Classifier", "Classification"],
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "Autoregression",
+    "Classification",
+    "Classifier",
+    "Segment",
+    "Segmentation",
+    "adjusted_rand",
+    "covering",
+    "estimate_seconds",
+    "f1_score",
+    "find_diastoles",
+    "fit_autoregression",
+    "hamming_distance",
+    "segment",
+    "spectral_distance",
+    "train",
+    "warm_up",
+]

@@ -54,10 +54,25 @@ class SignalRequest(SegmentOptions):
 
 
 class FileRequest(SegmentOptions):
-    """The form fields beside `file`. Repeat a field to give a list."""
+    """The fields beside `file`: options of `segment` and `read_recording`. Repeat one to give a list."""
 
     sample_rate: Positive | None = None
     channels: Annotated[list[Name], Field(max_length=1000)] | None = None
+    time_column: Name | None = None
+    time_unit: Name | None = None
+    date_order: Name | None = None
+    delimiter: Name | None = None
+    decimal: Name | None = None
+    encoding: Name | None = None
+    skip_lines: Index = 0
+    part: Name | None = None
+
+    def for_reader(self) -> dict[str, Any]:
+        options = self.model_dump(exclude=set(SegmentOptions.model_fields))
+        # A single field may hold several names, as --channels does.
+        return (
+            options | {"channels": self.channels[0]} if self.channels and len(self.channels) == 1 else options
+        )
 
 
 def _signal_or_file() -> dict[str, Any]:
@@ -122,7 +137,7 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
         recording = await compute(
             node,
             lambda: read_recording(
-                upload.file.read(), posted.sample_rate, posted.channels, name=name or None, max_values=limit
+                upload.file.read(), name=name or None, max_values=limit, **posted.for_reader()
             ),
         )
     source = JobSource(
@@ -132,7 +147,7 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
         sample_rate=recording.sample_rate,
         channels=recording.channels,
         start_time=recording.start_time,
-        notes=[str(note) for note in recording.notes],
+        notes=recording.notes,
     )
     return np.asarray(recording.signal, np.float64), source, posted
 

@@ -6,8 +6,6 @@ from collections.abc import AsyncIterator, Sequence
 from importlib.resources import files
 from typing import Any
 
-# The queue's own URL grammar, so that one URL serves both.
-from docket._redis_sentinel import is_sentinel_url, sentinel_connection_pool
 from redis.asyncio import ConnectionPool, Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -112,7 +110,10 @@ def _client(url: str, is_cluster: bool, connections: int) -> Any:
     if is_cluster:
         url = url.replace("+cluster", "", 1)
         return RedisCluster.from_url(url, max_connections=connections, retry=Retry(NoBackoff(), 1), **options)
-    if is_sentinel_url(url):
+    if url.startswith(("redis+sentinel://", "rediss+sentinel://")):
+        # The queue's own URL grammar, so that one URL serves both. It is slow to import.
+        from docket._redis_sentinel import sentinel_connection_pool
+
         pool = sentinel_connection_pool(url, decode_responses=False, **options)
         pool.max_connections = connections
     else:

@@ -37,6 +37,13 @@ def test_an_uploaded_file_goes_through_the_one_reader(service):
     assert np.max(service.get(f"/v1/jobs/{job['id']}/envelope")["max"]) == pytest.approx(signal[:, 1].max())
 
 
+def test_form_fields_settle_an_ambiguous_upload(service):
+    upload = {"file": ("a.csv", "time,x\n" + "".join(f"{10 * n},{n * n % 7}.5\n" for n in range(50)))}
+    for fields, rate in (({}, None), ({"time_unit": "ms"}, 100)):
+        accepted = service.http.post("/v1/segmentations", files=upload, data=fields)
+        assert service.finished(accepted)["source"]["sample_rate"] == rate
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [

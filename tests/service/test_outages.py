@@ -12,7 +12,7 @@ import pytest
 
 from hinkley.client import Gateway
 from support.processes import HINKLEY, Service, clean_environment, eventually
-from support.redis_servers import DURABLE, Redis, sentinel_group
+from support.redis_servers import DURABLE, Redis, cluster, sentinel_group
 from support.streams import (
     IMU,
     alarms_in,
@@ -191,4 +191,25 @@ async def test_a_stream_survives_a_sentinel_failover(tmp_path):
                     await client.send(signal[2510:2600])
                     primary.kill()
         assert alarms_in(alarms) == expected_alarms(signal)
+        check_whole(service, "moved", signal)
+
+
+async def test_a_stream_survives_a_cluster_failover(tmp_path):
+    signal = walks(2)
+    options = {"min_replicas": 1, "buffer_seconds": 10, "lease_seconds": 1}
+    with (
+        cluster(tmp_path, replicated=True) as (url, nodes),
+        Service(tmp_path, redis_url=url, **options) as service,
+    ):
+        async with Gateway(service.url, "moved", **IMU) as client:
+            await client.send(signal[:2500])
+            await client.flush()
+            [shard] = [n for n, node in enumerate(nodes[:3]) if node.client.keys("*:moved:meta")]
+            nodes[shard].kill()
+            await client.send(signal[2500:])
+            await asyncio.to_thread(eventually, lambda: nodes[shard + 3].client.role()[0] == b"master")
+            # The promoted node has no replica until the old one is back, so nothing may be acked.
+            await asyncio.sleep(3)
+            assert client.stored_until == 2500
+            await asyncio.to_thread(nodes[shard].start)
         check_whole(service, "moved", signal)

@@ -31,24 +31,34 @@ class Redis(Process):
         with contextlib.suppress(redis.RedisError):
             return self.client.ping()
 
+    def is_in_sync(self):
+        return self.client.info("replication").get("master_link_status") == "up"
+
+    def cluster(self, *words):
+        return self.client.execute_command("CLUSTER", *words)
+
 
 @contextlib.contextmanager
-def cluster(folder, size=3):
+def cluster(folder, replicated=False):
+    """Three shards; if `replicated`, the list of nodes ends with a replica of each."""
     with contextlib.ExitStack() as stack:
-        bus_ports = [free_port() for _ in range(size)]
+        options = {"cluster_enabled": "yes", "repl_diskless_sync_delay": 0, **DURABLE}
+        options |= {"cluster_node_timeout": 2000} if replicated else {}
+        bus_ports = [free_port() for _ in range(6 if replicated else 3)]
         nodes = [
-            stack.enter_context(
-                Redis(folder / f"shard{n}", cluster_enabled="yes", cluster_port=port, **DURABLE)
-            )
+            stack.enter_context(Redis(folder / f"shard{n}", cluster_port=port, **options))
             for n, port in enumerate(bus_ports)
         ]
-        for n, node in enumerate(nodes):
-            slots = (16384 * n // size, 16384 * (n + 1) // size - 1)
-            node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
-            node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
-        eventually(
-            lambda: all(b"cluster_state:ok" in n.client.execute_command("CLUSTER", "INFO") for n in nodes)
-        )
+        for n, node in enumerate(nodes[:3]):
+            node.cluster("ADDSLOTSRANGE", 16384 * n // 3, 16384 * (n + 1) // 3 - 1)
+        for node in nodes[1:]:
+            node.cluster("MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
+        eventually(lambda: all(b"cluster_state:ok" in node.cluster("INFO") for node in nodes))
+        for primary, replica in zip(nodes, nodes[3:], strict=False):
+            replica.cluster("REPLICATE", primary.cluster("MYID"))
+        if replicated:
+            eventually(lambda: all(node.cluster("NODES").count(b"slave") == 3 for node in nodes))
+            eventually(lambda: all(replica.is_in_sync() for replica in nodes[3:]))
         yield f"redis+cluster://127.0.0.1:{nodes[0].port}", nodes
 
 
@@ -64,7 +74,7 @@ def sentinel_group(folder):
             )
             for n in range(2)
         ]
-        eventually(lambda: all(r.client.info("replication")["master_link_status"] == "up" for r in replicas))
+        eventually(lambda: all(replica.is_in_sync() for replica in replicas))
         config = folder / "sentinel.conf"
         config.write_text(
             f"sentinel monitor main 127.0.0.1 {primary.port} 1\n"
