@@ -12,7 +12,7 @@ from hinkley.offline._frames import frames, hann, spectra
 from hinkley.offline._progress import Progress
 
 #: What a shift in level counts for, beside a change in the bands.
-_LEVEL_WEIGHT = 0.42
+_LEVEL_WEIGHT = 0.46
 #: The squared distance, held for one frame's length, that is worth a change point.
 _WORTH_A_CUT = 0.19
 # Beyond this many channels a change is not expected to show in all of them.

@@ -5,6 +5,7 @@ so that noise with a long memory (pink, a random walk, a slow wave) is as predic
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,13 +18,15 @@ _LAGS = 4
 _MOST_CHANNELS = 4
 # A channel is consulted if a cut saves at least this share of what it saves in the best one.
 _TELLING = 0.1
-_FRAMES_TO_LOCATE = 4
-_FRAMES_TO_TEST = 20
-_AMPLE = 20_000
+# How far the models reach on each side: so many frames, but no more than an ample number of samples.
+_FRAMES_TO_LOCATE, _FRAMES_TO_TEST, _AMPLE = 4, 20, 20_000
+# Added to 2·log(values), which pays for the choice of a place and a channel.
 _MARGIN = 8.0
 # In locating a cut, differences below this share of a channel's spread are blurred away.
 _BLUR = 0.1
-_TYPICAL = 0.7, 1.6
+# Beside an abrupt cut, samples keep this share of their side's lead and at most this extra surprise.
+_USUAL_LEAD, _MISFIT = 0.65, 1.5
+# A channel is quantised if its least step occurs this often.
 _LEAST_STEPS = 12
 
 
@@ -70,18 +73,21 @@ class Evidence:
         reach = min(_FRAMES_TO_LOCATE * self._size, self._size + _AMPLE)
         start, end = max(cut.start, min(cut.at - reach, low)), min(cut.end, max(cut.at + reach, high))
         before, after = max(low, (start + cut.at + 1) // 2) - start, min(high, (cut.at + end) // 2) - start
-        designs = [self._design(channel, start, end, low) for channel in self._telling(cut)]
+        # Long means are left out here: they would carry one side far into the other.
+        designs = [self._design(channel, start, end, ()) for channel in self._telling(cut)]
         sides = [side for design in designs for side in (design[:, :before], design[:, after:])]
         fit = _Fit(np.stack([_moments(side) for side in sides]), _BLUR**2)
-        lead = np.sum(
-            [fit.surprise(2 * k, d) - fit.surprise(2 * k + 1, d) for k, d in enumerate(designs)], axis=0
+        # How surprising each sample is to the models before the cut, and to those after it.
+        old, new = (
+            np.sum([fit.surprise(2 * k + side, d) for k, d in enumerate(designs)], axis=0) for side in (0, 1)
         )
-        at = low - start + int(np.argmin(prefix_sums(lead[low - start : high - start])))
+        at = low - start + int(np.argmin(prefix_sums((old - new)[low - start : high - start])))
         near = max(self._size // 3, 1)
         # The first few samples after the cut are predicted from the wrong side of it.
-        settled = min(at + _LAGS, len(lead) - 1)
-        left, right = lead[max(at - near, 0) : at], lead[settled : settled + near]
-        abrupt = _is_typical(-left, -lead[:before]) and _is_typical(right, lead[after:])
+        settled = min(at + _LAGS, len(new) - 1)
+        abrupt = _is_typical(
+            old, new, slice(max(at - near, 0), at), slice(before), len(designs)
+        ) and _is_typical(new, old, slice(settled, settled + near), slice(after, None), len(designs))
         return start + at if abrupt else cut.at
 
     def _telling(self, cut: Cut) -> list[int]:
@@ -93,13 +99,14 @@ class Evidence:
     def _sides(self, cut: Cut, channel: int) -> tuple[Floats, Floats]:
         reach = min(_FRAMES_TO_TEST * self._size, self._size + _AMPLE)
         start, end = max(cut.start, cut.at - reach), min(cut.end, cut.at + reach)
-        design = self._design(channel, start, end, cut.at)
+        longest = max(min(self._size, cut.at // 3), _LAGS)
+        memories = [round(_LAGS * (longest / _LAGS) ** (k / 3)) for k in (1, 2, 3)]
+        design = self._design(channel, start, end, memories)
         return design[:, : cut.at - start], design[:, cut.at - start :]
 
-    def _design(self, channel: int, start: int, end: int, cut: int) -> Floats:
+    def _design(self, channel: int, start: int, end: int, memories: Sequence[int]) -> Floats:
         """Rows of ones, lags, long means and the samples themselves; all zero for a sample to be left out."""
-        longest = max(min(self._size, cut // 3), _LAGS)
-        memories = longest ** (1 / 3) * 4 ** (2 / 3), longest ** (2 / 3) * 4 ** (1 / 3), longest
+        longest = max([_LAGS, *memories])
         first = min(max(start, longest), end)
         design = np.zeros((_LAGS + len(memories) + 2, end - start))
         if first == end:
@@ -109,7 +116,7 @@ class Evidence:
         for lag in range(1, _LAGS + 1):
             known[lag] = past[longest - lag : -lag]
         sums = prefix_sums(past[:-1])
-        for k, memory in enumerate(map(round, memories)):
+        for k, memory in enumerate(memories):
             known[_LAGS + 1 + k] = (sums[longest:] - sums[longest - memory : -memory]) / memory
         if self._absent is not None:
             design *= ~self._absent[start:end, channel]
@@ -165,10 +172,12 @@ class _Fit:
         return np.asarray(design[0] * (self.squares(model, design) + math.log(self._variance[model])))
 
 
-def _is_typical(some: Floats, usual: Floats) -> bool:
-    """Whether the mean of `some` is near that of `usual`, allowing a little for chance."""
-    slack = min(2 * usual.std() / math.sqrt(len(some)), 0.3)
-    return bool(_TYPICAL[0] * usual.mean() - slack <= some.mean() <= _TYPICAL[1] * usual.mean() + slack)
+def _is_typical(own: Floats, other: Floats, near: slice, far: slice, channels: int) -> bool:
+    """Whether the samples `near` a cut fit their own side's model, and favour it, as those `far` from it do."""
+    lead = other - own
+    slack = min(2 * lead[far].std() / math.sqrt(len(lead[near])), 0.3)
+    favoured = lead[near].mean() >= _USUAL_LEAD * lead[far].mean() - slack
+    return bool(favoured and own[near].mean() <= own[far].mean() + _MISFIT * channels)
 
 
 def _moments(design: Floats) -> Floats:

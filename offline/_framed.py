@@ -16,7 +16,7 @@ from hinkley.offline._search import best_by_penalty
 HOPS_A_FRAME = 15
 BEAM = 400
 # Steady Gaussian noise has a burstiness of 1.
-_BURSTY = 1.5
+_BURSTY = 1.8
 _NOISE_WEIGHT = 14
 _LEAST_CAUTION = 2.0
 _MOST_CAUTION = 8.0

@@ -23,11 +23,11 @@ _LEAST_CELLS = 8
 _COMPONENTS = 2
 _PROBES, _PROBES_TIMED = 600, 200
 # The gain that is worth a cut; and, over the root of the number of samples, the most that chance gives.
-_WORTH, _WORTH_TIMED, _CHANCE = 0.09, 0.5, 4.0
+_WORTH, _WORTH_TIMED, _CHANCE = 0.09, 0.5, 3.5
 # Cuts are proposed at this lower gain, in the signal and again in each of its segments.
-_LENIENT, _DEPTH = 0.06, 2
-# A gain this large could be drift, and must come with a dip of at least this share of it.
-_DRIFT, _DIP = 0.3, 0.3
+_LENIENT, _LENIENT_TIMED, _DEPTH = 0.025, 0.06, 2
+# A gain could be drift, so it must come with a dip of at least this share of it.
+_DIP = 0.2
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Scales:
     views: list[tuple[int, int, bool]]
     probes: int
     longest: int
+    worth_a_look: float
     worth_a_cut: float
 
 
@@ -47,13 +48,21 @@ def choose_scales(signal: Floats, timed: bool) -> Scales | None:
         stride = 1 << ((repeat or 1) // (16 * WIDTH)).bit_length()
         sizes = [(WIDTH // 2, stride), *((WIDTH, stride << level) for level in range(4))]
         return Scales(
-            [(*size, slopes) for size in sizes for slopes in (False, True)], _PROBES, 24_000 * stride, _WORTH
+            [(*size, slopes) for size in sizes for slopes in (False, True)],
+            _PROBES,
+            24_000 * stride,
+            _LENIENT,
+            _WORTH,
         )
     if repeat is None:
         return None
     stride = max(1, round(repeat / WIDTH))
     return Scales(
-        [(WIDTH, stride, False), (WIDTH, 2 * stride, True)], _PROBES_TIMED, 6000 * stride, _WORTH_TIMED
+        [(WIDTH, stride, False), (WIDTH, 2 * stride, True)],
+        _PROBES_TIMED,
+        6000 * stride,
+        _LENIENT_TIMED,
+        _WORTH_TIMED,
     )
 
 
@@ -112,7 +121,7 @@ def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) ->
     least = max(_LEAST_CELLS, math.ceil(min_size / (edges[-1] // cells)))
     if 2 * least > cells:
         return {}
-    lenient = _LENIENT * penalty
+    lenient = scales.worth_a_look
 
     def propose(low: int, high: int, depth: int) -> list[int]:
         if high - low < 2 * least or not depth:
@@ -139,7 +148,7 @@ def _gain(matches: Matches, scales: Scales, low: int, cut: int, high: int) -> fl
     gain = float(both - left - right)
     chance = _CHANCE / math.sqrt(matches.edges[high] - matches.edges[low])
     strength = gain / max(scales.worth_a_cut, chance)
-    return strength if gain < _DRIFT or _dip(matches, low, cut, high) >= _DIP * gain else 0.0
+    return strength if strength < 1 or _dip(matches, low, cut, high) >= _DIP * gain else 0.0
 
 
 def _dip(matches: Matches, low: int, cut: int, high: int) -> float:

@@ -26,10 +26,22 @@ def two_regimes(n_samples=1200):
     )
 
 
+def one_change_for(cost, n_samples=1200):
+    """A change halfway, of a kind that the cost models."""
+    time = np.arange(n_samples)[:, None]
+    after = time >= n_samples // 2
+    waves = np.sin(2 * np.pi * time / np.where(after, 17, 25))
+    return (1.5 * waves if cost in ("sinusoid", "periodic", "spectral") else 2 * after) + noise(n_samples)
+
+
+def noise(n_samples, seed=0):
+    return np.random.default_rng(seed).normal(size=(n_samples, 2))
+
+
 @every_cost
 def test_any_cost_chooses_its_own_count(cost):
-    assert segment(two_regimes(), 100, cost).change_points == pytest.approx([600], abs=40)
-    assert segment(np.random.default_rng(1).normal(size=(1200, 2)), 100, cost).change_points == []
+    assert segment(one_change_for(cost), 100, cost).change_points == pytest.approx([600], abs=40)
+    assert segment(noise(1200, seed=1), 100, cost).change_points == []
     assert segment(np.full(300, 0.1), 100, cost).change_points == []
 
 
@@ -46,7 +58,7 @@ def test_a_result_is_strict_json_and_its_settings_reproduce_it(cost):
 
 @every_cost
 def test_one_run_gives_every_count_up_to_a_maximum(cost):
-    x = two_regimes(800)
+    x = one_change_for(cost)
     result = segment(x, 100, cost, max_segments=4)
     assert [len(points) for points in result.change_points_by_count] == [0, 1, 2, 3]
     assert result.change_points == result.change_points_by_count[1]
@@ -56,7 +68,7 @@ def test_one_run_gives_every_count_up_to_a_maximum(cost):
 def test_each_segment_is_summarised_in_the_signals_own_units():
     x = two_regimes() * [1, 10]
     x[5, 0] = np.nan
-    first, second = segment(pd.DataFrame(x), 50, "gaussian", n_segments=2).segments
+    first, second = segment(pd.DataFrame(x), 50, "gaussian", n_segments=2, frame_step=100).segments
     assert (first.start, first.end, second.end, second.duration) == (0, 600, 1200, 12)
     assert first.mean == pytest.approx(np.nanmean(x[:600], axis=0))
     assert first.spread == pytest.approx(np.nanstd(x[:600], axis=0))
