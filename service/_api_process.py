@@ -28,6 +28,7 @@ class _DrainingServer(uvicorn.Server):
         await self._node.compiled.wait()
         gc.collect()
         gc.freeze()
+        gc.set_threshold(20_000)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         for listener in self.servers:

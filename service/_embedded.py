@@ -56,7 +56,7 @@ class EmbeddedServer:
             cwd=self._data_dir,
             stdin=subprocess.DEVNULL,
             pass_fds=[self._lock],
-            start_new_session=True,
+            process_group=0,
             preexec_fn=_die_with_parent if sys.platform == "linux" else None,
         )
 

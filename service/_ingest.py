@@ -133,6 +133,7 @@ class Recorder:
         self._session, token, self._monitor, self._clock = opened
         self._writer = node.store.appender.writer(self._session.id, token, self._on_outcome)
         self.width = len(self._session.channels)
+        self._buffer = self._session.buffering.buffer
         self._entry_rows = entry_rows(self.width)
         self._max_gap = round(node.settings.max_gap_seconds * self._session.sample_rate)
         self._next_index = self.stored_until = self._session.next_index
@@ -146,7 +147,7 @@ class Recorder:
         self._stored = asyncio.Event()
         self._replies: list[str] = []
         self._owes_ack = False
-        self._is_finished = self._is_broken = False
+        self._is_closing = self._is_finished = self._is_broken = False
         self.has_news = asyncio.Event()
         self.failure: Refusal | None = None
         self.is_closed = False
@@ -186,7 +187,9 @@ class Recorder:
             self._anchor = None
         if alarms:
             described = [{"index": alarm.index, "body": self._describe(alarm)} for alarm in alarms]
-            write.extras = {**(write.extras or {}), "alarms": described}
+            write.extras["alarms"] = described
+        if (full_until := end - end % self._buffer) > self._next_index:
+            write.extras["seal"] = full_until
         if end >= self._next_checkpoint:
             write.checkpoint, self._checkpointed = monitor.to_bytes(), end
             # Jittered, or sessions that began together would all checkpoint in one batch.
@@ -213,6 +216,8 @@ class Recorder:
         if write.rows:
             self.stored_until, self._owes_ack = write.next_index, True
             _metrics.tally.count_write(len(write.rows) // (4 * self.width), time.monotonic() - arrived)
+        if write.found_idle and not self._is_closing:
+            self._submit(Write(self._next_index, self._next_index, extras={"wake": True}), arrived)
         if extras := write.extras:
             alarms = extras.get("alarms", [])
             _metrics.ALARMS.inc(len(alarms))
@@ -237,7 +242,8 @@ class Recorder:
     async def finish(self, close: bool = False) -> None:
         """Store what is under way and a last checkpoint; with `close`, seal the last buffer."""
         if not (self._is_broken or self._is_finished):
-            write = Write(self._next_index, self._next_index, extras={"close": True} if close else None)
+            self._is_closing = close
+            write = Write(self._next_index, self._next_index, extras={"close": True} if close else {})
             if self._checkpointed < self._next_index:
                 write.checkpoint = self._monitor.to_bytes()
             if write.checkpoint or close:
@@ -264,9 +270,9 @@ class Recorder:
     def note_time(self, index: int, device_time: float) -> None:
         self._anchor = Anchor(index, device_time)
 
-    def _keep_time(self, anchor: Anchor) -> dict[str, Any] | None:
+    def _keep_time(self, anchor: Anchor) -> dict[str, Any]:
         if not self._clock.observe(anchor):
-            return None
+            return {}
         # As text, since Redis's JSON decoder would round the digits.
         extras: dict[str, Any] = {"anchor": {"index": anchor.sample, "time": repr(anchor.time)}}
         if (measured := self._clock.measured_rate) is not None:

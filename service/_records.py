@@ -75,7 +75,6 @@ class Session(BaseModel):
     updated_at: float
     alarm_count: int = 0
     last_alarm: AlarmRecord | None = None
-    last_alarm_at: float | None = None
     measured_rate: float | None = Field(default=None, description="Samples a second by the device's clock")
     classifier: str | None = None
     incarnation: str = Field(description="Differs when an id is used again after deletion")

@@ -132,7 +132,7 @@ def _spawn_python(
         pass_fds=[listener.fileno()] if arguments[0] == "api" else [],
         env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PROMETHEUS_MULTIPROC_DIR": str(run_dir)},
         # Ctrl-C must reach only the supervisor, which stops the store last.
-        start_new_session=True,
+        process_group=0,
     )
     assert process.stdin is not None
     with contextlib.suppress(BrokenPipeError):

@@ -8,6 +8,8 @@ import signal
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 
+import uvloop
+
 from hinkley import offline
 from hinkley.service._errors import Refusal
 from hinkley.service._live_buffers import give_up_on_next_buffer, segment_next_buffer
@@ -32,7 +34,7 @@ _TURN_SECONDS = 2
 def run_worker(settings: Settings) -> None:
     configure_logs(settings.log_level)
     try:
-        asyncio.run(Worker(settings).run())
+        uvloop.run(Worker(settings).run())
     except* LayoutMismatch as mismatches:
         raise ValueError(str(mismatches.exceptions[0])) from None
 

@@ -5,7 +5,7 @@ import json
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hinkley.service._errors import Refusal
@@ -16,7 +16,7 @@ _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256
 _MAX_BATCH_BYTES = 2 * 2**20
 # A call costs as much as several frames, so a busy node lets this long pass between two.
-_GATHER_SECONDS = 0.005
+_GATHER_SECONDS = 0.008
 
 _REFUSALS = {
     b"deleted": ("not_found", "the session was deleted"),
@@ -35,7 +35,9 @@ class Write:
     statistics: bytes = b""
     checkpoint: bytes = b""
     # See `store_extras` in append.lua.
-    extras: dict[str, Any] | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
+    # Set with the outcome. The short form lacks the keys to wake the session; `wake` in extras does.
+    found_idle: bool = False
 
 
 Outcome = Callable[[Write, Refusal | None], None]
@@ -103,14 +105,27 @@ class _Lane:
 
     async def _store(self, batch: list[tuple[Writer, Write]]) -> None:
         keys: list[bytes] = []
-        arguments: list[bytes | int | str] = [self._event_backlog]
+        arguments: list[bytes] = []
+        forms = ""
         for writer, write in batch:
-            keys += writer.keys
-            arguments += (writer.session, writer.token, write.expected, write.next_index)
-            arguments += (write.rows, write.statistics, write.checkpoint)
-            arguments.append(json.dumps(write.extras) if write.extras else b"")
+            arguments += (
+                writer.token,
+                b"%d" % write.expected,
+                b"%d" % write.next_index,
+                write.rows,
+                write.statistics,
+            )
+            if write.extras or write.checkpoint:
+                forms += "l"
+                keys += writer.keys
+                arguments += (writer.session, write.checkpoint, json.dumps(write.extras).encode())
+            else:
+                forms += "s"
+                keys += writer.keys[:2]
         try:
-            outcomes = await self._redis.commit(evaluate(_APPEND, keys, *arguments))
+            outcomes = await self._redis.commit(
+                evaluate(_APPEND, keys, self._event_backlog, forms, *arguments)
+            )
         except Refusal as refusal:
             # Those that queued meanwhile would each wait out the same timeout.
             batch += self._waiting
@@ -119,4 +134,5 @@ class _Lane:
                 writer.on_outcome(write, refusal)
             return
         for (writer, write), outcome in zip(batch, outcomes, strict=True):
-            writer.on_outcome(write, None if outcome == b"stored" else Refusal(*_REFUSALS[outcome]))
+            write.found_idle = outcome == b"stored_while_idle"
+            writer.on_outcome(write, Refusal(*_REFUSALS[outcome]) if outcome in _REFUSALS else None)

@@ -10,9 +10,9 @@ end
 local updated_at, next_index = number('updated_at'), number('next_index')
 if not updated_at then return redis.call('ZREM', s.due, s.id) end
 
-if redis.call('HGET', s.meta, 'state') == 'open' and now >= updated_at + idle then
+if now >= updated_at + idle then
   seal(s, next_index)
-  set_state(s, 'idle')
+  if redis.call('HGET', s.meta, 'state') == 'open' then set_state(s, 'idle') end
 end
 local is_open = redis.call('HGET', s.meta, 'state') == 'open'
 if not is_open and now >= updated_at + result_retention then return remove(s) end
@@ -46,7 +46,7 @@ end
 local forgotten = older_than(result_retention)
 if forgotten > 0 then
   redis.call('XTRIM', s.alarms, 'MINID', whole(forgotten))
-  if redis.call('XLEN', s.alarms) == 0 then redis.call('HDEL', s.meta, 'last_alarm', 'last_alarm_at') end
+  if redis.call('XLEN', s.alarms) == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
   redis.call('ZREMRANGEBYSCORE', s.buffers, '-inf', '(' .. whole(math.min(forgotten, segmented_until)))
   redis.call('ZREMRANGEBYSCORE', s.ages, '-inf', string.format('(%.3f', now - 2 * result_retention))
 end

@@ -47,6 +47,7 @@ def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
         with subscriber(service, session="paused") as events, gateway(service, "paused") as socket:
             for start, end in ((0, 1234), (1234, 1900), (1900, 5555), (5555, len(signal))):
                 socket.stream(signal[start:end], start)
+                events.until(state="open")
                 events.until(state="idle", next_index=end)
                 service.segments("paused", end)
         record(service, "unbroken", signal)
