@@ -1,7 +1,7 @@
 """The end of each frame: hold every detector against its threshold, and merge them into one alarm."""
 
-from hinkley.detectors._calibration import count_near_misses, set_thresholds
-from hinkley.detectors._floor import update_floors
+from hinkley.detectors._calibration import set_thresholds, watch_peaks
+from hinkley.detectors._floor import least_variance, update_floors
 from hinkley.detectors._kullback import effect_size, take_evidence
 from hinkley.detectors._layout import (
     DELTA_SQUARED,
@@ -15,8 +15,8 @@ from hinkley.detectors._layout import (
     State,
     routine,
 )
-from hinkley.detectors._spectral import test_spectra
-from hinkley.detectors._windows import close_frame, test_energy, test_level, test_significance
+from hinkley.detectors._spectral import measure_spectra
+from hinkley.detectors._windows import close_frame, measure_energy, measure_level, measure_significance
 
 
 @routine()
@@ -51,7 +51,7 @@ def decide(state: State, frame: int) -> bool:
     if not head.due:
         if not firing:
             if plan.whiten and not plan.paper:
-                count_near_misses(state, frame)
+                watch_peaks(state, frame)
             return False
         head.due = frame + plan.gather
         head.onset = state.tests[1, plan.channels].onset
@@ -71,21 +71,21 @@ def _run_tests(state: State, frame: int) -> None:
     set_thresholds(state)
     _read_kullback(state)
     if plan.column[DELTA_SQUARED] >= 0 and end % (plan.half_window // HOPS) == 0:
-        test_spectra(state, end)
+        measure_spectra(state, end)
     if plan.whiten:
         for feature in range(2):
             if plan.column[ENERGY if feature else LEVEL] >= 0:
-                test_significance(state, frame, feature)
+                measure_significance(state, frame, feature)
         return
     if plan.column[LEVEL] >= 0:
-        test_level(state, frame)
+        measure_level(state, frame)
     if plan.column[ENERGY] >= 0:
         # A movement that builds up, or dies down, over a few seconds is one change.
         detector = state.detectors[ENERGY]
         detector.ready, detector.effect, head.direction = 0, 0.0, 0
         for direction in range(-1, 2, 2):
             if frame >= (head.no_rise_until if direction > 0 else head.no_fall_until):
-                effect = test_energy(state, frame, direction)
+                effect = measure_energy(state, frame, direction)
                 if effect > detector.effect:
                     detector.effect = effect
                     head.direction = direction if effect > 0.5 * plan.least_effect[ENERGY] else 0
@@ -96,13 +96,13 @@ def _read_kullback(state: State) -> None:
     plan, scalar = state.plan, state.detectors[SCALAR]
     sized = not (plan.whiten or plan.paper)
     scalar.evidence = scalar.effect = 0.0
-    for form in range(2 if plan.group_stages else 1):
+    for form in range((plan.stages > 0) + (plan.group_stages > 0)):
         total, ready, best = 0.0, 0, 0.0
         for c in range(plan.channels):
             channel, test = state.channels[c], state.tests[form, c]
             if channel.group_age < plan.group_learning if form else channel.age < plan.learning:
                 continue
-            effect = effect_size(test, channel.floor) if sized else 0.0
+            effect = effect_size(test, least_variance(state, c)) if sized else 0.0
             total, ready = total + effect, ready + (test.long_variance > 0 or test.peak > 1)
             if form:
                 continue

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hinkley.detectors._layout import TINY, State, routine
+from hinkley.detectors._floor import least_variance
+from hinkley.detectors._layout import State, routine
 
 _LEAST_GAIN = 8.0  # Twice the log-likelihood ratio at which a split beats the Page-Hinkley onset.
+_NEARBY = 32  # In samples.
 _SIGNIFICANT = 3.0  # In standard errors.
 _LEAST_LEVEL, _LEAST_POWER, _LEAST_FREQUENCY = 0.5, math.log(1.5), math.log(1.15)
 
@@ -17,11 +19,20 @@ def describe(state: State, c: int, end: int) -> None:
     """Set the onset, the magnitude and the three kinds of change, of which 1 or more is worth naming."""
     plan, channel = state.plan, state.channels[c]
     start = end - max(2, min(channel.watched, plan.history))
-    floor = channel.floor + 1e-9 * channel.power + TINY
+    floor = least_variance(state, c)
     onset, gain = _best_split(state.watched, c, start, end, end - plan.lookback, floor)
-    channel.onset = onset if gain > _LEAST_GAIN or not plan.whiten else min(state.tests[0, c].onset, end - 1)
+    if plan.whiten:
+        # The history goes back further, through the time in which the models learnt. And it is not clipped,
+        # so it places a large change more exactly.
+        start = end - max(2, min(channel.age, plan.history))
+        exact, exact_gain = _best_split(state.history, c, start, end, onset - _NEARBY, floor)
+        if exact_gain > 4 * max(gain, _LEAST_GAIN) and exact < onset + _NEARBY:
+            onset = exact
+        elif gain < _LEAST_GAIN and state.tests[0, c].onset < end - _NEARBY:
+            onset = state.tests[0, c].onset
+    channel.onset = onset
 
-    split = max(start + 1, min(channel.onset, end - 1))
+    split = max(start + 1 + (end - start) // 16, min(channel.onset, end - 4))
     mean0, v0, rho0 = _moments(state.history, c, start, split, floor)
     mean1, v1, rho1 = _moments(state.history, c, split, end, floor)
     n0, n1 = split - start, end - split

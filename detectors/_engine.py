@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from hinkley.detectors._decision import decide
 from hinkley.detectors._describe import describe
 from hinkley.detectors._filters import apply_sections
+from hinkley.detectors._floor import least_variance
 from hinkley.detectors._intake import admit
-from hinkley.detectors._kullback import clear_test, step_models
+from hinkley.detectors._kullback import clear_test, step_models, weigh_sample
 from hinkley.detectors._lattice import RESIDUAL, clear_channel
-from hinkley.detectors._layout import DETECTOR_COUNT, MAX_BANDS, Record, State, carve, routine
+from hinkley.detectors._layout import DETECTOR_COUNT, MAX_BANDS, Record, State, open_state, routine
 
 FINISHED, INFINITE = 0, -1
 
@@ -39,7 +40,7 @@ def advance(
                 infinite |= math.isinf(block[row, c])
         if infinite:
             return INFINITE
-    state = carve(memory)
+    state = open_state(memory)
     plan, index = state.plan, position + first_row
     sample, rows_in_sample = divmod(index, plan.decimation)
     frame, samples_in_frame = divmod(sample, plan.frame)
@@ -94,7 +95,11 @@ def _take_sample(state: State, sample: int) -> None:
         if _review_holes(channel, plan.order, good) and plan.whiten:
             _restart(state, c, sample, 0)
         state.history[slot, c] = min(max(value, -_FLOAT32_MAX), _FLOAT32_MAX)
-        _centre(channel, plan.trend_memory, value, sample * plan.channels + c)
+        _centre(channel, plan.trend_memory, value)
+        # A trace of noise keeps least squares well posed on silence, pure tones and copies of a channel.
+        channel.centred += 0.05 * math.sqrt(least_variance(state, c)) * _noise(sample * plan.channels + c)
+        if plan.stages:
+            weigh_sample(state, c)
         if not plan.whiten:
             passed = 0.0
             for band in range(plan.bands):
@@ -103,7 +108,7 @@ def _take_sample(state: State, sample: int) -> None:
                 passed += output
             _watch(state, c, slot, value, value if plan.floor else passed)
 
-    for form in range(2 if plan.group_stages else 1):
+    for form in range((plan.stages > 0) + (plan.group_stages > 0)):
         step_models(state, form, sample)
         for c in range(plan.channels):
             channel, residual = state.channels[c], state.lanes[RESIDUAL, 2 * c]
@@ -119,7 +124,7 @@ def _review_holes(channel: Record, order: int, good: int) -> bool:
     """Decide whether this sample is usable. True if the way of treating holes has changed.
 
     A hole spoils predictions until it has left the models' memory. But where holes are so common that
-    little would be left, the short ones are bridged, and count as part of the signal.
+    little would be left, the samples after a short one are used all the same.
     """
     channel.hole = 0 if good else channel.hole + 1
     channel.hole_rate += ((channel.hole == 1) + 1e-9 - channel.hole_rate) / 512
@@ -127,29 +132,33 @@ def _review_holes(channel: Record, order: int, good: int) -> bool:
     changed, channel.lenient = lenient != (channel.lenient != 0), lenient
     if channel.hole > (_SHORT_HOLE if lenient else 0):
         channel.distrust = max(channel.distrust, order + 1)
-    channel.usable = channel.distrust <= 0
+    channel.usable = channel.distrust <= 0 and good != 0
     channel.distrust = max(channel.distrust - 1, 0)
     return bool(changed)
 
 
 @routine()
-def _centre(channel: Record, memory: float, value: float, seed: int) -> None:
+def _centre(channel: Record, memory: float, value: float) -> None:
     """Take away a running straight line, since the models have no term for an offset or a drift."""
     channel.trend += channel.slope
     if channel.age == 0:
         channel.trend, channel.slope = value, 0.0
-    centred = value - channel.trend
+    channel.centred = centred = value - channel.trend
     if channel.usable:
         channel.age += 1
-        n = min(channel.age + 8.0, memory)
+        n = min(channel.age + 1.0, memory)
         gain = 2 / (n * (n + 1))
         channel.trend += (2 * n - 1) * gain * centred
         channel.slope += 3 * gain * centred
         channel.power += (centred * centred - channel.power) * (n + 1) * gain / 2
-    # A trace of noise keeps least squares well posed on pure tones and on copies of a channel.
+
+
+@routine()
+def _noise(seed: int) -> float:
+    """A hash, uniform between −1 and 1."""
     mixed = (seed & 0xFFFFFFF) * 0x2C1B3C6D & 0xFFFFFFFF
     mixed = (mixed ^ mixed >> 15) * 0x297A2D39 & 0xFFFFFFFF
-    channel.centred = centred + 1e-6 * math.sqrt(channel.power) * ((mixed ^ mixed >> 15) / 2**31 - 1)
+    return (mixed ^ mixed >> 15) / 2**31 - 1
 
 
 @routine()
@@ -166,7 +175,7 @@ def _switch(state: State, c: int, sample: int) -> None:
     """A channel has died or come alive."""
     channel = state.channels[c]
     channel.active, channel.usable, channel.centred = state.intakes[c].alive, 0, 0.0
-    channel.distrust, channel.hole = state.plan.settle, 0
+    channel.distrust, channel.hole, channel.suspicion = state.plan.settle, 0, 0.0
     for band in range(MAX_BANDS):
         for at in range(4):
             channel.band_sections[band, at // 2, at % 2] = 0.0
@@ -177,9 +186,9 @@ def _switch(state: State, c: int, sample: int) -> None:
 def _restart(state: State, c: int, sample: int, keep: int) -> None:
     """Forget all that channel `c` has learnt but its last `keep` frames, and its group's vectorial models."""
     plan, channel = state.plan, state.channels[c]
-    channel.age = channel.counted = channel.scatter_frames = 0
+    channel.age = channel.counted = channel.scatter_frames = channel.scores = 0
     channel.frames, channel.watched = min(channel.frames, keep), min(channel.watched, keep * plan.frame)
-    channel.power = 0.0
+    channel.power = channel.wildness = 0.0
     for feature in range(1 + MAX_BANDS):
         channel.sums[feature] = 0.0
     if channel.frames == 0:
@@ -193,6 +202,8 @@ def _restart(state: State, c: int, sample: int, keep: int) -> None:
         state.channels[member].group_age = 0
         clear_channel(state.vector_cells, member)
         clear_test(state.tests[1, member], sample)
+    for form in range(2):
+        clear_test(state.tests[form, plan.channels], sample)
 
 
 @routine()
@@ -210,9 +221,7 @@ def _raise_alarm(state: State, frame: int) -> None:
             head.start = min(head.start, end - min(state.channels[c].watched, plan.history))
             describe(state, c, end)
         _restart(state, c, end, plan.keep)
-    for form in range(2):
-        clear_test(state.tests[form, plan.channels], end)
     for d in range(DETECTOR_COUNT):
         detector = state.detectors[d]
-        detector.near = detector.ready = 0
-        detector.evidence = detector.effect = 0.0
+        detector.ready = 0
+        detector.evidence = detector.effect = detector.excess = 0.0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hinkley.detectors._alarm import Alarm, Kind
 from hinkley.detectors._intake import LOST, RESTORED
-from hinkley.detectors._layout import VECTORIAL, Record, records
+from hinkley.detectors._layout import LAYOUT, VECTORIAL, Record
 from hinkley.detectors._settings import DETECTORS
 
 _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
@@ -20,7 +20,9 @@ class Explainer:
     """Reads one monitor's events, and clears them."""
 
     def __init__(self, memory: NDArray[np.uint8], plan: Record, names: tuple[str, ...] | None) -> None:
-        self._head, self._detectors, self._intakes, self._channels, self._watched = records(memory, plan)
+        self._head, self._detectors, self._intakes, self._channels, self._watched = (
+            LAYOUT.view(memory, part) for part in ("head", "detectors", "intakes", "channels", "watched")
+        )
         self._decimation, self._names = int(plan.decimation), names
         self._group_size = int(plan.group_size)
 
@@ -40,8 +42,7 @@ class Explainer:
             events[:] = 0
         return alarms
 
-    def last_sign_of_life(self) -> int:
-        """The latest row that held a good value, or that still waits to be judged."""
+    def last_good_row(self) -> int:
         return int(self._intakes["last_good"].max())
 
     def _change(self, index: int) -> list[Alarm]:

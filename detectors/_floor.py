@@ -8,10 +8,20 @@ is a share of each sensor's usual activity.
 
 from hinkley.detectors._layout import TINY, State, routine
 
+_PRECISION = 1e-7  # Of a channel's power. Less is rounding, or what is left of a pure tone or of a copy.
+
 # Bounds on mean square / activity. Below them a sensor has no steady part; above them the steady part is an
 # offset, since no accelerometer is that quiet.
 _LEAST_STEADINESS, _MOST_STEADINESS = 6.0, 1e9
 _ASSUMED_STEADINESS = 50.0  # That of a walk.
+
+
+@routine()
+def least_variance(state: State, c: int) -> float:
+    """What every test adds to a variance: the noise floor, and the limits of the sensor and of float32."""
+    channel, intake = state.channels[c], state.intakes[c]
+    rounding = 0.16 * intake.quantum**2 if intake.flickers else 0.0
+    return float(channel.floor + rounding + _PRECISION * channel.power + TINY)
 
 
 @routine()

@@ -10,7 +10,7 @@ from hinkley.detectors._layout import MAX_SECTIONS, Record, routine
 LOST, RESTORED = 1, 2
 
 _STEP_MEMORY = 32
-_WILD_STEP = 6.0  # In typical steps.
+_WILD_STEP, _ABSURD_STEP = 6.0, 1e6  # In typical steps.
 
 
 @routine()
@@ -42,15 +42,21 @@ def _judge(intake: Record, lost_after: int, value: float, following: float) -> b
             intake.stuck = 1
         return not intake.stuck
 
-    wild = intake.seen > 8 and abs(step) > _WILD_STEP * typical
+    if lively and intake.seen > _STEP_MEMORY and abs(step) > _ABSURD_STEP * typical:
+        if intake.alive or following == value:
+            return False
+        intake.seen = 0  # It has lasted until the channel was given up, so it is the signal now.
+    wild = intake.seen + intake.repeats > 8 and abs(step) > _WILD_STEP * typical
     if wild and not intake.stuck and abs(following - intake.previous) < 0.4 * abs(step) - intake.quantum:
         return False
     repeats = 0 if intake.stuck and intake.repeats >= lost_after - 1 else intake.repeats
     intake.longest_run = max(0.998 * intake.longest_run, repeats)
     railed = wild and lively and following == value and intake.longest_run < 1
     if intake.seen and not (railed or intake.stuck):
-        gain = min(1.0, (repeats + 1) / min(intake.seen, _STEP_MEMORY))
-        intake.typical_step += gain * (abs(step) / (repeats + 1) - typical)
+        gain = 1 / _STEP_MEMORY if intake.seen >= _STEP_MEMORY else 1 / intake.seen
+        intake.typical_step = max(1 - gain * (repeats + 1), 0.0) * typical + gain * abs(step)
+        # The smallest step is the sensor's quantum only if steps come close together.
+        intake.flickers |= intake.seen > 1 and repeats < _STEP_MEMORY
         if abs(step) < intake.quantum or intake.quantum == 0:
             intake.quantum = abs(step)
     intake.previous, intake.repeats, intake.stuck = value, 0, railed

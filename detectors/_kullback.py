@@ -2,15 +2,18 @@
 
 import math
 
-from hinkley.detectors._lattice import CONVERSION, FORGETTING, FORWARD, GAMMA, RESIDUAL, lattice_step
-from hinkley.detectors._layout import FUSED, SCALAR, TINY, VECTORIAL, Record, State, routine
+from hinkley.detectors._floor import least_variance
+from hinkley.detectors._lattice import CONVERSION, FORGETTING, FORWARD, GAMMA, RESIDUAL, lattice_step, predict
+from hinkley.detectors._layout import FUSED, SCALAR, VECTORIAL, Record, State, routine
 
 PAPER_DRIFT = 0.1  # The δ of the paper's Page-Hinkley test.
 
 _CLIP = 2.5  # Residuals count for at most this many standard deviations.
 _STAKE = 0.25  # The largest standard deviation of a bet; more could lose everything in one sample.
-_MAX_ODDS = 1e30
-_PRECISION = 1e-9  # Of a channel's power. A residual below it is rounding, or a copy of another channel.
+_WILD = 5.0  # In standard deviations.
+_FIRST_AGE = 6  # By now the power of the signal is roughly known.
+_YOUTH_FEE = 10.0  # Divided by the age of the models.
+_LOW_ODDS, _MAX_ODDS = 150.0, 1e30
 
 
 @routine(from_python=True)
@@ -32,6 +35,29 @@ def brownian_threshold(interval: float, drift: float, variance: float) -> float:
 
 
 @routine()
+def weigh_sample(state: State, c: int) -> None:
+    """Give the models their own prediction for a hole, and a wild sample little weight.
+
+    At full weight, one large step would teach both models at once that the signal is a random walk.
+    """
+    channel, test = state.channels[c], state.tests[0, c]
+    channel.weight = channel.usable
+    if channel.age < state.plan.learning:
+        return
+    prediction = predict(state.scalar_cells, c)
+    if channel.hole:
+        channel.centred = prediction if channel.hole <= state.plan.order else 0.0
+    elif not state.plan.paper:
+        error, limit = (channel.centred - prediction) ** 2, _WILD**2 * least_variance(state, c)
+        error /= _WILD**2 * test.long_variance + limit
+        size = channel.centred**2 / (_WILD**2 * channel.power + limit)
+        # Distrust fades over a few samples, or over many after a silent channel has moved.
+        channel.wildness = min(max(error, size, channel.wildness / 3), 1e140)
+        if channel.wildness > 1:
+            channel.weight /= channel.wildness**2
+
+
+@routine()
 def step_models(state: State, form: int, sample: int) -> None:
     """Feed the centred samples to the scalar (`form` 0) or vectorial (1) models and their tests.
 
@@ -40,41 +66,46 @@ def step_models(state: State, form: int, sample: int) -> None:
     plan, lanes = state.plan, state.lanes
     size, learning = (plan.group_size, plan.group_learning) if form else (1, plan.learning)
     for first in range(0, plan.channels, size):
-        members = range(first, min(first + size, plan.channels))
-        usable = True
+        members, weight = range(first, min(first + size, plan.channels)), 1.0
         for c in members:
-            usable &= bool(state.channels[c].usable or not state.channels[c].active)
+            if state.channels[c].active:
+                weight = min(weight, state.channels[c].weight)
         for c in members:
             channel = state.channels[c]
-            learns = usable and channel.active != 0
+            channel.model_weight = weight * channel.active
+            learns = channel.model_weight > 0
             if form:
                 channel.group_age += learns
             age = channel.group_age if form else channel.age
             # A fast start-up forgets the zeros that a pre-windowed lattice assumes before its first sample.
-            young = 3 / max(age, 6)
-            long = young if 2 * age < learning else 1 / plan.long_memory
-            short = max(young, 1 / plan.short_memory)
-            lanes[FORWARD, 2 * c] = lanes[FORWARD, 2 * c + 1] = channel.centred
-            lanes[GAMMA, 2 * c] = lanes[GAMMA, 2 * c + 1] = learns
+            young = 3 / max(age - 2 * plan.order - _FIRST_AGE, 6)
+            long = young if 2 * age < learning else plan.long_forgetting
+            short = max(young, plan.short_forgetting)
+            value = channel.centred
+            if age <= _FIRST_AGE:
+                # The first fits divide by the first sample again and again, so it is made a large one.
+                value = 4 * math.sqrt(channel.power) * channel.active if age == _FIRST_AGE else 0.0
+            lanes[FORWARD, 2 * c] = lanes[FORWARD, 2 * c + 1] = value
+            lanes[GAMMA, 2 * c] = lanes[GAMMA, 2 * c + 1] = channel.model_weight
             lanes[FORGETTING, 2 * c], lanes[FORGETTING, 2 * c + 1] = 1 - long * learns, 1 - short * learns
     cells = state.vector_cells if form else state.scalar_cells
-    lattice_step(cells, lanes, size, plan.group_order if form else plan.order)
+    lattice_step(cells, lanes, plan.channels, size, plan.group_order if form else plan.order)
 
     pooled = pooled_spread = inflow = 0.0
     for c in range(plan.channels):
         channel, test = state.channels[c], state.tests[form, c]
         age = channel.group_age if form else channel.age
-        if lanes[CONVERSION, 2 * c] == 0 or 2 * age <= learning:
+        if channel.model_weight == 0 or 2 * age <= learning:
             continue
         w, spread, lanes[RESIDUAL, 2 * c] = _compare(
             test,
             plan,
             age - learning // 2,
-            channel.floor + _PRECISION * channel.power + TINY,
+            least_variance(state, c),
             lanes[RESIDUAL, 2 * c],
             lanes[RESIDUAL, 2 * c + 1],
-            lanes[CONVERSION, 2 * c],
-            lanes[CONVERSION, 2 * c + 1],
+            lanes[CONVERSION, 2 * c] / channel.model_weight,
+            lanes[CONVERSION, 2 * c + 1] / channel.model_weight,
         )
         if age >= learning:
             pooled, pooled_spread = pooled + w, pooled_spread + spread
@@ -85,7 +116,7 @@ def step_models(state: State, form: int, sample: int) -> None:
     if pooled_spread > 0:
         test = state.tests[form, plan.channels]
         # Correlated channels make the sum swing more widely than its terms' variances say.
-        spread = pooled_spread * (1 + max(test.inflation, 0.0))
+        spread = pooled_spread * min(1 + max(test.inflation, 0.0), plan.channels)
         swing = min(pooled * pooled, 9 * spread) / pooled_spread
         test.inflation += (min(swing, 4.0 * plan.channels) - 1 - test.inflation) / (64 + min(test.count, 960))
         detector = state.detectors[VECTORIAL if form else FUSED]
@@ -99,7 +130,7 @@ def _compare(
     """Return w, its variance given the past, and the long residual as it was used."""
     v0, v1 = test.long_variance + floor, test.short_variance + floor
     gap = e1 - e0  # The models' predictions differ by this; it does not depend on the new sample.
-    test.disagreement += max(1 / count, 1 / plan.short_memory) * (gap * gap - test.disagreement)
+    test.disagreement += max(1 / count, plan.short_forgetting) * (gap * gap - test.disagreement)
     if not plan.paper:
         # So scaled, a young model's residuals have the variance of an old one's.
         e0, e1 = e0 * math.sqrt(gamma0), e1 * math.sqrt(gamma1)
@@ -111,8 +142,8 @@ def _compare(
     # The second term keeps the mean at zero although the floor inflates v0.
     w = kullback(e0, e0 + gap, v0, v1) + 0.5 * (1 - r) * floor / v0
     spread = 0.5 * (1 - r) ** 2 + r * gap * gap / v1
-    test.long_variance += max(1.5 / (count + 0.5), 1 / plan.long_memory) * (e0 * e0 - test.long_variance)
-    test.short_variance += max(3 / (count + 2), 1 / plan.short_memory) * (e1 * e1 - test.short_variance)
+    test.long_variance += max(1.5 / (count + 0.5), plan.long_forgetting) * (e0 * e0 - test.long_variance)
+    test.short_variance += max(3 / (count + 2), plan.short_forgetting) * (e1 * e1 - test.short_variance)
     return w, spread, e0
 
 
@@ -135,13 +166,25 @@ def _page_hinkley(test: Record, paper: int, w: float, spread: float, sample: int
             test.onset = sample + 1
         return 0.0
     stake = 1.0 if spread < _STAKE**2 else _STAKE / math.sqrt(spread)
-    odds = max(test.odds, 1.0) * max(1 + stake * w, 0.02)
+    # Where the models are of too low an order, w has a small mean after all. It is learnt while the odds
+    # are low, and charged as a fee once it is beyond doubt. Young models, marked by their start, pay one too.
+    if test.odds < _LOW_ODDS:
+        test.bets = min(test.bets + 1, 1e6)
+        test.mean_gain += (stake * w - test.mean_gain) / test.bets
+    fee = max(test.mean_gain - 0.25 / math.sqrt(test.bets + 1), 0.0) + _YOUTH_FEE / (test.count + 96)
+    odds = max(test.odds, 1.0) * max(1 + stake * w - fee, 0.02)
     test.odds = min(odds, _MAX_ODDS)
     test.peak = max(test.peak, test.odds)
     if odds > 1:
         return 0.0
     test.onset = sample + 1
     return float(1 - odds)
+
+
+@routine(inline=True)
+def maturity(channel: Record) -> float:
+    """Discounts evidence drawn from the residuals of a young model, which still shrink as it learns."""
+    return float(channel.age / (channel.age + 64))
 
 
 @routine()
@@ -158,7 +201,7 @@ def take_evidence(test: Record, plan: Record) -> float:
 @routine()
 def effect_size(test: Record, floor: float) -> float:
     """log(1 + J), where J is the Kullback divergence between the two models, both ways."""
-    v0, v1 = test.long_variance + floor + TINY, test.short_variance + floor + TINY
+    v0, v1 = test.long_variance + floor, test.short_variance + floor
     return math.log(0.5 * (v0 / v1 + v1 / v0 + test.disagreement * (1 / v0 + 1 / v1)))
 
 

@@ -14,7 +14,7 @@ from hinkley.detectors._alarm import Alarm
 from hinkley.detectors._checkpoint import MAX_INDEX, Checkpoint, decode, encode
 from hinkley.detectors._engine import INFINITE, advance
 from hinkley.detectors._explain import Explainer
-from hinkley.detectors._layout import STATE_VERSION, allocate
+from hinkley.detectors._layout import LAYOUT, STATE_VERSION, allocate
 from hinkley.detectors._plan import choose_detectors, make_plan
 from hinkley.detectors._settings import check_settings
 
@@ -67,7 +67,8 @@ class Monitor:
             sample_rate, channels, preset, false_alarms_per_hour, detectors, sensitivity, thresholds
         )
         plan = make_plan(settings)
-        self._memory, self._stored_from = allocate(plan)
+        self._memory = allocate(plan)
+        self._stored_from = LAYOUT.offset(self._memory, "head")
         names = None if isinstance(settings.channels, int) else settings.channels
         self._explainer = Explainer(self._memory, plan, names)
         self._detectors = choose_detectors(settings)
@@ -141,8 +142,8 @@ class Monitor:
         gap = np.full((min(int(n), _GAP_ROWS), self._width), np.nan, _FLOAT32)
         alarms = self.update(gap[:1])  # The door judges each row when the next arrives.
         # Once every channel is lost and every wait is over, more NaN changes nothing but the position.
-        waits = (plan.gather + plan.half_window) * plan.frame * plan.decimation + 2 * self._step
-        still = min(end, self._explainer.last_sign_of_life() + int(plan.lost_after + waits))
+        waits = plan.lost_after + plan.half_window * plan.decimation + 2 * self._step
+        still = min(end, min(self._explainer.last_good_row(), self._next_index) + int(waits))
         while self._next_index < still:
             alarms += self.update(gap[: still - self._next_index])
         self._next_index, self._statistics = end, self._statistics[:0]
@@ -178,7 +179,7 @@ class Monitor:
     def _as_block(self, values: ArrayLike) -> NDArray[np.float32]:
         """Read-only, so that one compiled kernel serves every caller."""
         if type(values) is np.ndarray and values.dtype is _FLOAT32 and values.ndim == 2:
-            block = np.require(values, requirements="CA").view()
+            block = np.require(values, requirements=["C", "A"]).view()
         else:
             with np.errstate(over="ignore"):
                 block = as_signal(values, "block").astype(_FLOAT32, order="C")

@@ -47,9 +47,9 @@ def make_plan(settings: Settings) -> Record:
         plan.decimation = max(1, int(settings.sample_rate / preset.rate + 0.25))
         rate = max(settings.sample_rate / plan.decimation, preset.lowest_rate)
     _plan_filters(plan, preset, rate)
-    _plan_models(plan, preset, rate, "kullback_vectorial" in detectors)
+    _plan_models(plan, preset, rate, detectors)
     _plan_windows(plan, preset, rate)
-    _plan_thresholds(plan, preset, settings, len(detectors))
+    _plan_thresholds(plan, preset, settings, detectors)
     return plan
 
 
@@ -72,13 +72,16 @@ def _plan_filters(plan: Record, preset: Preset, rate: float) -> None:
     plan.settle = round(preset.settle * rate)
 
 
-def _plan_models(plan: Record, preset: Preset, rate: float, vectorial: bool) -> None:
+def _plan_models(plan: Record, preset: Preset, rate: float, detectors: tuple[str, ...]) -> None:
     plan.order, plan.learning = preset.order, max(round(preset.learning * rate), 10 * preset.order)
-    plan.short_memory = max(preset.short_memory * rate, 5 * preset.order)
-    plan.long_memory, plan.trend_memory = preset.long_memory * rate, preset.trend_memory * rate
+    plan.short_forgetting = 1 / max(preset.short_memory * rate, 5 * preset.order)
+    plan.long_forgetting, plan.trend_memory = 1 / (preset.long_memory * rate), preset.trend_memory * rate
     plan.group_size = math.ceil(plan.channels / math.ceil(plan.channels / preset.group_size))
     plan.group_order = min(preset.order, preset.group_terms // plan.group_size)
-    plan.group_stages = stage_count(plan.group_size, plan.group_order) if vectorial else 0
+    if plan.whiten or any(name.startswith("kullback") for name in detectors):
+        plan.stages = plan.order
+    if "kullback_vectorial" in detectors:
+        plan.group_stages = stage_count(plan.group_size, plan.group_order)
     plan.group_learning = max(plan.learning, 8 * plan.group_stages)
 
 
@@ -96,18 +99,24 @@ def _plan_windows(plan: Record, preset: Preset, rate: float) -> None:
     plan.lookback = round(preset.lookback * rate)
 
 
-def _plan_thresholds(plan: Record, preset: Preset, settings: Settings, detectors: int) -> None:
+def _plan_thresholds(plan: Record, preset: Preset, settings: Settings, detectors: tuple[str, ...]) -> None:
     samples_an_hour = 3600 * settings.sample_rate / plan.decimation
     asked = settings.false_alarms_per_hour or _DEFAULT_FALSE_ALARMS_PER_HOUR
     interval = samples_an_hour / (asked * settings.sensitivity**3)
+    # The detectors share the rate. The forms of the Kullback test often raise the same alarm, and on one
+    # channel always.
+    repeats = max(sum(name.startswith("kullback") for name in detectors) - 1, 0)
+    shares = len(detectors) - repeats * (1.0 if plan.channels == 1 else 0.25)
     # Nothing can fire while the models learn, so the rest of the time must make up for it.
-    plan.interval = detectors * max(interval - 1.5 * plan.learning, interval / 4, 16)
+    plan.interval = shares * max(interval - 1.5 * plan.learning, interval / 4, 16)
+    plan.log_interval, plan.most_trim = math.log(plan.interval), 2 + math.log(plan.channels)
     if plan.paper:
         level = min(plan.half_window / HOPS / (plan.interval * plan.channels), 0.25)
         plan.spectral_threshold = paper_threshold(level, plan.half_window // (2 * SPECTRAL_BANDS))
     # The swings of steady noise grow as the root of the log of the time that one waits.
     caution = math.sqrt(1 - math.log(asked / _DEFAULT_FALSE_ALARMS_PER_HOUR) / 10) / settings.sensitivity
-    plan.least_effect = [caution * preset.least_effect.get(name, 0.0) for name in DETECTORS]
+    least = preset.least_effect if "energy" in detectors else preset.least_effect | preset.without_energy
+    plan.least_effect = [caution * least.get(name, 0.0) for name in DETECTORS]
     plan.least_fall = preset.least_fall
     sensors = min(plan.channels // plan.sensor_size, 10)
     plan.focal = 1 + (preset.focal - 1) * math.log(sensors, 8)

@@ -41,6 +41,7 @@ class Preset:
 
     # What is large enough to report.
     least_effect: dict[str, float] = field(default_factory=dict)
+    without_energy: dict[str, float] = field(default_factory=dict)  # When others must do its work too.
     least_fall: float = 1.0  # As a multiple of the least rise in energy.
     focal: float = 1.0  # One sensor among eight must change this many times as much as all together.
     floor: float = 0.0  # The floors are shares of gravity.
@@ -56,18 +57,22 @@ class Preset:
     repeat: float = 0.0  # and for this long none for a further rise, or fall, in energy.
 
 
+def _each(*values: float) -> dict[str, float]:
+    return dict(zip(DETECTORS, values, strict=True))
+
+
 PRESETS = {
     "generic": Preset(
         detectors=DETECTORS,
         rate=None,
         frame=8,
         history=512,
-        order=8,
+        order=12,
         group_size=8,
         group_terms=24,
-        learning=96,
+        learning=160,
         short_memory=256,
-        trend_memory=4096,
+        trend_memory=2048,
         half_window=128,
         level_window=96,
         rise_window=64,
@@ -91,22 +96,23 @@ PRESETS = {
         long_memory=20,
         trend_memory=20,
         half_window=64,
-        bands=((0.8, 10, 1),),
-        level_window=0.8,
-        rise_window=0.7,
-        fall_window=1.0,
-        reference=3.8,
-        least_reference=0.6,
-        least_effect=dict(zip(DETECTORS, (4.0, 2.5, 2.5, 2.5, 2.5, 1.1), strict=True)),
-        least_fall=0.9,
+        bands=((0.7, 10, 1),),
+        level_window=0.88,
+        rise_window=0.6,
+        fall_window=0.88,
+        reference=2.4,
+        least_reference=0.7,
+        least_effect=_each(1.2, 0.5, 0.6, 3.0, 2.65, 1.3),
+        without_energy=_each(0.7, 0.25, 0.35, 0.9, 2.65, 1.3),
+        least_fall=0.88,
         focal=8,
-        floor=0.04,
-        level_floor=0.08,
-        tilt_floor=0.12,
+        floor=0.038,
+        level_floor=0.14,
+        tilt_floor=0.2,
         lookback=2.5,
-        keep=0.3,
+        keep=0.4,
         hold=0.8,
-        repeat=4,
+        repeat=3,
     ),
     "eeg": Preset(
         detectors=(*DETECTORS[:4], "energy"),
@@ -127,13 +133,14 @@ PRESETS = {
         half_window=128,
         bands=((3, 7, 1), (7, 14, 0.7), (14, 26, 1)),
         level_window=1,
-        rise_window=2.25,
+        rise_window=2.5,
         fall_window=2.25,
         reference=13,
         least_reference=2,
-        least_effect=dict(zip(DETECTORS, (4.0, 3.0, 3.0, 3.0, 10.0, 1.0), strict=True)),
-        least_fall=1.5,
-        focal=2.0,
+        least_effect=_each(1.3, 0.7, 0.8, 3.6, 10.0, 1.03),
+        without_energy=_each(1.0, 0.55, 0.65, 2.0, 10.0, 1.03),
+        least_fall=1.8,
+        focal=1.95,
         gather=1.0,
         lookback=4,
         repeat=8,
@@ -154,13 +161,14 @@ PRESETS = {
         long_memory=1,
         trend_memory=0.2,
         half_window=64,
-        bands=((40, 200, 1),),
-        level_window=0.03,
-        rise_window=0.024,
-        reference=0.1,
-        least_reference=0.05,
-        least_effect=dict(zip(DETECTORS, (4.0, 4.0, 4.0, 4.0, 10.0, 2.0), strict=True)),
-        lookback=0.08,
-        hold=0.18,
+        bands=((40, 130, 1),),
+        level_window=0.032,
+        rise_window=0.032,
+        reference=0.08,
+        least_reference=0.064,
+        least_effect=_each(3.0, 3.0, 3.0, 7.0, 10.0, 2.3),
+        without_energy=_each(1.0, 1.0, 1.0, 2.0, 10.0, 2.3),
+        lookback=0.05,
+        hold=0.2,
     ),
 }

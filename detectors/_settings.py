@@ -79,7 +79,7 @@ def _channels(channels: object) -> int | tuple[str, ...]:
     for name in names:
         if not isinstance(name, str) or len(name) > MAX_NAME_LENGTH:
             raise ValueError(
-                f"channel names must be text of at most {MAX_NAME_LENGTH} characters; got {reprlib.repr(name)}"
+                f"channel names must be text, up to {MAX_NAME_LENGTH} characters; got {reprlib.repr(name)}"
             )
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:

@@ -5,6 +5,8 @@ Each frame has a few features: feature 0 is its mean, and the others its amplitu
 
 import math
 
+from hinkley.detectors._floor import least_variance
+from hinkley.detectors._kullback import maturity
 from hinkley.detectors._layout import ENERGY, LEVEL, TINY, Floats, Record, State, routine
 
 
@@ -28,14 +30,10 @@ def close_frame(state: State, frame: int) -> None:
                 deviation = value - channel.usual[feature]
                 channel.usual[feature] += gain * deviation
                 if plan.whiten and channel.scatter_frames > 1:
-                    squared = deviation**2 * (1 - gain if gain * plan.reference > 1 else 1 - gain / 2)
-                    channel.scatter[feature] += (squared - channel.scatter[feature]) / (
-                        channel.scatter_frames - 1
-                    )
+                    surprise = deviation**2 * (1 - gain) - channel.scatter[feature]
+                    channel.scatter[feature] += surprise / (channel.scatter_frames - 1)
             totals[now, c, feature] = totals[before, c, feature] + value if channel.frames else 0.0
             channel.sums[feature] = 0.0
-            if not channel.frames:
-                continue
             if now == 0:
                 # Only differences matter, and they stay exact if the totals stay small.
                 latest = totals[now, c, feature]
@@ -59,7 +57,7 @@ def _means(
 
 
 @routine()
-def test_significance(state: State, frame: int, feature: int) -> None:
+def measure_significance(state: State, frame: int, feature: int) -> None:
     """Student's test on the frames of the whitened signal: of level (`feature` 0) or energy (1)."""
     plan, detector = state.plan, state.detectors[ENERGY if feature else LEVEL]
     window = plan.rise_window if feature else plan.level_window
@@ -68,18 +66,30 @@ def test_significance(state: State, frame: int, feature: int) -> None:
         channel = state.channels[c]
         reference, recent, length = _means(state.totals, plan, channel.frames, frame, window, c, feature)
         if length:
-            scatter = channel.scatter[feature] + 1e-10 * channel.power + TINY
-            score = (recent - reference) ** 2 / (scatter * (1 / window + 1 / length))
+            shift = (recent - reference) ** 2 / (1 / window + 1 / length)
+            scatter, floor = channel.scatter[feature], least_variance(state, c) / (4 * plan.frame)
+            if not feature:
+                scatter *= _level_correction(channel, shift / (scatter + floor), window)
+            score = shift / (scatter + floor)
             # The scatter is that of all frames, so the score cannot exceed their number.
             count = max(channel.scatter_frames, 4)
-            evidence = -0.5 * (count - 2) * math.log(max(1 - score / (count - 1), 1e-3))
+            evidence = -0.5 * maturity(channel) * (count - 2) * math.log(max(1 - score / (count - 1), 1e-3))
             detector.evidence = max(detector.evidence, evidence)
             detector.ready += evidence > 0
             channel.suspicion = max(channel.suspicion, evidence / detector.threshold)
 
 
 @routine()
-def test_level(state: State, frame: int) -> None:
+def _level_correction(channel: Record, score: float, window: int) -> float:
+    """A model that cancels a slow tone cancels slow noise too; then scores average well below 1."""
+    channel.scores += 1
+    channel.mean_score += (score - channel.mean_score) / channel.scores
+    doubt = window / channel.scores
+    return float(min(max(channel.mean_score * (1 + 2 * math.sqrt(doubt)) + 2 * doubt, 0.05), 1.0))
+
+
+@routine()
+def measure_level(state: State, frame: int) -> None:
     """How far each sensor's mean has moved, in units of its own amplitude and noise floor."""
     plan, totals, detector = state.plan, state.totals, state.detectors[LEVEL]
     detector.effect, detector.ready = 0.0, 0
@@ -92,7 +102,9 @@ def test_level(state: State, frame: int) -> None:
                 before, after, length = _means(
                     totals, plan, channel.frames, frame, plan.level_window, c, band
                 )
-                noise += 0.5 * (before**2 + after**2) + (channel.level_floor if length else 0.0)
+                noise += 0.5 * (before**2 + after**2) + (
+                    max(channel.level_floor, least_variance(state, c)) if length else 0.0
+                )
         for c in members:
             channel = state.channels[c]
             before, after, length = _means(totals, plan, channel.frames, frame, plan.level_window, c, 0)
@@ -104,7 +116,7 @@ def test_level(state: State, frame: int) -> None:
 
 
 @routine()
-def test_energy(state: State, frame: int, direction: int) -> float:
+def measure_energy(state: State, frame: int, direction: int) -> float:
     """The rise (`direction` 1) or fall (−1) in log band energy: the root mean square over the bands."""
     plan = state.plan
     window = plan.rise_window if direction > 0 else plan.fall_window
@@ -119,7 +131,8 @@ def test_energy(state: State, frame: int, direction: int) -> float:
                 channel = state.channels[c]
                 before, after, length = _means(state.totals, plan, channel.frames, frame, window, c, 1 + band)
                 if length:
-                    old, new = old + before**2 + channel.floor, new + after**2 + channel.floor
+                    floor = least_variance(state, c)
+                    old, new = old + before**2 + floor, new + after**2 + floor
                     shortest = length
             squares += (plan.band_weights[band] * max(direction * math.log(new / old), 0.0)) ** 2
         if not shortest:
