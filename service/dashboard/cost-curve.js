@@ -80,6 +80,13 @@ export function costCurve(onChoose, signal) {
     upright(context, x(chosen), points[chosen - 1][1], bottom + 2, "result", { dash: [4, 3] });
     dot(points[chosen - 1], 8, "surface");
     dot(points[chosen - 1], 6, "result");
+    const side = chosen > costs.length / 2 ? { align: "right", shift: -8 } : { align: "left", shift: 12 };
+    const above = Math.max(MARGIN.top / 2, points[chosen - 1][1] - 13);
+    write(context, value(costs[chosen - 1], high - low), x(chosen) + side.shift, above, {
+      align: side.align,
+      paint: "result",
+      weight: 600,
+    });
     write(context, `${chosen}`, x(chosen), bottom + 12, {
       align: "center",
       paint: "result",

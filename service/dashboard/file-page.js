@@ -4,10 +4,11 @@ import { request } from "./api.js";
 import { chart } from "./chart.js";
 import { fill, h, say, setText } from "./dom.js";
 import { counted, duration, hertz } from "./format.js";
+import { readingFields } from "./reading-fields.js";
 import { segmenter } from "./segmenter.js";
 import { viewControls } from "./view-controls.js";
 import { Viewport } from "./viewport.js";
-import { button, emptyState, field, icon } from "./widgets.js";
+import { button, emptyState, icon } from "./widgets.js";
 
 const FORMATS = "CSV and other text exports, EDF, BDF, WAV, NumPy arrays and Excel workbooks.";
 
@@ -46,25 +47,21 @@ export function filePage(main, { file }, signal) {
 
 function fileView(file, another, signal) {
   document.title = `${file.name} · Hinkley`;
-  const rate = h("input.short", { type: "number", min: 0, step: "any", placeholder: "From the file" });
-  const channels = h("input", { placeholder: "All, or such as ax, gyro*", autocomplete: "off" });
-  const [facts, notes] = [h("p.facts"), h("p.facts", { hidden: true })];
+  const reading = readingFields();
+  const facts = h("p.facts");
+  const [notes, doubts] = [h("p.facts", { hidden: true }), h("p.note", { hidden: true })];
   const chartCard = h("section.card", { "aria-label": "Chart", hidden: true });
   let drawing, view, plot;
 
   function prepare() {
-    const terms = channels.value
-      .split(",")
-      .map((term) => term.trim())
-      .filter(Boolean);
-    const reading = [
-      ...(rate.value ? [["sample_rate", rate.value]] : []),
-      ...terms.map((term) => ["channels", term]),
-    ];
+    const given = reading.entries();
     return (options) => {
       const body = new FormData();
-      for (const entry of [...reading, ...Object.entries(options), ["file", file]]) body.append(...entry);
-      return request("segmentations", { method: "POST", body });
+      for (const entry of [...given, ...Object.entries(options), ["file", file]]) body.append(...entry);
+      return request("segmentations", { method: "POST", body }).catch((error) => {
+        reading.revealFor(error.message);
+        throw error;
+      });
     };
   }
 
@@ -82,15 +79,21 @@ function fileView(file, another, signal) {
       lanes: work.lanes(),
     });
     plot = chart(view, scene, null, own);
-    fill(chartCard, h("header", {}, viewControls(view, source.sample_rate, own)), plot.element).hidden =
-      false;
+    fill(chartCard, h("header", {}, viewControls(view, source.sample_rate, own)), plot.element);
+    chartCard.hidden = false;
     setText(facts, factsOf(source));
-    say(notes, source.notes.length ? `How it was read: ${source.notes.join("; ")}.` : "");
+    // A note that names an option is one that the user can act on.
+    const { true: asking = [], false: telling = [] } = Object.groupBy(source.notes, (note) =>
+      / --[a-z]/.test(note),
+    );
+    say(notes, telling.length ? `How it was read: ${telling.join("; ")}.` : "");
+    say(doubts, asking.join(". "));
+    reading.revealFor(asking.join());
   }
 
   const work = segmenter(
     {
-      fields: [field("Rate in Hz", rate), field("Channels", channels)],
+      fields: reading.usual,
       verb: "Segment",
       prepare,
       onDone,
@@ -100,23 +103,18 @@ function fileView(file, another, signal) {
     },
     signal,
   );
+  work.form.append(reading.more);
   work.run();
 
-  const advice = h(
-    "p.advice",
-    {},
-    "Rate and Channels above stand for --rate and --channels. For other options, use ",
-    h("code", {}, "hinkley segment"),
-    ".",
-  );
   return [
     h("div.heading", {}, h("h1", {}, h("bdi", {}, file.name)), facts, h("div.tools", {}, another)),
     h(
       "div.stack",
       {},
       notes,
+      doubts,
       chartCard,
-      h("section.card.segmenter", { "aria-label": "Segment" }, work.form, work.problem, advice, work.result),
+      h("section.card.segmenter", { "aria-label": "Segment" }, work.form, work.problem, work.result),
     ),
   ];
 }

@@ -2,7 +2,6 @@
 
 const WHOLE = new Intl.NumberFormat("en");
 const PLAIN = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
-
 const TIME_OF_DAY = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DATE = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
@@ -11,8 +10,9 @@ export const whole = (number) => WHOLE.format(Math.round(number));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const hertz = (rate) => `${PLAIN.format(Number(rate.toPrecision(5)))} Hz`;
 
-/** With enough digits to tell it from a number that differs by a hundredth of `spread`. */
+/** With enough digits to tell it from a number that differs by a hundredth of `spread`. Null is NaN in JSON. */
 export function value(number, spread = 0) {
+  if (number === null) return "–";
   const size = Math.abs(number);
   const digits = spread > 0 && size > spread ? Math.min(7, 3 + Math.floor(Math.log10(size / spread))) : 3;
   const rounded = Number(number.toPrecision(digits)) || 0;

@@ -56,7 +56,7 @@ export function resultPanel({ onChange, onPick, baseline }, signal) {
     shown = isOwn ? result : otherCount(job, byCount, count);
     const how = !isOwn ? "picked on the curve" : job.options.n_segments ? "as asked" : "chosen automatically";
     const range = [source.start, source.end].map((index) => position(index, source.sample_rate)).join(" to ");
-    const facts = ` ${how} · cost ${value(shown.total_cost)} (${result.cost}) · ${range}`;
+    const facts = ` ${how} · ${result.cost} cost · ${range}`;
     fill(summary, h("strong", {}, counted(count, "segment")), h("span.muted", {}, facts));
     fillTable(
       table,

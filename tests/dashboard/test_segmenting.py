@@ -146,6 +146,23 @@ def test_a_file_without_a_rate_is_shown_in_samples_until_one_is_given(visit, ser
     expect(page.get_by_role("alert")).to_have_count(0)
 
 
+def test_an_option_that_the_reader_asks_for_is_offered(visit, service):
+    page = visit(service)
+    drop(page, "ticks.csv", as_csv(time=20 * np.arange(600), level=steps(0, 12)))
+    expect(page.get_by_text("give --time-unit")).to_be_visible()
+    page.get_by_label("Time unit").select_option("ms")
+    button(page, "Segment").click()
+    expect(page.get_by_text("50 Hz · 1 channel · 12 s")).to_be_visible()
+
+
+def test_a_file_too_short_to_cut_is_one_segment(visit, service):
+    page = visit(service)
+    drop(page, "tiny.csv", "level\n1\n1\n1\n")
+    expect(page.get_by_text("1 segment chosen automatically")).to_be_visible()
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", "1")
+    wait_for_drawn(page, "level")
+
+
 def test_a_file_that_is_no_recording_gets_the_services_reason(visit, service):
     letter = "Dear reader,\nthere are no numbers here.\n"
     reason = service.http.post("/v1/segmentations", files={"file": ("letter.txt", letter)}).json()["message"]
