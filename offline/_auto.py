@@ -34,7 +34,7 @@ _MOST_PLACES = 6000
 _OUTLIER = 12
 # Without a time scale: a frame holds two periods, and the signal at least ten frames.
 _PERIODS_A_FRAME, _LEAST_FRAMES, _LONGEST_UNTIMED_FRAME = 2, 10, 2048
-# Cuts are believed if they leave this share of the cost, or if most segments are this many frames long.
+# Cuts are believed if they leave this share of the cost, or if most are steady and this many frames apart.
 _CLEAN, _ROOMY = 0.3, 4
 
 
@@ -73,19 +73,19 @@ def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, fl
     size, timed = _first_size(n_samples, options), _is_timed(options)
     frames = n_samples / (options.frame_step or max(1, round(size / HOPS_A_FRAME))) + 1
     features = n_channels * (len(band_edges(size)) + 1)
-    each_entry = 1 + 0.15 * features
+    each_entry = 1 + 0.2 * features
     least = options.min_size or size
     starts = min(frames / 2, 2 * BEAM + 2 * least * frames / max(n_samples, 1))
     cuts = n_samples / (least if options.penalty is not None or least < size else 4 * size)
     each_cut = 1e6 + 2000 * size
     nanoseconds = frames * (8 * size * n_channels + starts * each_entry) + cuts * each_cut
     nanoseconds = (
-        nanoseconds + 1000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples + 5e6 * cuts
+        nanoseconds + 2000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples + 5e6 * cuts
     )
     numbers = 2 * frames * features + 200 * size + 10 * cuts
     if counts := options.counts:
         places = min(frames, _MOST_PLACES + counts)
-        nanoseconds += places**2 / 2 * (each_entry + 0.3 * counts) + 10 * counts * each_cut + counts**2 * 2000
+        nanoseconds += places**2 / 2 * (each_entry + 0.5 * counts) + 10 * counts * each_cut + counts**2 * 2000
         numbers += 3 * places * counts + 5 * counts**2 + 60 * n_samples
     return nanoseconds / 1e9, numbers
 
@@ -126,7 +126,7 @@ def _framed_cuts(prepared: Prepared, options: Options, progress: Progress) -> tu
         edges = [0, *found, n_samples]
         left = sum(framed.cost.between(*ends) for ends in pairwise(edges)) / framed.cost.between(0, n_samples)
         roomy = np.quantile(np.diff(edges), 0.25) >= _ROOMY * size
-        if left < _CLEAN or (roomy and framed.any_steady(list(found), part)):
+        if left < _CLEAN or (roomy and np.mean(list(framed.steadiness(list(found), part))) >= 0.5):
             return framed, found
         if 2 * size > longest:
             return framed, {}

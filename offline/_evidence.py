@@ -173,7 +173,7 @@ class _Fit:
 
 
 def _is_typical(own: Floats, other: Floats, near: slice, far: slice, channels: int) -> bool:
-    """Whether the samples `near` a cut fit their own side's model, and favour it, as those `far` from it do."""
+    """Whether the samples `near` a cut fit and favour their own side's model as those `far` from it do."""
     lead = other - own
     slack = min(2 * lead[far].std() / math.sqrt(len(lead[near])), 0.3)
     favoured = lead[near].mean() >= _USUAL_LEAD * lead[far].mean() - slack

@@ -1,6 +1,6 @@
 """Changes in level and spectrum at one frame size: found on frames, moved to the sample, and tested."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from functools import cache
 
 import numpy as np
@@ -16,7 +16,7 @@ from hinkley.offline._search import best_by_penalty
 HOPS_A_FRAME = 15
 BEAM = 400
 # Steady Gaussian noise has a burstiness of 1.
-_BURSTY = 1.8
+_BURSTY = 1.65
 _NOISE_WEIGHT = 14
 _LEAST_CAUTION = 2.0
 _MOST_CAUTION = 8.0
@@ -60,14 +60,12 @@ class Framed:
 
         return shift(points, len(self._signal), reach, self.min_size, locate)
 
-    def any_steady(self, points: list[int], progress: Progress) -> bool:
-        """Whether some cut, among a sample of them, has steady noise on both sides."""
+    def steadiness(self, points: list[int], progress: Progress) -> Iterator[bool]:
+        """For a sample of the cuts, whether each has steady noise on both sides."""
         cuts = between_neighbours(points, len(self._signal))
         for cut in cuts[:: -(-len(cuts) // 8)]:
             progress()
-            if self._evidence.burstiness(cut) < _BURSTY:
-                return True
-        return False
+            yield self._evidence.burstiness(cut) < _BURSTY
 
     def _score(self, cut: Cut, progress: Progress) -> float:
         progress()
@@ -82,7 +80,7 @@ class Framed:
         if (
             not points
             or (caution := _caution(self._signal)) < _LEAST_CAUTION
-            or self.any_steady(points, progress)
+            or any(self.steadiness(points, progress))
         ):
             return points
         return list(thin(points, len(self._signal), lambda cut: self._gain(cut) / caution))

@@ -80,6 +80,7 @@ def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, f
     # A penalty that is given may be so low that every segment has the least size.
     segments = options.counts or (1 if options.penalty is None else n_samples / max(min_size, step))
     seconds = 1e-3 + 5e-8 * values + segments * (_SECONDS_A_SUMMARY + 2e-6 * n_channels)
+    seconds += 1e-6 * (options.counts or 0) ** 2
     numbers = _COPIES_OF_SIGNAL * values + segments * (100 + 12 * n_channels)
     if options.cost == "auto":
         more_seconds, more_numbers = _auto.demand(n_samples, n_channels, options)
@@ -87,7 +88,7 @@ def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, f
     cost, places, layers = COSTS[options.cost], n_samples / step + 1, options.counts or 1
     each_entry, each_sample = cost.nanoseconds(n_samples, n_channels, options)
     tables = places / cost.least_rows / 2 + 8
-    seconds += 1e-9 * (places**2 / 2 * (each_entry + 0.2 * layers) + tables * n_samples * each_sample)
+    seconds += 1e-9 * (places**2 / 2 * (each_entry + 0.4 * layers) + tables * n_samples * each_sample)
     numbers += (
         places * (3 * layers + 3 * cost.least_rows)
         + 2 * values

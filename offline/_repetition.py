@@ -13,8 +13,8 @@ _LEAST_RISE = 0.35
 
 def main_components(signal: Floats, count: int) -> Floats:
     """Up to `count` principal components, as rows."""
-    centred: Floats = signal[:, :: -(-signal.shape[1] // _MOST_CHANNELS)].T
-    centred = centred - centred.mean(axis=1, keepdims=True)
+    channels = signal[:, :: -(-signal.shape[1] // _MOST_CHANNELS)].T
+    centred: Floats = channels - channels.mean(axis=1, keepdims=True)
     if len(centred) <= count:
         return centred
     return np.asarray(np.linalg.eigh(centred @ centred.T)[1][:, -count:].T @ centred)

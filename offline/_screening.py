@@ -28,7 +28,7 @@ def screen(cost: Table, places: Indices, min_size: int, most: int, progress: Pro
         return places
     last = len(places) - 1
     width = 1 << max(last // _FIRST_CELLS, 1).bit_length()
-    cells: Indices = np.arange(0, last, width)
+    cells: Indices = np.arange(0, last, width, dtype=np.int64)
     while len(cells) and len(cells) <= _MOST_CELLS and width >= _LEAST_SAVING:
         lefts, rights = places[cells], places[np.minimum(cells + width, last)]
         kept = _may_hold_a_cut(cost, lefts, rights, int(places[-1]), min_size, most)
@@ -36,7 +36,7 @@ def screen(cost: Table, places: Indices, min_size: int, most: int, progress: Pro
         if kept.mean() > 0.9 and width <= _HOPELESS_WIDTH:
             break
         width //= 2
-        cells = (cells[:, None] + [0, width]).ravel()
+        cells = np.column_stack([cells, cells + width]).ravel()
         cells = cells[cells < last]
         progress()
     inside = np.minimum(cells[:, None] + np.arange(width + 1), last)

@@ -64,6 +64,7 @@ def best_by_count(
         path.reverse()
         so_far, joined = best[np.arange(count + 1), path], merged[np.arange(count + 1), path]
         gains = joined[2:] - (so_far[2:] - so_far[:-2])
+        progress()
         partitions.append(Partition(places[path[1:-1]].tolist(), float(so_far[-1]), gains.tolist()))
     return partitions
 

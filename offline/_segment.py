@@ -155,7 +155,9 @@ def _solve(prepared: Prepared, options: Options, progress: Progress) -> Solution
     cost = COSTS[options.cost](prepared.signal, options, progress)
     places, penalty = grid(n_samples, step), options.penalty
     if penalty is None and options.n_segments is None:
-        penalty = noise_penalty(cost, places, min_size, progress)
+        penalty = noise_penalty(
+            cost, places, max(min_size, cost.settings.get("frame_size", 0) * 3 // 2), progress
+        )
     chosen, by_count = solve(cost, places, min_size, options, penalty, progress)
     return Solution(
         chosen, by_count, penalty, cost.representation, step, {"min_size": min_size, **cost.settings}

@@ -23,7 +23,7 @@ _LEAST_CELLS = 8
 _COMPONENTS = 2
 _PROBES, _PROBES_TIMED = 600, 200
 # The gain that is worth a cut; and, over the root of the number of samples, the most that chance gives.
-_WORTH, _WORTH_TIMED, _CHANCE = 0.09, 0.5, 3.5
+_WORTH, _WORTH_TIMED, _CHANCE = 0.07, 0.5, 3.8
 # Cuts are proposed at this lower gain, in the signal and again in each of its segments.
 _LENIENT, _LENIENT_TIMED, _DEPTH = 0.025, 0.06, 2
 # A gain could be drift, so it must come with a dip of at least this share of it.

@@ -14,6 +14,8 @@ from hinkley.offline._screening import screen
 from hinkley.offline._search import Partition, best_by_count, best_by_penalty, evaluate
 
 _PROBES = 64
+# The relative spread of the cube root of χ² with many degrees of freedom, and with one.
+_SPREADS = 0.15, 0.7
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,18 @@ def solve(
     return min(by_count, key=lambda p: p.cost + penalty * len(p.change_points)), by_count
 
 
-def noise_penalty(cost: Table, places: Indices, min_size: int, progress: Progress) -> float:
+def noise_penalty(cost: Table, places: Indices, least: int, progress: Progress) -> float:
     """A penalty above what a cut gains by chance, judged from cuts in the middle of short stretches.
 
     Most stretches hold no change, so their gains measure the noise in the cost's own units, with
     its correlation. The cube root of such a gain is nearly normal (Wilson and Hilferty), and the
     largest of n normal values lies about √(2 log n) deviations above their mean.
+    Each side of a cut has `least` samples or more, if the signal allows.
     """
     last = len(places) - 1
-    half = max(round(2 * math.sqrt(last)), int(np.searchsorted(places, min_size)))
-    half = max(min(half, last // 12), 1)
+    n_samples = int(places[-1])
+    half = int(np.searchsorted(places, max(min(2 * math.sqrt(n_samples), n_samples / 8), least)))
+    half = max(min(half, last // 4), 1)
     if last < 2:
         return 0.0
     splits = []
@@ -59,7 +63,9 @@ def noise_penalty(cost: Table, places: Indices, min_size: int, progress: Progres
         splits.append(cost.split(*places[[middle - half, middle, middle + half]]))
         progress()
     left, right, both = np.array(splits).T
-    low, typical, high = np.cbrt(np.quantile(both - left - right, [0.16, 0.5, 0.65]))
-    spread = max(typical - low, (high - typical) / 0.385)
+    # The normal law is fitted to low quantiles, which the stretches that do hold a change leave alone.
+    low, high = np.cbrt(np.maximum(np.quantile(both - left - right, [0.1, 0.4]), 0))
+    spread = np.clip(high - low, _SPREADS[0] * high, _SPREADS[1] * high)
+    typical = high + spread / 4
     rounding = 1e-9 * last * (np.abs(both).max() or 1.0)
-    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.2)) ** 3, rounding))
+    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.5)) ** 3, rounding))

@@ -30,8 +30,10 @@ def one_change_for(cost, n_samples=1200):
     """A change halfway, of a kind that the cost models."""
     time = np.arange(n_samples)[:, None]
     after = time >= n_samples // 2
+    if cost == "periodic":
+        return 2 * noise(53, seed=2)[time[:, 0] % np.where(after[:, 0], 53, 37)] + noise(n_samples)
     waves = np.sin(2 * np.pi * time / np.where(after, 17, 25))
-    return (1.5 * waves if cost in ("sinusoid", "periodic", "spectral") else 2 * after) + noise(n_samples)
+    return (1.5 * waves if cost in ("sinusoid", "spectral") else 2 * after) + noise(n_samples)
 
 
 def noise(n_samples, seed=0):
