@@ -12,11 +12,14 @@ from hinkley.detectors._layout import (
     LEVEL,
     SCALAR,
     VECTORIAL,
+    Record,
     State,
     routine,
 )
 from hinkley.detectors._spectral import measure_spectra
 from hinkley.detectors._windows import close_frame, measure_energy, measure_level, measure_significance
+
+_MEDIAN_STEP = 1.003  # For each frame.
 
 
 @routine()
@@ -43,6 +46,8 @@ def decide(state: State, frame: int) -> bool:
             ratio = detector.effect / plan.least_effect[d]
             if d < DELTA_SQUARED:
                 ratio = min(ratio, detector.evidence / detector.threshold)
+            elif d >= LEVEL and plan.unusual:
+                ratio = _against_the_usual(detector, plan.unusual, ratio)
         detector.ratio = min(ratio, 1e6) if ratio > 0 else 0.0
         detector.peak = max(detector.peak, detector.ratio)
         detector.fired = ratio >= 1 or (detector.fired != 0 and head.due != 0)
@@ -60,6 +65,14 @@ def decide(state: State, frame: int) -> bool:
     for c in range(plan.channels):
         everywhere &= bool(state.channels[c].suspicion >= 1 or not state.channels[c].active)
     return bool(everywhere or frame >= head.due)
+
+
+@routine(inline=True)
+def _against_the_usual(detector: Record, multiple: float, ratio: float) -> float:
+    """Raise the threshold to a multiple of the median ratio, on a signal that swings all the time."""
+    step = _MEDIAN_STEP if ratio > detector.usual else 1 / _MEDIAN_STEP
+    detector.usual = max(detector.usual * step, 0.5 / multiple)
+    return float(ratio / max(multiple * detector.usual, 1.0))
 
 
 @routine()

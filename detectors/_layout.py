@@ -18,7 +18,7 @@ from hinkley.detectors._memory import Layout
 from hinkley.detectors._simd import WIDTH, padded
 
 # Raise this whenever the layout, or the meaning of anything in it, changes.
-STATE_VERSION = 2
+STATE_VERSION = 3
 
 SCALAR, FUSED, VECTORIAL, DELTA_SQUARED, LEVEL, ENERGY = range(6)
 DETECTOR_COUNT = 6
@@ -74,7 +74,7 @@ PLAN = _record(
     floats=(
         "interval log_interval most_trim spectral_threshold",  # Samples between a detector's false alarms.
         "short_forgetting long_forgetting trend_memory",  # Forgetting is 1 − λ.
-        "floor level_floor tilt_floor floor_memory least_fall focal",
+        "floor level_floor tilt_floor floor_memory least_fall focal unusual",
     ),
 )
 
@@ -121,7 +121,7 @@ TEST = _record(
 DETECTOR = _record(
     ints=("ready fired", "inflow_frames refitted excess_until"),
     floats=(
-        "evidence effect threshold ratio peak",
+        "evidence effect threshold ratio peak usual",
         "inflow log_inflow inflow_sum trim base scale peaks peaks_seen exposure excess",  # The calibration.
     ),
 )

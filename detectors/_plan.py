@@ -120,6 +120,8 @@ def _plan_thresholds(plan: Record, preset: Preset, settings: Settings, detectors
     plan.least_fall = preset.least_fall
     sensors = min(plan.channels // plan.sensor_size, 10)
     plan.focal = 1 + (preset.focal - 1) * math.log(sensors, 8)
+    # The more channels share an effect, the less it strays from its median.
+    plan.unusual = caution * preset.unusual / min(plan.channels, 6) ** 0.35
     if not plan.paper:
         plan.floor, plan.level_floor = preset.floor, preset.level_floor
         plan.tilt_floor = preset.tilt_floor

@@ -44,6 +44,7 @@ class Preset:
     without_energy: dict[str, float] = field(default_factory=dict)  # When others must do its work too.
     least_fall: float = 1.0  # As a multiple of the least rise in energy.
     focal: float = 1.0  # One sensor among eight must change this many times as much as all together.
+    unusual: float = 0.0  # Level and energy must also reach this multiple of their median, on one channel.
     floor: float = 0.0  # The floors are shares of gravity.
     level_floor: float = 0.0
     tilt_floor: float = 0.0
@@ -106,6 +107,7 @@ PRESETS = {
         without_energy=_each(0.7, 0.25, 0.35, 0.9, 2.65, 1.3),
         least_fall=0.88,
         focal=8,
+        unusual=8,
         floor=0.038,
         level_floor=0.14,
         tilt_floor=0.2,
