@@ -169,10 +169,10 @@ function drawNames(
   const { inset } = gutterOf(context.canvas);
   const room = left - inset - 5;
 
-  const name = (row, text, detail) => {
+  const name = (row, text, detail, weight = 600) => {
     const middle = row.top + row.height / 2 + 0.5;
     const hasTwoLines = detail && row.height >= 32;
-    const style = { paint: "text", size: row.height < 20 ? 11 : 12, weight: 600, room };
+    const style = { paint: "text", size: row.height < 20 ? 11 : 12, weight, room };
     write(context, text, inset, middle - (hasTwoLines ? 7 : 0), style);
     if (hasTwoLines) write(context, detail, inset, middle + 8, { size: 10.5, room, orNothing: true });
   };
@@ -209,6 +209,6 @@ function drawNames(
         ? envelope.statistics[number].slice(bin, bin + Math.ceil(statisticsStep / envelope.step))
         : [];
     const peak = ahead.find((each) => each !== null);
-    name(rows.detectors[number], detector, peak === undefined ? null : `${peak.toFixed(2)} × threshold`);
+    name(rows.detectors[number], detector, peak === undefined ? null : `${peak.toFixed(2)} × threshold`, 400);
   });
 }
