@@ -1,7 +1,9 @@
-"""CPU time and memory of exact segmentation, beside ruptures and rustures in the same run."""
+"""CPU time and memory of exact segmentation, beside ruptures and rustures in the same run.
+
+Run with OPENBLAS_NUM_THREADS=1: idle BLAS threads spin, and would be counted.
+"""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -75,9 +77,8 @@ def beside_peers():
             segment(signal[:700], RATE, cost, 5)
             ours = seconds(partial(segment, signal, RATE, cost, 5), 7 if cost in peers else 1)
             peer, target = peers.get(cost, peers["rbf"]), "≥ 8" if cost in peers else "> 0.1 of its rbf"
-            print(
-                f"| {name} | {cost} | {ours * 1e3:.1f} ms | {peer * 1e3:.0f} ms | {peer / ours:.2f} | {target} |"
-            )
+            times = f"{ours * 1e3:.1f} ms | {peer * 1e3:.0f} ms"
+            print(f"| {name} | {cost} | {times} | {peer / ours:.2f} | {target} |")
 
 
 def live_windows():
@@ -120,7 +121,6 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         one_large_run(sys.argv[1], int(sys.argv[2]))
     else:
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
         beside_peers()
         live_windows()
         large_runs()

@@ -79,9 +79,11 @@ def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, fl
     cuts = n_samples / (least if options.penalty is not None or least < size else 4 * size)
     each_cut = 1e6 + 2000 * size
     nanoseconds = frames * (8 * size * n_channels + starts * each_entry) + cuts * each_cut
-    nanoseconds = (
-        nanoseconds + 2000 * n_samples if timed else 2 * nanoseconds + 12_000 * n_samples + 5e6 * cuts
-    )
+    if timed:
+        nanoseconds += 2000 * n_samples
+    else:
+        # Several frame sizes are tried, and every segment is searched for shapes in ten views.
+        nanoseconds = 2 * nanoseconds + 12_000 * n_samples + 5e6 * cuts
     numbers = 2 * frames * features + 200 * size + 10 * cuts
     if counts := options.counts:
         places = min(frames, _MOST_PLACES + counts)
@@ -152,14 +154,13 @@ def _by_count(
     if (n_samples // (least + 2 * step)) < most:
         # The grid alone might leave no room for the count.
         places = np.union1d(places, np.arange(0, n_samples, least)[:most])
-    by_count = best_by_count(
-        cost, screen(cost, places, least, most, progress), least, most, progress.stage(0, 0.8)
-    )
-    reach = max(framed.size // 2, step)
-    settled = found if with_shapes else []
-    return [
-        replace(p, change_points=framed.refine(p.change_points, reach, progress, settled)) for p in by_count
-    ], step
+    places = screen(cost, places, least, most, progress)
+    reach, settled = max(framed.size // 2, step), found if with_shapes else []
+    by_count = [
+        replace(partition, change_points=framed.refine(partition.change_points, reach, progress, settled))
+        for partition in best_by_count(cost, places, least, most, progress.stage(0, 0.8))
+    ]
+    return by_count, step
 
 
 class _Sum(Table):

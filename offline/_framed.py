@@ -17,9 +17,8 @@ HOPS_A_FRAME = 15
 BEAM = 400
 # Steady Gaussian noise has a burstiness of 1.
 _BURSTY = 1.65
-_NOISE_WEIGHT = 14
-_LEAST_CAUTION = 2.0
-_MOST_CAUTION = 8.0
+# White noise of a fourteenth of the signal's spread doubles the gain that a cut among bursts needs.
+_NOISE_WEIGHT, _LEAST_CAUTION, _MOST_CAUTION = 14, 2.0, 8.0
 
 
 class Framed:
@@ -38,13 +37,12 @@ class Framed:
         """Change points with their gains. Under the default penalty each must also be more than chance."""
         n_samples, places = len(self._signal), grid(len(self._signal), self.hop)
         price = 1.0 if penalty is None else penalty
-        points = best_by_penalty(
-            self.cost, places, self._least_on_frames, price, progress.stage(0, 0.5), BEAM
-        )
-        points = self.refine(
-            self._fuse(points, progress) if penalty is None else points, self.size // 2, progress
-        )
-        if penalty is None:
+        searching = progress.stage(0, 0.5)
+        points = best_by_penalty(self.cost, places, self._least_on_frames, price, searching, BEAM)
+        if penalty is not None:
+            points = self.refine(points, self.size // 2, progress)
+        else:
+            points = self.refine(self._fuse(points, progress), self.size // 2, progress)
             points = list(thin(points, n_samples, lambda cut: self._score(cut, progress)))
             points = self._without_fidgets(points, progress)
         return {cut.at: self._gain(cut) for cut in between_neighbours(points, n_samples)}
@@ -77,11 +75,8 @@ class Framed:
 
     def _without_fidgets(self, points: list[int], progress: Progress) -> list[int]:
         """If the signal is all faint bursts, keep only the cuts that stand well clear of them."""
-        if (
-            not points
-            or (caution := _caution(self._signal)) < _LEAST_CAUTION
-            or any(self.steadiness(points, progress))
-        ):
+        caution = _caution(self._signal) if points else 1.0
+        if caution < _LEAST_CAUTION or any(self.steadiness(points, progress)):
             return points
         return list(thin(points, len(self._signal), lambda cut: self._gain(cut) / caution))
 
@@ -92,10 +87,8 @@ class Framed:
             start, first, second, end = edges[k : k + 4]
             if second - first <= 1.5 * self.size:
                 at = self._locate(Cut(start, (first + second) // 2, end), first, second)
-                if all(
-                    self._evidence.against_chance(c) < 1
-                    for c in (Cut(start, first, at), Cut(at, second, end))
-                ):
+                leftovers = Cut(start, first, at), Cut(at, second, end)
+                if all(self._evidence.against_chance(cut) < 1 for cut in leftovers):
                     edges[k + 1 : k + 3] = [at]
                 progress()
             k += 1

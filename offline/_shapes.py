@@ -18,27 +18,29 @@ from hinkley.offline._progress import Progress
 from hinkley.offline._repetition import main_components, period
 from hinkley.offline._search import best_by_count
 
-_CELLS = 200
-_LEAST_CELLS = 8
 _COMPONENTS = 2
-_PROBES, _PROBES_TIMED = 600, 200
-# The gain that is worth a cut; and, over the root of the number of samples, the most that chance gives.
-_WORTH, _WORTH_TIMED, _CHANCE = 0.07, 0.5, 3.8
-# Cuts are proposed at this lower gain, in the signal and again in each of its segments.
-_LENIENT, _LENIENT_TIMED, _DEPTH = 0.025, 0.06, 2
+# A segment takes at least this share of the stretch searched.
+_LEAST_SHARE = 0.04
+# Over the root of the number of samples, the most that a cut gains by chance.
+_CHANCE = 3.8
+# Cuts are proposed in the stretch, and again in each of its segments.
+_DEPTH = 2
 # A gain could be drift, so it must come with a dip of at least this share of it.
 _DIP = 0.2
 
 
 @dataclass(frozen=True)
 class Scales:
-    """How a stretch is looked at: its views, how many windows probe it, and how much is taken at a time."""
+    """How a stretch is looked at."""
 
     views: list[tuple[int, int, bool]]
-    probes: int
+    #: The most samples taken at a time.
     longest: int
-    worth_a_look: float
-    worth_a_cut: float
+    cells: int = 200
+    probes: int = 600
+    #: The gains at which a cut is proposed, and kept.
+    worth_a_look: float = 0.025
+    worth_a_cut: float = 0.07
 
 
 def choose_scales(signal: Floats, timed: bool) -> Scales | None:
@@ -47,27 +49,16 @@ def choose_scales(signal: Floats, timed: bool) -> Scales | None:
     if not timed:
         stride = 1 << ((repeat or 1) // (16 * WIDTH)).bit_length()
         sizes = [(WIDTH // 2, stride), *((WIDTH, stride << level) for level in range(4))]
-        return Scales(
-            [(*size, slopes) for size in sizes for slopes in (False, True)],
-            _PROBES,
-            24_000 * stride,
-            _LENIENT,
-            _WORTH,
-        )
+        return Scales([(*size, slopes) for size in sizes for slopes in (False, True)], 24_000 * stride)
     if repeat is None:
         return None
     stride = max(1, round(repeat / WIDTH))
-    return Scales(
-        [(WIDTH, stride, False), (WIDTH, 2 * stride, True)],
-        _PROBES_TIMED,
-        6000 * stride,
-        _LENIENT_TIMED,
-        _WORTH_TIMED,
-    )
+    views = [(WIDTH, stride, False), (WIDTH, 2 * stride, True)]
+    return Scales(views, 6000 * stride, cells=100, probes=120, worth_a_look=0.06, worth_a_cut=0.5)
 
 
 def match(signal: Floats, scales: Scales, progress: Progress) -> Matches:
-    cells = min(_CELLS, len(signal) // 2)
+    cells = min(scales.cells, len(signal) // 2)
     return Matches(main_components(signal, _COMPONENTS), scales.views, cells, scales.probes, progress)
 
 
@@ -118,10 +109,9 @@ def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) ->
     if not matches.views:
         return {}
     cells, edges = matches.cells, matches.edges
-    least = max(_LEAST_CELLS, math.ceil(min_size / (edges[-1] // cells)))
+    least = max(round(_LEAST_SHARE * scales.cells), math.ceil(min_size / (edges[-1] // cells)))
     if 2 * least > cells:
         return {}
-    lenient = scales.worth_a_look
 
     def propose(low: int, high: int, depth: int) -> list[int]:
         if high - low < 2 * least or not depth:
@@ -129,10 +119,8 @@ def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) ->
         places = grid(high - low, 1)
         cost = ShapeCost(matches.graph(low, high), places)
         by_count = best_by_count(cost, places, least, (high - low) // least, Progress())
-        cuts = [
-            low + c
-            for c in min(by_count, key=lambda p: p.cost + lenient * len(p.change_points)).change_points
-        ]
+        best = min(by_count, key=lambda p: p.cost + scales.worth_a_look * len(p.change_points))
+        cuts = [low + cut for cut in best.change_points]
         inner = [propose(a, b, depth - 1) for a, b in pairwise([low, *cuts, high])] if cuts else []
         return sorted(chain(cuts, *inner))
 
@@ -156,7 +144,7 @@ def _dip(matches: Matches, low: int, cut: int, high: int) -> float:
 
     A shape that drifts also keeps its links inside segments, but has no such dip.
     """
-    reach = max(min(cut - low, high - cut, (high - low) // 4), _LEAST_CELLS)
+    reach = max(min(cut - low, high - cut, (high - low) // 4), round(_LEAST_SHARE * matches.cells), 2)
     graph = matches.graph(low, high, reach)
     sums = graph.cumsum(axis=0).cumsum(axis=1)
     crossing = (sums[:, -1] - sums.diagonal())[:-1]

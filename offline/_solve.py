@@ -63,9 +63,13 @@ def noise_penalty(cost: Table, places: Indices, least: int, progress: Progress) 
         splits.append(cost.split(*places[[middle - half, middle, middle + half]]))
         progress()
     left, right, both = np.array(splits).T
+    gains, rounding = both - left - right, 1e-9 * (np.abs(both).max() or 1.0)
     # The normal law is fitted to low quantiles, which the stretches that do hold a change leave alone.
-    low, high = np.cbrt(np.maximum(np.quantile(both - left - right, [0.1, 0.4]), 0))
+    low, high = np.cbrt(np.maximum(np.quantile(gains, [0.1, 0.4]), 0))
+    if high**3 <= rounding:
+        # Most cuts gain nothing, as when one period suits both sides; charge by the cost of a sample.
+        each = max(np.median(both), 0) / (2 * places[half])
+        return float(max(2 * each * math.log(n_samples), rounding * last))
     spread = np.clip(high - low, _SPREADS[0] * high, _SPREADS[1] * high)
     typical = high + spread / 4
-    rounding = 1e-9 * last * (np.abs(both).max() or 1.0)
-    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.5)) ** 3, rounding))
+    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.5)) ** 3, rounding * last))
