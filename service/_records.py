@@ -112,6 +112,7 @@ class JobSource(BaseModel):
     channels: list[str]
     start_time: float | None = None
     notes: list[str] = []
+    warnings: list[str] = Field(default=[], description="The notes that should be checked")
 
 
 class Job(BaseModel):

@@ -148,6 +148,7 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
         channels=recording.channels,
         start_time=recording.start_time,
         notes=recording.notes,
+        warnings=recording.warnings,
     )
     return np.asarray(recording.signal, np.float64), source, posted
 

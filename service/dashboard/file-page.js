@@ -82,13 +82,10 @@ function fileView(file, another, signal) {
     fill(chartCard, h("header", {}, viewControls(view, source.sample_rate, own)), plot.element);
     chartCard.hidden = false;
     setText(facts, factsOf(source));
-    // A note that names an option is one that the user can act on.
-    const { true: asking = [], false: telling = [] } = Object.groupBy(source.notes, (note) =>
-      / --[a-z]/.test(note),
-    );
+    const telling = source.notes.filter((note) => !source.warnings.includes(note));
     say(notes, telling.length ? `How it was read: ${telling.join("; ")}.` : "");
-    say(doubts, asking.join(". "));
-    reading.revealFor(asking.join());
+    say(doubts, source.warnings.join(". "));
+    reading.revealFor(source.warnings.join());
   }
 
   const work = segmenter(
