@@ -66,10 +66,11 @@ def noise_penalty(cost: Table, places: Indices, least: int, progress: Progress) 
     gains, rounding = both - left - right, 1e-9 * (np.abs(both).max() or 1.0)
     # The normal law is fitted to low quantiles, which the stretches that do hold a change leave alone.
     low, high = np.cbrt(np.maximum(np.quantile(gains, [0.1, 0.4]), 0))
-    if high**3 <= rounding:
-        # Most cuts gain nothing, as when one period suits both sides; charge by the cost of a sample.
-        each = max(np.median(both), 0) / (2 * places[half])
-        return float(max(2 * each * math.log(n_samples), rounding * last))
     spread = np.clip(high - low, _SPREADS[0] * high, _SPREADS[1] * high)
     typical = high + spread / 4
-    return float(max((typical + spread * (math.sqrt(2 * math.log(last)) + 1.5)) ** 3, rounding * last))
+    penalty = (typical + spread * (math.sqrt(2 * math.log(last)) + 1.5)) ** 3
+    if np.quantile(gains, 0.1) <= rounding:
+        # Many cuts gain nothing when one period suits both sides. Its multiples suit them too, and
+        # the lead of one over another wanders like a random walk.
+        penalty = max(penalty, np.median(both) / places[half] * math.sqrt(n_samples))
+    return float(max(penalty, rounding * last))

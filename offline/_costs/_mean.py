@@ -19,11 +19,13 @@ class Scatter(Table):
         """Takes over `sums`, a row of zeros and then the rows, and turns it into prefix sums."""
         self._squares = prefix_sums(np.einsum("ij,ij->i", sums[1:], sums[1:]))
         self.sums = np.cumsum(sums, axis=0, out=sums)
+        # 1/n for falling n: with one or two channels a division would be most of the work.
+        self._inverses = 1 / np.arange(len(sums), 0, -1)
         self._progress = progress
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         for rows in self._progress.slices(len(ends), len(starts) * (1 + self.sums.shape[1] / 4)):
-            _fill(self.sums, self._squares, starts, ends[rows], out[rows])
+            _fill(self.sums, self._squares, self._inverses, starts, ends[rows], out[rows])
 
 
 class MeanCost(Cost):
@@ -44,7 +46,9 @@ class MeanCost(Cost):
 
 
 @kernel(fastmath=VECTORISE)
-def _fill(sums: Floats, squares: Floats, starts: Indices, ends: Indices, out: Floats) -> None:
+def _fill(
+    sums: Floats, squares: Floats, inverses: Floats, starts: Indices, ends: Indices, out: Floats
+) -> None:
     """Σ‖x‖² − ‖Σx‖²/n from prefix sums, a tile of starts at a time so that they stay in the cache."""
     # Channels are padded with zeros to fours and a last pair, and each pass over a tile takes one such group.
     channels = sums.shape[1]
@@ -59,6 +63,9 @@ def _fill(sums: Floats, squares: Floats, starts: Indices, ends: Indices, out: Fl
             place[i], squares_at[i] = start, squares[start]
             for c in range(channels):
                 at[c, i] = sums[start, c]
+        unbroken = True
+        for i in range(1, width):
+            unbroken &= place[i] == place[i - 1] + 1
         for j in range(len(ends)):
             end = ends[j]
             if end <= starts[low]:
@@ -76,6 +83,11 @@ def _fill(sums: Floats, squares: Floats, starts: Indices, ends: Indices, out: Fl
                     norm[i] = kept * norm[i] + part
             x, y, xs, ys = total[pair], total[pair + 1], at[pair], at[pair + 1]
             row, square, reach = out[j, low:], squares[end], np.float64(end)
+            if pair == 0 and unbroken and end > starts[low + width - 1]:
+                shares = inverses[len(inverses) - (end - starts[low]) :]
+                for i in range(width):
+                    row[i] = square - squares_at[i] - ((x - xs[i]) ** 2 + (y - ys[i]) ** 2) * shares[i]
+                continue
             for i in range(width):
                 explained = (norm[i] + (x - xs[i]) ** 2 + (y - ys[i]) ** 2) / max(reach - place[i], 1.0)
                 row[i] = square - squares_at[i] - explained
