@@ -121,7 +121,7 @@ def _framed_cuts(prepared: Prepared, options: Options, progress: Progress) -> tu
     share = 1.0 if fixed else 0.5
     while True:
         part = progress.stage(0, share) if fixed else progress.stage(1 - 2 * share, 1 - share)
-        framed = Framed(signal, prepared.absent, size, options, part.stage(0, 0.3))
+        framed = Framed(prepared, size, options, part.stage(0, 0.3))
         found = framed.cuts(options.penalty, part.stage(0.3, 1))
         if fixed or options.penalty is not None or not found:
             return framed, found

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hinkley.offline._arrays import Flags, Floats, prefix_sums
+from hinkley.offline._arrays import Floats, prefix_sums
 from hinkley.offline._bands import BandCost
 from hinkley.offline._cuts import Cut
+from hinkley.offline._prepare import Prepared
 
 _LAGS = 4
 _MOST_CHANNELS = 4
@@ -31,10 +32,16 @@ _LEAST_STEPS = 12
 
 
 class Evidence:
-    def __init__(self, signal: Floats, absent: Flags | None, bands: BandCost, size: int) -> None:
-        self._channels, self._absent, self._bands, self._size = signal.T, absent, bands, size
+    def __init__(self, prepared: Prepared, bands: BandCost, size: int) -> None:
+        self._channels, self._absent, self._bands, self._size = (
+            prepared.signal.T,
+            prepared.absent,
+            bands,
+            size,
+        )
+        self._seams = prepared.seams
         self._floors: dict[int, float] = {}
-        self._needed = 2 * math.log(signal.size) + _MARGIN
+        self._needed = 2 * math.log(prepared.signal.size) + _MARGIN
 
     def against_chance(self, cut: Cut) -> float:
         """How much the cut shortens some channel's description; above 1 is more than chance gives."""
@@ -102,6 +109,9 @@ class Evidence:
         longest = max(min(self._size, cut.at // 3), _LAGS)
         memories = [round(_LAGS * (longest / _LAGS) ** (k / 3)) for k in (1, 2, 3)]
         design = self._design(channel, start, end, memories)
+        # What drifted during a gap is not a jump, so samples whose past spans one are left out.
+        for seam in self._seams[(start - longest < self._seams) & (self._seams < end)]:
+            design[:, max(seam - start, 0) : seam - start + longest] = 0
         return design[:, : cut.at - start], design[:, cut.at - start :]
 
     def _design(self, channel: int, start: int, end: int, memories: Sequence[int]) -> Floats:

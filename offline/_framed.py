@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from hinkley.offline._arrays import Flags, Floats, grid
+from hinkley.offline._arrays import Floats, grid
 from hinkley.offline._bands import BandCost
 from hinkley.offline._cuts import Cut, between_neighbours, shift, thin
 from hinkley.offline._evidence import Evidence
 from hinkley.offline._options import Options
+from hinkley.offline._prepare import Prepared
 from hinkley.offline._progress import Progress
 from hinkley.offline._search import best_by_penalty
 
@@ -22,21 +23,21 @@ _NOISE_WEIGHT, _LEAST_CAUTION, _MOST_CAUTION = 14, 2.0, 8.0
 
 
 class Framed:
-    def __init__(
-        self, signal: Floats, absent: Flags | None, size: int, options: Options, progress: Progress
-    ) -> None:
-        self._signal, self.size = signal, size
+    def __init__(self, prepared: Prepared, size: int, options: Options, progress: Progress) -> None:
+        self._signal, self.size = prepared.signal, size
         self.hop = options.frame_step or max(1, round(size / HOPS_A_FRAME))
         self.min_size = options.min_size or max(size // 2, 1)
         self._least_on_frames = options.min_size or size
-        self.cost = BandCost(signal, absent, size, self.hop, progress)
-        self._evidence = Evidence(signal, absent, self.cost, size)
+        self.cost = BandCost(prepared.signal, prepared.absent, size, self.hop, progress)
+        self._evidence = Evidence(prepared, self.cost, size)
         self._locate = cache(self._evidence.locate)
 
     def cuts(self, penalty: float | None, progress: Progress) -> dict[int, float]:
         """Change points with their gains. Under the default penalty each must also be more than chance."""
         n_samples, places = len(self._signal), grid(len(self._signal), self.hop)
         price = 1.0 if penalty is None else penalty
+        if penalty is None and self._is_quiet(progress):
+            return {}
         searching = progress.stage(0, 0.5)
         points = best_by_penalty(self.cost, places, self._least_on_frames, price, searching, BEAM)
         if penalty is not None:
@@ -64,6 +65,14 @@ class Framed:
         for cut in cuts[:: -(-len(cuts) // 8)]:
             progress()
             yield self._evidence.burstiness(cut) < _BURSTY
+
+    def _is_quiet(self, progress: Progress) -> bool:
+        """Most live windows hold no change, which a coarse search at a lower penalty shows cheaply."""
+        step = self.hop * max(self._least_on_frames // self.hop // 4, 1)
+        places, least = grid(len(self._signal), step), max(self._least_on_frames - step, 1)
+        if step == self.hop or step > self.size // 3:
+            return False
+        return not best_by_penalty(self.cost, places, least, 0.6, progress.stage(0, 0), BEAM)
 
     def _score(self, cut: Cut, progress: Progress) -> float:
         progress()

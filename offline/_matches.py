@@ -6,16 +6,15 @@ cells are cheap to find again.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hinkley._core.jit import kernel
 from hinkley.offline._arrays import Floats, Indices, prefix_sums
 from hinkley.offline._cuts import Cut
 from hinkley.offline._progress import Progress
+from hinkley.offline._simd import VECTORISE
 
 WIDTH = 24
 _NEIGHBOURS = 4
@@ -31,22 +30,20 @@ class View:
 
     def __init__(self, components: Floats, width: int, stride: int, slopes: bool) -> None:
         sums = prefix_sums(components.T).T
-        self._values: Any = sums[:, stride:] - sums[:, :-stride]
+        values = sums[:, stride:] - sums[:, :-stride]
         if slopes:
-            self._values = self._values[:, 2 * stride :] - self._values[:, : -2 * stride]
-        self._values = (self._values / stride).astype(np.float32)
+            values = values[:, 2 * stride :] - values[:, : -2 * stride]
+        self._values = np.ascontiguousarray(values / stride, np.float32)
         self.span, self.stride = width * stride, stride
-        self._windows = sliding_window_view(self._values, self.span - stride + 1, axis=1)[..., ::stride]
-        self.first = (components.shape[1] - self._windows.shape[1]) // 2
-        self.last = self.first + self._windows.shape[1] - 1
+        count = values.shape[1] - self.span + stride
+        self.first = (components.shape[1] - count) // 2
+        self.last = self.first + count - 1
 
     def windows(self, middles: Indices) -> Singles:
-        """Centred rows of unit length."""
-        rows = self._windows.transpose(1, 0, 2)[middles - self.first]
-        rows -= rows.mean(axis=2, keepdims=True)
-        rows = rows.reshape(len(rows), -1)
-        rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-5
-        return np.asarray(rows)
+        """Rows of unit length, in which each component is centred."""
+        rows = np.empty((len(middles), len(self._values) * self.span // self.stride), np.float32)
+        _fill_windows(self._values, middles - self.first, self.stride, rows)
+        return rows
 
     def middles(self, start: int, end: int) -> Indices:
         return np.arange(max(start, self.first), min(end, self.last + 1), self.stride)
@@ -101,6 +98,27 @@ class Matches:
             to_left, to_right = (1.001 - (view.windows(side) @ windows).max(axis=0) for side in (left, right))
             lead += np.interp(np.arange(low, high), probed, (to_left - to_right) / (to_left + to_right))
         return low + int(np.argmin(prefix_sums(lead))) if lead.any() else cut.at
+
+
+@kernel(fastmath=VECTORISE)
+def _fill_windows(values: Singles, starts: Indices, stride: int, rows: Singles) -> None:
+    width = rows.shape[1] // len(values)
+    for r in range(len(starts)):
+        power = np.float32(0)
+        for c in range(len(values)):
+            total, first = np.float32(0), np.uint64(c * width)
+            for i in range(width):
+                value = values[c, np.uint64(starts[r] + i * stride)]
+                rows[r, first + np.uint64(i)] = value
+                total += value
+            mean = total / np.float32(width)
+            for i in range(width):
+                value = rows[r, first + np.uint64(i)] - mean
+                rows[r, first + np.uint64(i)] = value
+                power += value * value
+        scale = np.float32(1 / (np.sqrt(power) + 1e-5))
+        for i in range(rows.shape[1]):
+            rows[r, i] *= scale
 
 
 def _best_in_cells(windows: Singles, probes: Singles, bounds: Indices) -> Singles:

@@ -21,6 +21,11 @@ class Prepared:
     #: Where a channel's long gap was filled while others went on; None if nowhere.
     absent: Flags | None
 
+    @property
+    def seams(self) -> Indices:
+        """The rows that follow a gap that was taken out."""
+        return np.flatnonzero(np.diff([] if self.rows is None else self.rows) > 1) + 1
+
     def restore(self, change_points: list[int]) -> list[int]:
         return change_points if self.rows is None else self.rows[change_points].tolist()
 

@@ -116,10 +116,25 @@ def least_sum(before: Floats, costs: Floats, count: int) -> float:
     return least
 
 
-@kernel()
-def _where_least(before: Floats, costs: Floats, count: int, guess: int) -> int:
+@kernel(fastmath=VECTORISE)
+def _three_least_sums(
+    best: Floats, layers: tuple[int, int, int], costs: Floats, count: int
+) -> tuple[float, ...]:
+    """Three layers in one pass, which reads the costs once."""
+    first, second, third = best[layers[0]], best[layers[1]], best[layers[2]]
+    a = b = c = np.inf
+    for i in range(count):
+        a, b, c = (
+            lesser(a, first[i] + costs[i]),
+            lesser(b, second[i] + costs[i]),
+            lesser(c, third[i] + costs[i]),
+        )
+    return a, b, c
+
+
+@kernel(inline="always")
+def _where(least: float, before: Floats, costs: Floats, count: int, guess: int) -> int:
     """Finding the least value vectorises, and finding its place does not; but that seldom moves."""
-    least = least_sum(before, costs, count)
     if guess < count and before[guess] + costs[guess] == least:
         return guess
     for i in range(count - 1, 0, -1):
@@ -139,9 +154,13 @@ def _extend_counts(
         if usable[j] == 0:
             continue
         best[1, j] = row[0]
-        for k in range(2, most + 1 if j == last else most):
-            i = _where_least(best[k - 1], row, usable[j], origin[k, j - 1])
-            best[k, j], origin[k, j], merged[k, j] = best[k - 1, i] + row[i], i, row[origin[k - 1, i]]
+        top = most if j == last else most - 1
+        for low_k in range(2, top + 1, 3):
+            layers = low_k - 1, min(low_k, top - 1), min(low_k + 1, top - 1)
+            leasts = _three_least_sums(best, layers, row, usable[j])
+            for k in range(low_k, min(low_k + 3, top + 1)):
+                i = _where(leasts[k - low_k], best[k - 1], row, usable[j], origin[k, j - 1])
+                best[k, j], origin[k, j], merged[k, j] = leasts[k - low_k], i, row[origin[k - 1, i]]
 
 
 @kernel()
@@ -166,7 +185,7 @@ def _extend_penalised(
         while usable < width and places[live[usable]] + min_size <= places[j]:
             usable += 1
         if usable:
-            choice = _where_least(before, table[r], usable, choice)
+            choice = _where(least_sum(before, table[r], usable), before, table[r], usable, choice)
             best[j], origin[j] = before[choice] + table[r, choice] + penalty, live[choice]
             before[width - rows + r] = best[j]
     j = low + rows - 1

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hinkley.offline import covering, segment, warm_up
-from hinkley.offline._matches import _best_in_cells, _link
+from hinkley.offline._matches import View, _best_in_cells, _link
 
 either_rate = pytest.mark.parametrize("rate", [100, None])
 
@@ -113,7 +113,7 @@ def test_units_offsets_and_constant_channels_change_nothing():
 
 @pytest.mark.parametrize("channels", [slice(None), slice(0, 2)])
 @pytest.mark.parametrize("gap", [slice(0, 2000), slice(2500, 2507), slice(2013, 4540), slice(5000, None)])
-@pytest.mark.parametrize("name", ["walking", "white"])
+@pytest.mark.parametrize("name", ["walking", "white", "random walk"])
 def test_a_gap_is_not_a_change(name, gap, channels):
     x = STEADY[name]()
     x[gap, channels] = np.nan
@@ -169,6 +169,14 @@ def test_warming_up_compiles_all_that_the_default_needs():
     segment(walk(2000))
     assert min(compiled) > 0
     assert [len(kernel.signatures) for kernel in kernels] == compiled
+
+
+def test_a_view_holds_centred_windows_of_block_means():
+    components = noise(200, 2).T
+    view = View(components, width=5, stride=3, slopes=False)
+    means = components[:, 40:55].reshape(2, 5, 3).mean(axis=2)
+    expected = (means - means.mean(axis=1, keepdims=True)).ravel()
+    assert view.windows(np.array([47]))[0] == pytest.approx(expected / np.linalg.norm(expected), abs=1e-4)
 
 
 def test_neighbours_are_the_best_matches_outside_a_probes_own_cells():
