@@ -97,6 +97,8 @@ def plot(points):
         for form, marker, colour in zip(FORMS, "os^", ("#E69F00", "#0072B2", "#009E73"), strict=True):
             axis.semilogx(*points[situation, form], marker=marker, color=colour, label=form)
         axis.set(title=f"{situation}: {title}", ylim=(0, 1.15 * axis.get_ylim()[1]))
+        axis.set_xticks(INTERVALS, [f"{interval:,}" for interval in INTERVALS])
+        axis.set_xticks([], minor=True)
         axis.grid(alpha=0.3)
     axes[0, 0].legend(loc="lower right")
     figure.supxlabel("measured time between false alarms, samples")
