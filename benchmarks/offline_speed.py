@@ -54,29 +54,33 @@ def seconds(work, repeats=1):
     return min(times)
 
 
-def peer_seconds(signal, kernel):
-    """The faster of the two. They are handed the kernel width, which Hinkley's time includes finding."""
+def race(signal, cost, kernel, rounds):
+    """Hinkley's best time and the faster peer's, taken in turns so that both meet the same load.
+
+    The peers are handed the kernel width; Hinkley's time includes finding it.
+    """
     import ruptures
     import rustures
 
     gamma = {"gamma": 0.25} if kernel == "rbf" else {}
-    return min(
-        seconds(lambda: ruptures.KernelCPD(kernel, params=gamma).fit(signal).predict(4), 2),
-        seconds(lambda: rustures.KernelCPD(kernel, **gamma).fit_predict(signal, n_bkps=4), 2),
-    )
+    segment(signal[:700], RATE, cost, 5)
+    ours, theirs = [], []
+    for _ in range(rounds):
+        ours.append(seconds(lambda: segment(signal, RATE, cost, 5)))
+        theirs.append(seconds(lambda: ruptures.KernelCPD(kernel, params=gamma).fit(signal).predict(4)))
+        theirs.append(seconds(lambda: rustures.KernelCPD(kernel, **gamma).fit_predict(signal, n_bkps=4)))
+    return min(ours), min(theirs)
 
 
 def beside_peers():
     print("| 6,000 × 2, five segments | cost | Hinkley | faster peer | peer ÷ Hinkley | target |")
     print("|---|---|---|---|---|---|")
     noise = np.random.default_rng(1).normal(size=(6000, 2))
-    for name, signal in ("five regimes", five_regimes(6000)), ("noise: nothing to prune", noise):
+    for name, signal in ("five regimes", five_regimes(6000)), ("noise: little to prune", noise):
         signal = (signal - signal.mean(axis=0)) / signal.std(axis=0)
-        peers = {"mean": peer_seconds(signal, "linear"), "rbf": peer_seconds(signal, "rbf")}
         for cost in "mean", "rbf", "sinusoid", "periodic":
-            segment(signal[:700], RATE, cost, 5)
-            ours = seconds(partial(segment, signal, RATE, cost, 5), 7 if cost in peers else 1)
-            peer, target = peers.get(cost, peers["rbf"]), "≥ 8" if cost in peers else "> 0.1 of its rbf"
+            rounds, target = (4, "≥ 8") if cost in ("mean", "rbf") else (1, "> 0.1 of its rbf")
+            ours, peer = race(signal, cost, "linear" if cost == "mean" else "rbf", rounds)
             times = f"{ours * 1e3:.1f} ms | {peer * 1e3:.0f} ms"
             print(f"| {name} | {cost} | {times} | {peer / ours:.2f} | {target} |")
 

@@ -164,6 +164,8 @@ def _by_count(
 
 
 class _Sum(Table):
+    prunable = False
+
     def __init__(self, first: Table, second: Table, weight: float) -> None:
         self._first, self._second, self._weight = first, second, weight
 

@@ -16,6 +16,7 @@ from hinkley.offline._simd import VECTORISE, lesser
 
 _CACHED_VALUES = 40_000
 _MOST_ROWS = 64
+_TILE = 128
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def best_by_count(
         high = min(low + rows, size)
         table = buffer[: (high - low) * high].reshape(high - low, high)
         cost.fill(places[:high], places[low:high], table)
-        _extend_counts(table, low, usable, best, origin, merged)
+        _extend_counts(table, low, usable, cost.prunable, best, origin, merged)
         progress((high / size) ** 2)
 
     partitions = []
@@ -116,22 +117,6 @@ def least_sum(before: Floats, costs: Floats, count: int) -> float:
     return least
 
 
-@kernel(fastmath=VECTORISE)
-def _three_least_sums(
-    best: Floats, layers: tuple[int, int, int], costs: Floats, count: int
-) -> tuple[float, ...]:
-    """Three layers in one pass, which reads the costs once."""
-    first, second, third = best[layers[0]], best[layers[1]], best[layers[2]]
-    a = b = c = np.inf
-    for i in range(count):
-        a, b, c = (
-            lesser(a, first[i] + costs[i]),
-            lesser(b, second[i] + costs[i]),
-            lesser(c, third[i] + costs[i]),
-        )
-    return a, b, c
-
-
 @kernel(inline="always")
 def _where(least: float, before: Floats, costs: Floats, count: int, guess: int) -> int:
     """Finding the least value vectorises, and finding its place does not; but that seldom moves."""
@@ -144,23 +129,53 @@ def _where(least: float, before: Floats, costs: Floats, count: int, guess: int) 
 
 
 @kernel()
+def _contenders(before: Floats, table: Floats, low: int, count: int) -> tuple[int, int]:
+    """The range, among the first `count` starts, that can be best for any end of the table.
+
+    From the table's first end on, a start's cost grows by at least that of the samples added. So a
+    start that trails the leader there by more than the leader's excess growth never catches up.
+    """
+    tiles = np.empty(-(-count // _TILE))
+    leading = 0
+    for t in range(len(tiles)):
+        tiles[t] = least_sum(before[t * _TILE :], table[0, t * _TILE :], min(_TILE, count - t * _TILE))
+        if tiles[t] < tiles[leading]:
+            leading = t
+    leader = _where(tiles[leading], before, table[0], min((leading + 1) * _TILE, count), count)
+    excess = 0.0
+    for r in range(1, len(table)):
+        excess = max(excess, table[r, leader] - table[0, leader] - table[r, low])
+    limit = tiles[leading] + excess + 1e-9 * abs(tiles[leading])
+    first, last = 0, len(tiles) - 1
+    while tiles[first] > limit:
+        first += 1
+    while tiles[last] > limit:
+        last -= 1
+    return first * _TILE, min((last + 1) * _TILE, count)
+
+
+@kernel()
 def _extend_counts(
-    table: Floats, low: int, usable: Indices, best: Floats, origin: Indices, merged: Floats
+    table: Floats, low: int, usable: Indices, prune: bool, best: Floats, origin: Indices, merged: Floats
 ) -> None:
     """Formula (2) of Truong et al. for the ends from `low` on; `merged` is the last two segments as one."""
-    most, last = best.shape[0] - 1, best.shape[1] - 1
-    for j in range(low, low + len(table)):
-        row = table[j - low]
-        if usable[j] == 0:
-            continue
-        best[1, j] = row[0]
-        top = most if j == last else most - 1
-        for low_k in range(2, top + 1, 3):
-            layers = low_k - 1, min(low_k, top - 1), min(low_k + 1, top - 1)
-            leasts = _three_least_sums(best, layers, row, usable[j])
-            for k in range(low_k, min(low_k + 3, top + 1)):
-                i = _where(leasts[k - low_k], best[k - 1], row, usable[j], origin[k, j - 1])
-                best[k, j], origin[k, j], merged[k, j] = leasts[k - low_k], i, row[origin[k - 1, i]]
+    most, last, high, old = best.shape[0] - 1, best.shape[1] - 1, low + len(table), usable[low]
+    for j in range(low, high):
+        if usable[j]:
+            best[1, j] = table[j - low, 0]
+    for k in range(2, most + 1):
+        before, first, stop = best[k - 1], 0, old
+        if prune and k < most and old > _TILE:
+            first, stop = _contenders(before, table, low, old)
+        # The largest count is needed only for the whole signal.
+        for j in range(low if k < most else last, high):
+            row = table[j - low]
+            least = min(
+                least_sum(before[first:], row[first:], stop - first),
+                least_sum(before[old:], row[old:], usable[j] - old),
+            )
+            i = _where(least, before, row, usable[j], origin[k, j - 1])
+            best[k, j], origin[k, j], merged[k, j] = least, i, row[origin[k - 1, i]]
 
 
 @kernel()

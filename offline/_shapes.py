@@ -65,9 +65,10 @@ def match(signal: Floats, scales: Scales, progress: Progress) -> Matches:
 class ShapeCost(Table):
     """One segment's share of all links, less the share of its own that stay inside it.
 
-    A cut between two shapes that have nothing in common saves 1. A cut may also raise this cost, so
-    it suits only the search by count.
+    A cut between two shapes that have nothing in common saves 1. A cut may also raise this cost.
     """
+
+    prunable = False
 
     def __init__(self, graph: Floats, edges: Indices) -> None:
         self._middles = (edges[:-1] + edges[1:]) / 2

@@ -23,7 +23,6 @@ _TILE = 64
 
 class AutoregressiveCost(Cost):
     reads = ("order",)
-    least_rows = 32
 
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
         self._order = options.order or _ORDER

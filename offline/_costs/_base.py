@@ -16,10 +16,12 @@ class Table(ABC):
     Pruning relies on one law: cutting a segment in two never raises its cost.
     """
 
+    #: False for a cost that breaks that law. It then suits only the search by count.
+    prunable: ClassVar[bool] = True
     #: True if costs are never negative and a sparse table is cheap, so that screening applies.
     screenable: ClassVar[bool] = False
     #: The fewest ends in a table that repay the work done once for each table.
-    least_rows: ClassVar[int] = 16
+    least_rows: ClassVar[int] = 32
 
     @abstractmethod
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:

@@ -142,6 +142,21 @@ def test_pruning_loses_nothing_under_a_minimum_size(name, min_size, step):
         assert np.sum(table[edges[1:], edges[:-1]] + penalty) == pytest.approx(best[-1], rel=1e-6)
 
 
+@pytest.mark.parametrize(("min_size", "shift"), [(1, 0), (3, 1), (40, 4), (150, 1)])
+@pytest.mark.parametrize("name", COSTS)
+def test_skipping_starts_loses_nothing_in_the_search_by_count(name, min_size, shift):
+    places = grid(800, 1)
+    cost = build(name, regimes(min_size, 800, 1, shift))
+    table = np.where(places[:, None] - places >= min_size, cost.table(places, places), np.inf)
+    best = table[:, 0]
+    for partition in best_by_count(cost, places, min_size, 5, Progress()):
+        edges = [0, *partition.change_points, 800]
+        assert (partition.cost, table[edges[1:], edges[:-1]].sum()) == pytest.approx(
+            (best[-1], best[-1]), 1e-6
+        )
+        best = (best + table).min(axis=1)
+
+
 def test_the_example_that_breaks_undelayed_pruning_has_no_cut():
     assert segment([0, 1, 0, 0, 1], cost="mean", penalty=0.1, min_size=2, scale=False).change_points == []
 
