@@ -33,7 +33,7 @@ class Monitor:
         preset: "generic" reports any significant change. "imu", "eeg" and "heart" report only
             changes large enough to matter in such signals.
         false_alarms_per_hour: From 0.0001 to 3,600; by default 1. With "generic" it is the rate of alarms
-            while nothing changes. The other presets also ask for a least effect, so noise gives fewer.
+            while nothing changes. The other presets also ask for a least effect, and only aim at it.
         detectors: Any of "kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared",
             "level" and "energy"; by default the preset's.
         sensitivity: From 0.1 to 10; higher gives more alarms. It divides the preset's least effect
