@@ -5,10 +5,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 .PHONY: demo test lint typecheck bench-setup
 
-demo: .venv/.installed
+demo: .venv/.installed .venv/.kernels
 	$(BIN)/hinkley demo $(ARGS)
 
-test: .venv/.installed-test
+test: .venv/.installed-test .venv/.kernels
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-lint
@@ -21,7 +21,12 @@ typecheck: .venv/.installed-lint
 	for part in $(PARTS); do ln -sfn ../../../$$part build/typecheck/hinkley/$$part; done
 	$(BIN)/mypy $(addprefix --package hinkley.,$(PARTS))
 
-bench-setup: .venv/.installed-bench
+bench-setup: .venv/.installed-bench .venv/.kernels
+
+# numba's cache misses an edit to a kernel that another file calls, so any edit clears it.
+.venv/.kernels: $(wildcard _core/*.py detectors/*.py offline/*.py offline/*/*.py) | $(BIN)/python
+	@find detectors offline -name '*.nb[ic]' -delete
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Hinkley needs Python 3.11 or later; set PYTHON=")'

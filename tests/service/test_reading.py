@@ -10,7 +10,17 @@ import pytest
 
 from hinkley.detectors import Monitor
 from hinkley.recordings import read_recording
-from support.streams import IMU, alarms_in, expected_alarms, gateway, record, refusal, stored_samples, walks
+from support.streams import (
+    IMU,
+    alarms_in,
+    expected_alarms,
+    gateway,
+    pages,
+    record,
+    refusal,
+    stored_samples,
+    walks,
+)
 
 
 @pytest.fixture(scope="module")
@@ -24,13 +34,6 @@ def signal(service):
     service.segments("stored", len(signal))
     signal[2010:2345] = np.nan
     return signal
-
-
-def pages(service, path, **query):
-    page = service.get(path, **query)
-    yield from page["items"]
-    if page["next"]:
-        yield from pages(service, path, **query | {"after": page["next"]})
 
 
 def test_sessions_are_paged_in_order(service):

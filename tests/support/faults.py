@@ -10,9 +10,10 @@ import psutil
 from hinkley.client import Gateway, subscribe
 from support.processes import Service, Worker, eventually
 from support.redis_servers import DURABLE, Redis
-from support.streams import IMU, alarms_in, expected_alarms, record, stored_samples, walks
+from support.streams import IMU, alarms_in, expected_alarms, record, stored_alarms, stored_samples, walks
 
 FAULTS = ("node", "worker", "redis", "sockets")
+PAGE = 100_000
 
 
 class Relay:
@@ -114,8 +115,13 @@ async def _inject(rng, count, store, nodes, worker, relays):
 
 def _compare(node, name, signal, told, events):
     alarms = expected_alarms(signal)
-    assert stored_samples(node, name).tobytes() == signal.tobytes()
-    assert alarms_in(node.get(f"/v1/sessions/{name}/alarms")["items"]) == alarms
+    assert node.get(f"/v1/sessions/{name}")["next_index"] == len(signal)
+    for start in range(0, len(signal), PAGE):
+        assert (
+            stored_samples(node, name, start=start, end=start + PAGE).tobytes()
+            == signal[start:][:PAGE].tobytes()
+        )
+    assert stored_alarms(node, name) == alarms
     assert alarms_in(told) == alarms
     record(node, f"{name}-unbroken", signal)
     segments = node.segments(name, len(signal))

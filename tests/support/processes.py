@@ -104,7 +104,7 @@ class Service(Process):
         super().__init__([*command, "serve", *flags(options)], Path(folder) / "serve.log", env)
         self.url, self.socket_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}"
         self.redis_url = options.get("redis_url") or f"unix://{self.data_dir / 'valkey.sock'}"
-        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.headers = headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
 
     def is_ready(self):

@@ -32,8 +32,15 @@ def stored_samples(service, session, **span):
     return np.array(service.get(f"/v1/sessions/{session}/samples", **span)["data"], "<f4")
 
 
+def pages(service, path, **query):
+    page = service.get(path, **query)
+    yield from page["items"]
+    if page["next"]:
+        yield from pages(service, path, **query | {"after": page["next"]})
+
+
 def stored_alarms(service, session):
-    return alarms_in(service.get(f"/v1/sessions/{session}/alarms")["items"])
+    return alarms_in(pages(service, f"/v1/sessions/{session}/alarms"))
 
 
 class Socket:
@@ -74,14 +81,16 @@ def socket_to(service, path, **options):
 
 @contextlib.contextmanager
 def gateway(service, session, **settings):
-    with socket_to(service, f"/v1/sessions/{quote(session, safe='')}/ingest") as socket:
+    with socket_to(
+        service, f"/v1/sessions/{quote(session, safe='')}/ingest", additional_headers=service.headers
+    ) as socket:
         socket.send(type="open", **settings or IMU)
         socket.next_index = socket.until(type="ready")["next_index"]
         yield socket
 
 
 def subscriber(service, **query):
-    return socket_to(service, f"/v1/events?{urlencode(query)}")
+    return socket_to(service, f"/v1/events?{urlencode(query)}", additional_headers=service.headers)
 
 
 def record(service, session, signal, rows=500, **settings):
