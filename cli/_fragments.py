@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,8 @@ from pathlib import Path
 from hinkley._core.text import printable
 from hinkley.cli._options import known_rate
 from hinkley.recordings import Annotation, Recording
+from hinkley.recordings._decoding import text_blocks
+from hinkley.recordings._reading import Reading
 
 
 @contextmanager
@@ -88,19 +91,32 @@ def uncovered(marks: list[Annotation], length: int, label: str) -> list[Annotati
 
 
 def _table_events(path: Path, column: str) -> list[tuple[float, float, str]]:
-    lines = path.read_text(encoding="utf-8-sig").splitlines()
-    rows = csv.DictReader(lines, delimiter="\t" if "\t" in "".join(lines[:1]) else ",", restval="")
-    events = []
+    with path.open("rb") as file:
+        text = b"".join(text_blocks(file, Reading())).decode()
+    lines = unicodedata.normalize("NFC", text).splitlines()
+    delimiter = next((mark for mark in "\t;" if mark in "".join(lines[:1])), ",")
+    rows = csv.DictReader(lines, delimiter=delimiter, restval="")
+    wanted, events = ("onset", "duration", column.lower()), []
     try:
-        if missing := [name for name in ("onset", "duration", column) if name not in (rows.fieldnames or [])]:
-            raise ValueError(f"no column {missing[0]!r} among {rows.fieldnames or []}; see --label-column")
+        rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or []]
+        if missing := [name for name in wanted if name not in rows.fieldnames]:
+            raise ValueError(f"no column {missing[0]!r} among {rows.fieldnames}; see --label-column")
         for row in rows:
-            onset, duration, text = (row[name].strip() for name in ("onset", "duration", column))
-            if not {onset, duration, text} & {"", "n/a"}:
-                events.append((float(onset), float(duration), text))
+            onset, duration, label = (row[name].strip() for name in wanted)
+            if not {duration, label} & {"", "n/a"}:
+                events.append((_seconds(onset, "onset"), _seconds(duration, "duration"), label))
     except (ValueError, csv.Error) as error:
         raise ValueError(f"line {rows.line_num}: {error}") from None
     return events
+
+
+def _seconds(cell: str, column: str) -> float:
+    # 1,234 may be a thousand and more, or about one.
+    is_ambiguous = re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell)
+    try:
+        return float(cell if is_ambiguous else cell.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{column} {cell!r} is not plainly a number of seconds, such as 1234.5") from None
 
 
 def _edf_events(path: Path) -> list[tuple[float, float, str]]:

@@ -83,13 +83,17 @@ def test_the_models_options_reach_it(hinkley, folders):
     assert (model.order, model.estimator, model.features) == (3, "yule_walker", ("power", "level"))
 
 
-@pytest.mark.parametrize("source", ["own", "beside", "--events marks.csv", "--events marks.edf"])
+@pytest.mark.parametrize(
+    "source", ["own", "beside", "--events marks.csv", "--events resaved.csv", "--events marks.edf"]
+)
 def test_a_recordings_intervals_train_a_model_that_labels_segments(hinkley, source):
     start, end = np.array(simulate_eeg(0).change_points) / 250
     marks = [edfio.EdfAnnotation(start, end - start, "seizure"), edfio.EdfAnnotation(1, None, "blink")]
     table = f"onset,duration,trial_type\n1,n/a,blink\n{start},{end - start},seizure\n"
     save_eeg("sub-1_eeg.edf", annotations=marks if source == "own" else ())
     Path("marks.csv").write_text(table)
+    resaved = f"Onset; Duration; trial_type\n{start:.4f};{end - start:.4f};seizure\n".replace(".", ",")
+    Path("resaved.csv").write_text(resaved, encoding="utf-16", newline="\r\n")
     edfio.Edf([], annotations=marks).write(Path("marks.edf"))
     if source == "beside":
         Path("sub-1_events.tsv").write_text(table.replace(",", "\t"))
