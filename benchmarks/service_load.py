@@ -1,9 +1,10 @@
 """Hold many `imu` sessions on one API process, beside a bare FastAPI WebSocket echo under the same load.
 
-python benchmarks/service_load.py [--seconds N] [--sessions 500 1000 …]
+python benchmarks/service_load.py [--seconds N] [--sessions 500 700 …] [--unpinned]
 
-Everything runs on this machine, over loopback. Latencies count from when a frame was due, so a late
-sender cannot hide a stall.
+Everything runs on this machine, over loopback. The server under test gets the first core to itself, and
+the load, Valkey and the worker share the rest, unless --unpinned is given. Latencies count from when a frame
+was due, so a late sender cannot hide a stall.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import asyncio
 import contextlib
 import gc
 import json
+import os
 import struct
 import sys
 import tempfile
@@ -28,6 +30,7 @@ from support.processes import Process, Service, eventually, free_port
 from support.streams import IMU, walks
 
 ROWS, FRAMES_A_SECOND, BUFFER = 10, 10, 6000
+CORES = sorted(os.sched_getaffinity(0))
 ECHO = """
 import sys, uvicorn
 from fastapi import FastAPI, WebSocket
@@ -123,9 +126,18 @@ async def until(condition):
     raise TimeoutError("the service did not catch up")
 
 
-async def drive(wearables, seconds, processes):
+def pin(server, others):
+    for process in (server, *others, psutil.Process()):
+        for thread in process.threads():
+            os.sched_setaffinity(thread.id, CORES[:1] if process is server else CORES[1:])
+
+
+async def drive(wearables, seconds, processes, is_pinned):
     """Send evenly spread frames; return each process's CPU seconds for a frame."""
     spacing, frames = 1 / (FRAMES_A_SECOND * len(wearables)), seconds * FRAMES_A_SECOND * len(wearables)
+    if is_pinned:
+        server, *others = processes.values()
+        pin(server, others)
     gc.disable()
     before = {role: sum(process.cpu_times()[:2]) for role, process in processes.items()}
     began = time.perf_counter()
@@ -138,23 +150,24 @@ async def drive(wearables, seconds, processes):
         wearables[frame % len(wearables)].send(ROWS, due)
     await until(lambda: not any(wearable.unacked for wearable in wearables))
     gc.enable()
+    os.sched_setaffinity(0, CORES)
     return {role: (sum(p.cpu_times()[:2]) - before[role]) / frames for role, p in processes.items()}
 
 
-async def load_echo(folder, signal, sessions, seconds):
+async def load_echo(folder, signal, sessions, seconds, is_pinned):
     port = free_port()
     with Process([sys.executable, "-c", ECHO, str(port)], folder / "echo.log") as server:
         eventually(lambda: "Uvicorn running" in server.output())
         wearables = [Wearable(signal, 0, []) for _ in range(sessions)]
         for wearable in wearables:
             wearable.socket = await Socket.connect(port, "/echo", wearable.on_echo)
-        cpu = await drive(wearables, seconds, {"echo": psutil.Process(server.process.pid)})
+        cpu = await drive(wearables, seconds, {"echo": psutil.Process(server.process.pid)}, is_pinned)
         for wearable in wearables:
             wearable.socket.transport.abort()
     return cpu["echo"]
 
 
-async def load_service(folder, signal, sessions, seconds):
+async def load_service(folder, signal, sessions, seconds, is_pinned):
     acks, alarms, ages = [], [], []
     wearables = [Wearable(signal, 37 * n % 3000, acks) for n in range(sessions)]
 
@@ -181,7 +194,7 @@ async def load_service(folder, signal, sessions, seconds):
             await until(lambda w=wearable: w.stored_until == w.index)
         subscriber = await Socket.connect(service.port, "/v1/events", on_event)
         stored = store.info("memory")["used_memory"]
-        cpu = await drive(wearables, seconds, processes)
+        cpu = await drive(wearables, seconds, processes, is_pinned)
         memory = (processes["api"].memory_info().rss - empty) / sessions
         growth = (store.info("memory")["used_memory"] - stored) / (sessions * seconds)
         sealed = sum(w.index // BUFFER - w.first_index // BUFFER for w in wearables)
@@ -195,6 +208,7 @@ async def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--sessions", type=int, nargs="+", default=[500])
+    parser.add_argument("--unpinned", dest="is_pinned", action="store_false")
     arguments = parser.parse_args()
     with contextlib.suppress(ValueError):
         psutil.Process().rlimit(psutil.RLIMIT_NOFILE, (16384, 16384))
@@ -206,9 +220,11 @@ async def main():
     print("| target: 500 | p99 < 50 | < 50 | keeps up | | | ≤ 3 | | | | |")
     for sessions in arguments.sessions:
         with tempfile.TemporaryDirectory() as folder:
-            echo = await load_echo(Path(folder), signal, sessions, min(arguments.seconds, 15))
+            echo = await load_echo(
+                Path(folder), signal, sessions, arguments.seconds // 4, arguments.is_pinned
+            )
             cpu, acks, alarms, ages, memory, growth = await load_service(
-                Path(folder), signal, sessions, arguments.seconds
+                Path(folder), signal, sessions, arguments.seconds, arguments.is_pinned
             )
         cells = [sessions, f"{np.median(acks) * 1e3:.1f}, {np.percentile(acks, 99) * 1e3:.1f}"]
         cells += [f"{np.percentile(alarms, 99) * 1e3:.1f}", f"{np.percentile(ages, 99):.1f}"]

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 SAMPLE_TYPE = np.dtype("<f4")
 FIRST_INDEX = struct.Struct("<Q")
+_INFINITY, _MINUS_INFINITY = struct.pack("<f", np.inf), struct.pack("<f", -np.inf)
 # JavaScript and Redis's Lua count exactly up to here.
 MAX_INDEX = 2**53
 
@@ -102,10 +103,13 @@ def parse_binary(payload: bytes, channels: int) -> Frame:
     size = len(payload) - FIRST_INDEX.size
     if size < 0:
         raise ValueError(f"a binary frame starts with an 8-byte index; this one has {len(payload)} bytes")
-    if size % (SAMPLE_TYPE.itemsize * channels):
+    rows, rest = divmod(size, SAMPLE_TYPE.itemsize * channels)
+    if rest:
         raise ValueError(f"{size} bytes after the index are not whole rows of {channels} float32 channels")
-    samples = np.frombuffer(payload, SAMPLE_TYPE, offset=FIRST_INDEX.size).reshape(-1, channels)
-    return _finite(Frame(FIRST_INDEX.unpack_from(payload)[0], samples))
+    samples: Samples = np.ndarray((rows, channels), SAMPLE_TYPE, payload, FIRST_INDEX.size)
+    frame = Frame(FIRST_INDEX.unpack_from(payload)[0], samples)
+    # Searching a small frame's bytes is many times quicker than a call into numpy.
+    return _finite(frame) if _INFINITY in payload or _MINUS_INFINITY in payload else frame
 
 
 def parse_rows(first: int, rows: Any, channels: int) -> Frame:

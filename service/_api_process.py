@@ -7,6 +7,7 @@ import socket
 import uvicorn
 
 from hinkley.service._app import create_app
+from hinkley.service._fast_frames import FastFrames
 from hinkley.service._logs import configure_logs
 from hinkley.service._node import Node
 from hinkley.service._settings import Settings
@@ -46,6 +47,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=5,
+        ws=FastFrames,
         # A small compressed message can expand to many megabytes.
         ws_per_message_deflate=False,
         # Between the limit and this, the gateway is told why; beyond it, the socket is just closed.

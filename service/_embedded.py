@@ -48,6 +48,9 @@ class EmbeddedServer:
             "appendonly": "yes",
             # With "everysec", even the write to the file can lag two seconds behind the ack.
             "appendfsync": "always",
+            # Rewriting the file competes with live frames for CPU, and samples hardly compress.
+            "rdbcompression": "no",
+            "auto-aof-rewrite-min-size": "256mb",
             "maxmemory": self._max_memory,
             "maxmemory-policy": "noeviction",
         }

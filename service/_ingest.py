@@ -12,6 +12,7 @@ import json
 import random
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -30,6 +31,7 @@ from hinkley.detectors import Alarm
 from hinkley.service import _metrics
 from hinkley.service._clock import Anchor
 from hinkley.service._errors import Refusal
+from hinkley.service._fast_frames import FAST_FRAMES
 from hinkley.service._node import Node
 from hinkley.service._opening import Opened, open_session
 from hinkley.service._records import event_json
@@ -37,6 +39,7 @@ from hinkley.service._sockets import close_with
 from hinkley.service._store.appends import Write
 from hinkley.service._store.samples import entry_rows
 
+_ACK = b'{"type":"ack","next_index":%d}'
 _OPEN_WITHIN_SECONDS = 60
 _CHECKPOINT_SECONDS = 30
 # Past these a connection is not read, so a slow Redis holds gateways back instead of filling memory.
@@ -82,8 +85,14 @@ async def _await_open(node: Node, socket: WebSocket) -> Open:
 
 
 async def _listen(node: Node, socket: WebSocket, recorder: "Recorder") -> None:
-    while (received := await socket.receive())["type"] != "websocket.disconnect":
-        if recorder.failure:
+    connection = socket.scope["extensions"][FAST_FRAMES]
+    while True:
+        connection.take_at_once = recorder.take_at_once
+        try:
+            received = await socket.receive()
+        finally:
+            connection.take_at_once = None
+        if received["type"] == "websocket.disconnect" or recorder.failure:
             return None
         try:
             if (payload := received.get("bytes")) is not None:
@@ -114,11 +123,13 @@ def _check_size(node: Node, frame: bytes | str) -> None:
 
 
 async def _reply(socket: WebSocket, recorder: "Recorder") -> None:
+    send_at_once = socket.scope["extensions"][FAST_FRAMES].send_at_once
     with contextlib.suppress(WebSocketDisconnect, RuntimeError):
         while not recorder.has_ended:
-            await recorder.has_news.wait()
+            await recorder.wait_for_news(send_at_once)
             for reply in recorder.take_replies():
-                await socket.send_text(reply)
+                if not send_at_once(reply.encode()):
+                    await socket.send_text(reply)
         if recorder.failure:
             await close_with(socket, recorder.failure)
         elif recorder.is_closed:
@@ -135,6 +146,7 @@ class Recorder:
         self.width = len(self._session.channels)
         self._buffer = self._session.buffering.buffer
         self._entry_rows = entry_rows(self.width)
+        self._inline_bytes = min(4 * _INLINE_VALUES, node.settings.max_frame_bytes)
         self._max_gap = round(node.settings.max_gap_seconds * self._session.sample_rate)
         self._next_index = self.stored_until = self._session.next_index
         # A gateway that keeps dropping early must not let its replay grow, so the first frame checkpoints.
@@ -148,7 +160,8 @@ class Recorder:
         self._replies: list[str] = []
         self._owes_ack = False
         self._is_closing = self._is_finished = self._is_broken = False
-        self.has_news = asyncio.Event()
+        self._has_news = asyncio.Event()
+        self._send_at_once: Callable[[bytes], bool] | None = None
         self.failure: Refusal | None = None
         self.is_closed = False
 
@@ -167,7 +180,7 @@ class Recorder:
         if duplicates >= len(samples):
             return await self._acknowledge_again()
         for offset in range(duplicates, len(samples), self._entry_rows):
-            while len(self._arrivals) >= _MAX_UNSTORED_WRITES or self._unstored_bytes >= _MAX_UNSTORED_BYTES:
+            while self._is_full():
                 await self._next_outcome()
             if self.failure:
                 return None
@@ -176,6 +189,23 @@ class Recorder:
                 self._submit(await asyncio.to_thread(self._detect, piece), arrived)
             else:
                 self._submit(self._detect(piece), arrived)
+
+    def take_at_once(self, payload: bytes) -> bool:
+        """The usual frame, small and in order, needs no waiting. Any other is left for `take`."""
+        if len(payload) > self._inline_bytes or self.failure or self._is_full():
+            return False
+        arrived = time.monotonic()
+        try:
+            frame = parse_binary(payload, self.width)
+        except ValueError:
+            return False
+        if frame.first != self._next_index or not len(frame.samples):
+            return False
+        self._submit(self._detect(frame), arrived)
+        return True
+
+    def _is_full(self) -> bool:
+        return len(self._arrivals) >= _MAX_UNSTORED_WRITES or self._unstored_bytes >= _MAX_UNSTORED_BYTES
 
     def _detect(self, frame: Frame) -> Write:
         monitor, end = self._monitor, frame.first + len(frame.samples)
@@ -207,12 +237,11 @@ class Recorder:
         arrived = self._arrivals.popleft()
         self._unstored_bytes -= len(write.rows)
         self._stored.set()
-        self.has_news.set()
         if refusal is not None or self._is_broken:
             # The detectors are now ahead of the store. Only opening again puts the two in step.
             self._is_broken = True
             self.failure = self.failure or refusal
-            return
+            return self._has_news.set()
         if write.rows:
             self.stored_until, self._owes_ack = write.next_index, True
             _metrics.tally.count_write(len(write.rows) // (4 * self.width), time.monotonic() - arrived)
@@ -224,13 +253,28 @@ class Recorder:
             self._replies += [alarm["body"] for alarm in alarms]
             self._replies += [extras["warning"]] if "warning" in extras else []
             self.is_closed = "close" in extras
+        is_plain = self._owes_ack and not (
+            extras or self._arrivals or self.failure or self._has_news.is_set()
+        )
+        if is_plain and self._send_at_once and self._send_at_once(_ACK % self.stored_until):
+            self._owes_ack = False
+        else:
+            self._has_news.set()
+
+    async def wait_for_news(self, send_at_once: Callable[[bytes], bool]) -> None:
+        """Meanwhile no reply is on its way, so a plain ack can go out without waking the caller."""
+        self._send_at_once = send_at_once
+        try:
+            await self._has_news.wait()
+        finally:
+            self._send_at_once = None
 
     def take_replies(self) -> list[str]:
         """Alarms come before the ack that covers them, so a gateway with the ack has them all."""
-        self.has_news.clear()
+        self._has_news.clear()
         replies, self._replies = self._replies, []
         if self._owes_ack:
-            replies.append(f'{{"type":"ack","next_index":{self.stored_until}}}')
+            replies.append((_ACK % self.stored_until).decode())
             self._owes_ack = False
         return replies
 
@@ -250,19 +294,19 @@ class Recorder:
                 self._submit(write, time.monotonic())
         await self._settle()
         self._is_finished = True
-        self.has_news.set()
+        self._has_news.set()
 
     def stop(self, refusal: Refusal) -> None:
         """Take no more frames. Those under way are still stored and acked."""
         self.failure = self.failure or refusal
-        self.has_news.set()
+        self._has_news.set()
 
     async def refuse(self, refusal: Refusal) -> None:
         """Answer one bad frame, after the acks of the frames before it, and go on."""
         _metrics.REFUSALS.labels(refusal.code).inc()
         await self._settle()
         self._replies = [*self.take_replies(), refusal.to_json()]
-        self.has_news.set()
+        self._has_news.set()
         if len(self._replies) > _MAX_UNSTORED_WRITES:
             self.stop(Refusal("too_slow", "the gateway sends bad frames faster than it reads the errors"))
         await asyncio.sleep(0)
@@ -295,7 +339,7 @@ class Recorder:
     async def _acknowledge_again(self) -> None:
         await self._settle()
         self._owes_ack = not self._is_broken
-        self.has_news.set()
+        self._has_news.set()
         await asyncio.sleep(0)
 
     async def _settle(self) -> None:
