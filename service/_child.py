@@ -26,7 +26,7 @@ def _main(role: str, *arguments: str) -> None:
         from hinkley.service._worker import run_worker
 
         # Acks are urgent and segments are not.
-        os.nice(15)
+        os.nice(10)
         run_worker(settings)
 
 

@@ -16,7 +16,7 @@ _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256
 _MAX_BATCH_BYTES = 2 * 2**20
 # A call costs as much as several frames, so a busy node lets this long pass between two.
-_GATHER_SECONDS = 0.01
+_GATHER_SECONDS = 0.008
 
 _REFUSALS = {
     b"deleted": ("not_found", "the session was deleted"),

@@ -56,7 +56,7 @@ def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
 
 def test_raw_samples_expire_first_then_everything(tmp_path):
     signal = walks()
-    with Service(tmp_path, sample_retention=1, result_retention=12, idle_seconds=1) as service:
+    with Service(tmp_path, sample_retention=1, result_retention=20, idle_seconds=1) as service:
         eventually(lambda: "worker ready" in service.output(), 300)
         for session in ("away", "old"):
             record(service, session, signal[:2000])

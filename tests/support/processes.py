@@ -1,5 +1,8 @@
+import contextlib
+import itertools
 import json
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -14,9 +17,17 @@ HINKLEY = [sys.executable, "-P", "-m", "hinkley.cli"]
 STARTUP_SECONDS = 300
 
 
+# Below the range that outgoing connections draw on, or one could take a server's port while it is down.
+# Each test process has its own share.
+_FIRST_PORT = 20_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw11")[2:]) % 12)
+_PORTS = itertools.cycle(random.sample(range(_FIRST_PORT, _FIRST_PORT + 1000), 1000))
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 1000):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no free port")
 
 
 def eventually(probe, seconds=60, every=0.05):
