@@ -32,8 +32,8 @@ _ALARM_COLUMNS = (
 
 async def samples_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:
     """Gaps have no rows; the time column shows them."""
-    anchors = await store.samples.anchors(session.id, start, end, 1)
-    clock = DeviceClock(session.sample_rate, anchors, session.measured_rate) if anchors else None
+    found = await store.samples.clock(session, start, end)
+    clock = None if found.time_at(start) is None else found
     yield _lines(
         [["time (s)", *(["device timestamp (s)"] if clock else []), *map(csv_cell, session.channels)]]
     )

@@ -24,8 +24,7 @@ async def segment_next_buffer(store: Store, session: Session) -> None:
         return await _pass_over_gap(store, session, start, end)
     context = await store.samples.last_runs(session, start, session.buffering.context)
     earlier = await store.buffers.latest(session.id, 2)
-    anchors = await store.samples.anchors(session.id, (context or runs)[0].first, end, 1)
-    clock = DeviceClock(session.sample_rate, anchors, session.measured_rate)
+    clock = await store.samples.clock(session, (context or runs)[0].first, end)
     model = await store.classifiers.attached(session.id) if session.classifier else None
     try:
         result = await asyncio.to_thread(_segment, session, context + runs, earlier, clock, model)

@@ -58,8 +58,7 @@ async def open_session(node: Node, name: str, request: SessionRequest | None) ->
     if request and request.classifier and model:
         await node.store.classifiers.attach(session, request.classifier, model)
     end = session.next_index
-    anchors = await node.store.samples.anchors(name, end, end, RECENT_ANCHORS)
-    clock = DeviceClock(session.sample_rate, anchors, session.measured_rate)
+    clock = await node.store.samples.clock(session, end, end, RECENT_ANCHORS)
     return Opened(session, writer, await _restore(node, session, monitor, claim.checkpoint), clock)
 
 

@@ -62,8 +62,7 @@ async def _load(store: Store, job: Job) -> tuple[NDArray[np.floating], DeviceClo
     session = await store.sessions.get(source.session)
     if source.start < session.first_index:
         raise ValueError(f"the samples below {session.first_index} expired while the job waited")
-    anchors = await store.samples.anchors(session.id, source.start, source.end, 1)
-    clock = DeviceClock(session.sample_rate, anchors, session.measured_rate)
+    clock = await store.samples.clock(session, source.start, source.end)
     return await store.samples.read(session, source.start, source.end), clock
 
 

@@ -3,7 +3,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from hinkley.service._clock import DeviceClock
 from hinkley.service._errors import no_such
 from hinkley.service._records import AlarmRecord, Session, Stretch, check_name
 from hinkley.service._routes.common import (
@@ -115,9 +114,8 @@ async def get_segments(
     # Older results have expired.
     start = max(start, min(results[0].start, results[0].handover)) if results else start
     cuts, stretches = join(results, start, end)
-    anchors = await node.store.samples.anchors(session.id, start, start + 1, 1)
-    times = [DeviceClock(session.sample_rate, anchors, session.measured_rate).time_at(start)]
-    times += [cut.time for cut in cuts]
+    clock = await node.store.samples.clock(session, start, start + 1)
+    times = [clock.time_at(start), *(cut.time for cut in cuts)]
     return Segments(
         change_points=[cut.index for cut in cuts],
         strengths=[cut.strength for cut in cuts],

@@ -4,7 +4,7 @@ import time
 from collections.abc import AsyncIterator
 
 from hinkley.service._records import BufferResult, Session
-from hinkley.service._store.connection import Connection, evaluate, script
+from hinkley.service._store.connection import Connection, entry_number, evaluate, script
 from hinkley.service._store.layout import Layout
 from hinkley.service._store.sessions import take_due
 
@@ -76,7 +76,7 @@ class Buffers:
         while start + size <= end:
             entries = await self._redis.call("XRANGE", key, start + size, end, "COUNT", _PAGE)
             for name, fields in entries:
-                start = int(name.partition(b"-")[0])
+                start = entry_number(name)
                 yield start - size, fields[b"r"]
             if len(entries) < _PAGE:
                 return

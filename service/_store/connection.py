@@ -33,6 +33,11 @@ def evaluate(source: bytes, keys: Sequence[bytes], *arguments: Any) -> Command:
     return ("EVAL", source, len(keys), *keys, *arguments)
 
 
+def entry_number(name: bytes) -> int:
+    """The index or event number that a stream entry is named by."""
+    return int(name.partition(b"-")[0])
+
+
 class Connection:
     def __init__(self, settings: Settings) -> None:
         url = settings.redis_url or ""

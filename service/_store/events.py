@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hinkley.service._store.connection import Connection
+from hinkley.service._store.connection import Connection, entry_number
 from hinkley.service._store.layout import Layout
 
 _PAGE = 500
@@ -52,6 +52,6 @@ class Events:
 
 def _parse(partition: int, entries: list[Any]) -> list[Event]:
     return [
-        Event(partition, int(name.partition(b"-")[0]), fields[b"session"].decode(), fields[b"body"].decode())
+        Event(partition, entry_number(name), fields[b"session"].decode(), fields[b"body"].decode())
         for name, fields in entries
     ]

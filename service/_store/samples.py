@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinkley.client._messages import SAMPLE_TYPE, Samples
-from hinkley.service._clock import Anchor
+from hinkley.service._clock import Anchor, DeviceClock
 from hinkley.service._records import Session
-from hinkley.service._store.connection import Connection
+from hinkley.service._store.connection import Connection, entry_number
 from hinkley.service._store.layout import Layout
 
 # Frames are stored in entries of at most this size, so that a page of entries has a known bound.
@@ -50,7 +50,7 @@ class SampleReader:
                     yield _clip(session, run, start, end)
             if len(entries) < _PAGE_ENTRIES:
                 return
-            start = _index(entries[-1][0])
+            start = entry_number(entries[-1][0])
 
     async def last_runs(self, session: Session, end: int, count: int) -> list[Run]:
         """The last `count` stored samples below `end`, however many gaps lie between them."""
@@ -76,26 +76,23 @@ class SampleReader:
             samples[run.first - start : run.end - start] = run.samples
         return samples
 
-    async def anchors(self, session: str, start: int, end: int, earlier: int) -> list[Anchor]:
-        """The device times given for [start, end), and up to `earlier` before those."""
-        key = self._layout.session(session).clock
+    async def clock(self, session: Session, start: int, end: int, earlier: int = 1) -> DeviceClock:
+        """From the device times given for [start, end), and up to `earlier` before those."""
+        key = self._layout.session(session.id).clock
         entries = []
         if start > 0:
             entries += reversed(await self._redis.call("XREVRANGE", key, start - 1, "-", "COUNT", earlier))
         if end > start:
             entries += await self._redis.call("XRANGE", key, start, end - 1)
-        return [Anchor(_index(name), float(fields[b"time"])) for name, fields in entries]
+        anchors = [Anchor(entry_number(name), float(fields[b"time"])) for name, fields in entries]
+        return DeviceClock(session.sample_rate, anchors, session.measured_rate)
 
     async def _stored_end_before(self, session: Session, end: int) -> int:
         if end <= 0 or await self.first_stored(session, end - 1) == end - 1:
             return end
         key = self._layout.session(session.id).samples
         entries = await self._redis.call("XREVRANGE", key, end, "-", "COUNT", 1)
-        return _index(entries[0][0]) if entries else 0
-
-
-def _index(entry_name: bytes) -> int:
-    return int(entry_name.partition(b"-")[0])
+        return entry_number(entries[0][0]) if entries else 0
 
 
 def _join(session: Session, entries: list[Any]) -> list[Run]:
@@ -103,7 +100,7 @@ def _join(session: Session, entries: list[Any]) -> list[Run]:
     groups: list[tuple[int, list[bytes], list[bytes]]] = []
     previous_end = -1
     for name, fields in entries:
-        end = _index(name)
+        end = entry_number(name)
         first = end - len(fields[b"r"]) // row_bytes
         if first != previous_end:
             groups.append((first, [], []))
