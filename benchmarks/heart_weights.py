@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from hinkley.offline import _heart_sounds as sounds
-from hinkley.offline._heart import scan_windows
+from hinkley.offline._heart import sounds
+from hinkley.offline._heart.diastoles import scan_windows
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 FOLDS = 5

@@ -1,5 +1,5 @@
 """The `hinkley` command."""
 
-from hinkley.cli._main import main
+from ._main import main
 
 __all__ = ["main"]

@@ -1,4 +1,4 @@
-"""Picks the subcommand. Each is a module `_<name>` with `add_arguments(parser)` and `run(arguments)`."""
+"""Picks the subcommand, runs it, and turns its end into an exit status."""
 
 import argparse
 import os
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         # Only the chosen command is imported, so that `watch` does not wait for numba.
         if words[:1] == [name]:
-            command = import_module(f"hinkley.cli._{name}")
+            command = import_module(f"hinkley.cli._commands.{name}")
             command.add_arguments(subparser)
     arguments = parser.parse_args(words)
     try:

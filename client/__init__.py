@@ -1,7 +1,7 @@
 """Send samples to a Hinkley service, and follow its events."""
 
-from hinkley.client._gateway import Gateway
-from hinkley.client._link import ServiceError
-from hinkley.client._subscriber import subscribe
+from ._gateway import Gateway
+from ._link import ServiceError
+from ._subscriber import subscribe
 
 __all__ = ["Gateway", "ServiceError", "subscribe"]

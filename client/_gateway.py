@@ -14,9 +14,9 @@ from pydantic import ValidationError
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
-from hinkley._core.signals import as_sample_rate, as_signal
-from hinkley.client._link import FAILURES, Link, ServiceError, logger, receive
-from hinkley.client._messages import Clock, Close, Frame, Open, describe_problems, encode_binary, parse_rows
+from .._core.signals import as_sample_rate, as_signal
+from ._link import FAILURES, Link, ServiceError, logger, receive
+from ._messages import Clock, Close, Frame, Open, describe_problems, encode_binary, parse_rows
 
 _FRAME_VALUES = 65_536
 _MAX_UNACKED_BYTES = 64 * 2**20

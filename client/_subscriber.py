@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
-from hinkley.client._link import DEFAULT_URL, FAILURES, Link, receive
+from ._link import DEFAULT_URL, FAILURES, Link, receive
 
 
 async def subscribe(

@@ -9,7 +9,7 @@ so they are not among those peaks. The base rises as peaks accumulate, which sho
 
 import math
 
-from hinkley.detectors._layout import DELTA_SQUARED, DETECTOR_COUNT, Record, State, routine
+from ._layout import DELTA_SQUARED, DETECTOR_COUNT, Record, State, routine
 
 # For Δ², level and energy: the inflow of one channel, measured on white noise.
 _INFLOWS = (0.15, 0.015, 0.017)

@@ -13,7 +13,7 @@ import zlib
 from dataclasses import fields
 from typing import NamedTuple
 
-from hinkley.detectors._settings import Settings, check_settings
+from ._settings import Settings, check_settings
 
 MAX_INDEX = 2**62
 

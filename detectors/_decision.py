@@ -1,9 +1,9 @@
 """The end of each frame: hold every detector against its threshold, and merge them into one alarm."""
 
-from hinkley.detectors._calibration import set_thresholds, watch_peaks
-from hinkley.detectors._floor import least_variance, update_floors
-from hinkley.detectors._kullback import effect_size, take_evidence
-from hinkley.detectors._layout import (
+from ._calibration import set_thresholds, watch_peaks
+from ._floor import least_variance, update_floors
+from ._kullback import effect_size, take_evidence
+from ._layout import (
     DELTA_SQUARED,
     DETECTOR_COUNT,
     ENERGY,
@@ -16,8 +16,8 @@ from hinkley.detectors._layout import (
     State,
     routine,
 )
-from hinkley.detectors._spectral import measure_spectra
-from hinkley.detectors._windows import close_frame, measure_energy, measure_level, measure_significance
+from ._spectral import measure_spectra
+from ._windows import close_frame, measure_energy, measure_level, measure_significance
 
 _MEDIAN_STEP = 1.003  # For each frame.
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hinkley.detectors._floor import least_variance
-from hinkley.detectors._layout import State, routine
+from ._floor import least_variance
+from ._layout import State, routine
 
 _LEAST_GAIN = 8.0  # Twice the log-likelihood ratio at which a split beats the Page-Hinkley onset.
 _NEARBY = 32  # In samples.

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hinkley.detectors._decision import decide
-from hinkley.detectors._describe import describe
-from hinkley.detectors._filters import apply_sections
-from hinkley.detectors._floor import least_variance
-from hinkley.detectors._intake import admit
-from hinkley.detectors._kullback import clear_test, step_models, weigh_sample
-from hinkley.detectors._lattice import RESIDUAL, clear_channel
-from hinkley.detectors._layout import DETECTOR_COUNT, MAX_BANDS, Record, State, open_state, routine
+from ._decision import decide
+from ._describe import describe
+from ._filters import apply_sections
+from ._floor import least_variance
+from ._intake import admit
+from ._kullback import clear_test, step_models, weigh_sample
+from ._lattice import RESIDUAL, clear_channel
+from ._layout import DETECTOR_COUNT, MAX_BANDS, Record, State, open_state, routine
 
 FINISHED, INFINITE = 0, -1
 

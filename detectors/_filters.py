@@ -5,7 +5,7 @@ They are designed here because importing scipy.signal takes longer than loading 
 
 import math
 
-from hinkley.detectors._layout import Floats, routine
+from ._layout import Floats, routine
 
 Section = tuple[float, float, float, float, float]
 

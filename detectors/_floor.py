@@ -6,7 +6,7 @@ activity as the accelerometer's floor does to the accelerometer's. Where no sens
 is a share of each sensor's usual activity.
 """
 
-from hinkley.detectors._layout import TINY, State, routine
+from ._layout import TINY, State, routine
 
 _PRECISION = 1e-7  # Of a channel's power. Less is rounding, or what is left of a pure tone or of a copy.
 

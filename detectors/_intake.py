@@ -5,7 +5,7 @@ A value is judged one row late, since only its successor shows a spike or a rail
 
 import math
 
-from hinkley.detectors._layout import MAX_SECTIONS, Record, routine
+from ._layout import MAX_SECTIONS, Record, routine
 
 LOST, RESTORED = 1, 2
 

@@ -2,9 +2,9 @@
 
 import math
 
-from hinkley.detectors._floor import least_variance
-from hinkley.detectors._lattice import CONVERSION, FORGETTING, FORWARD, GAMMA, RESIDUAL, lattice_step, predict
-from hinkley.detectors._layout import FUSED, SCALAR, VECTORIAL, Record, State, routine
+from ._floor import least_variance
+from ._lattice import CONVERSION, FORGETTING, FORWARD, GAMMA, RESIDUAL, lattice_step, predict
+from ._layout import FUSED, SCALAR, VECTORIAL, Record, State, routine
 
 PAPER_DRIFT = 0.1  # The δ of the paper's Page-Hinkley test.
 

@@ -10,8 +10,8 @@ divisions, so the lanes are the inner loop, where they fill the processor's vect
 
 from typing import Any
 
-from hinkley.detectors._layout import TINY, Floats, routine
-from hinkley.detectors._simd import WIDTH, load, spread, store
+from ._layout import TINY, Floats, routine
+from ._simd import WIDTH, load, spread, store
 
 # Rows of `lanes`. The caller fills the first three, and reads the last two.
 FORWARD, GAMMA, FORGETTING, _BACKWARD, RESIDUAL, CONVERSION = range(6)

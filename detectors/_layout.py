@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hinkley._core.jit import Function, kernel
-from hinkley.detectors._memory import Layout
-from hinkley.detectors._simd import WIDTH, padded
+from .._core.jit import Function, kernel
+from ._memory import Layout
+from ._simd import WIDTH, padded
 
 # Raise this whenever the layout, or the meaning of anything in it, changes.
 STATE_VERSION = 3

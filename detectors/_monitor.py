@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hinkley._core.signals import as_signal
-from hinkley.detectors._alarm import Alarm
-from hinkley.detectors._checkpoint import MAX_INDEX, Checkpoint, decode, encode
-from hinkley.detectors._engine import INFINITE, advance
-from hinkley.detectors._explain import Explainer
-from hinkley.detectors._layout import LAYOUT, STATE_VERSION, allocate
-from hinkley.detectors._plan import choose_detectors, make_plan
-from hinkley.detectors._settings import check_settings
+from .._core.signals import as_signal
+from ._alarm import Alarm
+from ._checkpoint import MAX_INDEX, Checkpoint, decode, encode
+from ._engine import INFINITE, advance
+from ._explain import Explainer
+from ._layout import LAYOUT, STATE_VERSION, allocate
+from ._plan import choose_detectors, make_plan
+from ._settings import check_settings
 
 _FLOAT32 = np.dtype(np.float32)
 _GAP_ROWS = 1024

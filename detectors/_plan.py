@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from hinkley.detectors import _filters as filters
-from hinkley.detectors._lattice import stage_count
-from hinkley.detectors._layout import HOPS, PLAN, SPECTRAL_BANDS, Record
-from hinkley.detectors._presets import PRESETS, Preset
-from hinkley.detectors._settings import DETECTORS, Settings
-from hinkley.detectors._spectral import paper_threshold
+from . import _filters as filters
+from ._lattice import stage_count
+from ._layout import HOPS, PLAN, SPECTRAL_BANDS, Record
+from ._presets import PRESETS, Preset
+from ._settings import DETECTORS, Settings
+from ._spectral import paper_threshold
 
 _DEFAULT_FALSE_ALARMS_PER_HOUR = 1.0
 _NOT_IN_THE_PAPERS = ("level", "energy")

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from hinkley._core.jit import kernel
-from hinkley._core.signals import as_signal
-from hinkley.detectors._spectral import paper_threshold, spectral_distance
+from .._core.jit import kernel
+from .._core.signals import as_signal
+from ._spectral import paper_threshold, spectral_distance
 
 _VALUES_AT_ONCE = 1 << 20
 

@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hinkley.detectors._floor import least_variance
-from hinkley.detectors._kullback import maturity
-from hinkley.detectors._layout import DELTA_SQUARED, HOPS, SPECTRAL_BANDS, Floats, State, routine
-from hinkley.detectors._simd import WIDTH, load, spread, store
+from ._floor import least_variance
+from ._kullback import maturity
+from ._layout import DELTA_SQUARED, HOPS, SPECTRAL_BANDS, Floats, State, routine
+from ._simd import WIDTH, load, spread, store
 
 MAX_HALF_WINDOW = 128
 _BIT_REVERSED = np.array([int(f"{at:07b}"[::-1], 2) for at in range(MAX_HALF_WINDOW)], np.uint8)

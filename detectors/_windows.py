@@ -5,9 +5,9 @@ Each frame has a few features: feature 0 is its mean, and the others its amplitu
 
 import math
 
-from hinkley.detectors._floor import least_variance
-from hinkley.detectors._kullback import maturity
-from hinkley.detectors._layout import ENERGY, LEVEL, TINY, Floats, Record, State, routine
+from ._floor import least_variance
+from ._kullback import maturity
+from ._layout import ENERGY, LEVEL, TINY, Floats, Record, State, routine
 
 
 @routine()

@@ -1,11 +1,11 @@
 """Exact segmentation, its metrics, heart sounds and classification."""
 
-from hinkley.offline._autoregression import Autoregression, fit_autoregression
-from hinkley.offline._classifier import Classification, Classifier, train
-from hinkley.offline._heart import find_diastoles
-from hinkley.offline._metrics import adjusted_rand, covering, f1_score, hamming_distance, spectral_distance
-from hinkley.offline._result import Segment, Segmentation
-from hinkley.offline._segment import estimate_seconds, segment, warm_up
+from ._classification.classifier import Classification, Classifier, train
+from ._heart.diastoles import find_diastoles
+from ._metrics import adjusted_rand, covering, f1_score, hamming_distance, spectral_distance
+from ._numerics.autoregression import Autoregression, fit_autoregression
+from ._result import Segment, Segmentation
+from ._segment import estimate_seconds, segment, warm_up
 
 __all__ = [
     "Autoregression",

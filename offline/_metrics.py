@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hinkley.offline._arrays import Floats, Indices
+from ._numerics.arrays import Floats, Indices
 
 
 def hamming_distance(true_change_points: ArrayLike, found_change_points: ArrayLike, n_samples: int) -> float:

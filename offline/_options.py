@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hinkley._core.signals import as_sample_rate
+from .._core.signals import as_sample_rate
 
 MOST_SEGMENTS = 1000
 _MOST_SAMPLES = 10**12

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from hinkley.offline import _auto
-from hinkley.offline._costs import COSTS
-from hinkley.offline._options import Options
+from ._costs import COSTS
+from ._default import auto
+from ._options import Options
 
 MOST_SECONDS = 3600
 MOST_BYTES = 4e9
@@ -64,7 +64,7 @@ def check_length(n_samples: int, options: Options, what: str = "samples") -> Non
 def _check_names(options: Options) -> None:
     if not isinstance(options.cost, str) or options.cost not in ("auto", *COSTS):
         raise ValueError(f"cost must be one of auto, {', '.join(COSTS)}; got {options.cost!r}")
-    reads = _auto.READS if options.cost == "auto" else COSTS[options.cost].reads
+    reads = auto.READS if options.cost == "auto" else COSTS[options.cost].reads
     for owner, cost in COSTS.items():
         for name in cost.reads:
             if getattr(options, name) is not None and name not in reads:
@@ -83,7 +83,7 @@ def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, f
     seconds += 1e-6 * (options.counts or 0) ** 2
     numbers = _COPIES_OF_SIGNAL * values + segments * (100 + 12 * n_channels)
     if options.cost == "auto":
-        more_seconds, more_numbers = _auto.demand(n_samples, n_channels, options)
+        more_seconds, more_numbers = auto.demand(n_samples, n_channels, options)
         return seconds + more_seconds, 8 * (numbers + more_numbers)
     cost, places, layers = COSTS[options.cost], n_samples / step + 1, options.counts or 1
     each_entry, each_sample = cost.nanoseconds(n_samples, n_channels, options)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hinkley.offline._arrays import Flags, Floats, Indices, runs
-from hinkley.offline._progress import Progress
-from hinkley.offline._summary import standardise
+from ._numerics.arrays import Flags, Floats, Indices, runs
+from ._progress import Progress
+from ._summary import standardise
 
 LONGEST_BRIDGE = 10
 _UNSCALED_RANGE = 1e-50, 1e50

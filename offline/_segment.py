@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hinkley._core.signals import as_signal
-from hinkley.offline import _plan
-from hinkley.offline._arrays import grid
-from hinkley.offline._auto import solve_auto
-from hinkley.offline._costs import COSTS
-from hinkley.offline._options import Options
-from hinkley.offline._prepare import Prepared, prepare
-from hinkley.offline._progress import Progress
-from hinkley.offline._result import Segmentation
-from hinkley.offline._search import Partition
-from hinkley.offline._solve import Solution, noise_penalty, solve
-from hinkley.offline._summary import summarise
+from .._core.signals import as_signal
+from . import _plan
+from ._costs import COSTS
+from ._default.auto import solve_auto
+from ._numerics.arrays import grid
+from ._options import Options
+from ._prepare import Prepared, prepare
+from ._progress import Progress
+from ._result import Segmentation
+from ._search.dynamic import Partition
+from ._search.solve import Solution, noise_penalty, solve
+from ._summary import summarise
 
 
 def segment(

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from hinkley.offline._arrays import Floats
-from hinkley.offline._progress import Progress
-from hinkley.offline._result import Segment
+from ._numerics.arrays import Floats
+from ._progress import Progress
+from ._result import Segment
 
 _LONGEST_TRANSFORM = 16_384
 

@@ -1,8 +1,8 @@
 """Reads recordings as devices and spreadsheets save them, and simulates signals with known changes."""
 
-from hinkley.recordings._read import read_recording
-from hinkley.recordings._recording import Annotation, Recording
-from hinkley.recordings._simulate import Simulation, simulate_eeg, simulate_regimes, simulate_walk
+from ._read import read_recording
+from ._recording import Annotation, Recording
+from ._simulate import Simulation, simulate_eeg, simulate_regimes, simulate_walk
 
 __all__ = [
     "Annotation",

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hinkley.recordings._reading import Reading, counted, listed, quoted
-from hinkley.recordings._recording import Annotation, Recording
-from hinkley.recordings._roles import assign_roles
-from hinkley.recordings._selection import choose_channels, find_columns, make_names_unique
-from hinkley.recordings._sensors import Sensor, split_sensors
-from hinkley.recordings._table import Column, Floats, Kind, Role, Table, runs_of
-from hinkley.recordings._timing import Timing, find_timing
+from ._channels.roles import assign_roles
+from ._channels.selection import choose_channels, find_columns, make_names_unique
+from ._reading import Reading, counted, listed, quoted
+from ._recording import Annotation, Recording
+from ._table import Column, Floats, Kind, Role, Table, runs_of
+from ._time.sensors import Sensor, split_sensors
+from ._time.timing import Timing, find_timing
 
 _MOST_ANNOTATIONS = 10_000
 # With no limit given, a signal that is nearly all gap may still take 400 MB.

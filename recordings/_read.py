@@ -14,17 +14,17 @@ from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
-from hinkley._core.signals import as_sample_rate
-from hinkley._core.text import printable
-from hinkley.recordings._arrays import read_npy, read_npz, read_wav
-from hinkley.recordings._assemble import assemble
-from hinkley.recordings._decoding import BLOCK_BYTES, text_blocks
-from hinkley.recordings._delimited import read_delimited
-from hinkley.recordings._edf import is_edf, read_edf
-from hinkley.recordings._reading import SECONDS_IN, Reading, listed, quoted
-from hinkley.recordings._recording import Recording
-from hinkley.recordings._sheets import read_frame, read_xlsx
-from hinkley.recordings._table import Table
+from .._core.signals import as_sample_rate
+from .._core.text import printable
+from ._assemble import assemble
+from ._formats.arrays import read_npy, read_npz, read_wav
+from ._formats.edf import is_edf, read_edf
+from ._formats.sheets import read_frame, read_xlsx
+from ._reading import SECONDS_IN, Reading, listed, quoted
+from ._recording import Recording
+from ._table import Table
+from ._text.decoding import BLOCK_BYTES, text_blocks
+from ._text.delimited import read_delimited
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,14 +6,14 @@ import logging
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from weakref import WeakValueDictionary
 
-from hinkley import detectors
-from hinkley.service import _metrics
-from hinkley.service._errors import Refusal
-from hinkley.service._hub import Hub
-from hinkley.service._logs import Outage
-from hinkley.service._settings import Settings
-from hinkley.service._store import Store
-from hinkley.service._store.layout import LayoutMismatch
+from .. import detectors
+from . import _metrics
+from ._errors import Refusal
+from ._events.hub import Hub
+from ._logs import Outage
+from ._settings import Settings
+from ._store import Store
+from ._store.layout import LayoutMismatch
 
 logger = logging.getLogger("hinkley.api")
 

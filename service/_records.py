@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from hinkley.client._messages import MonitorSettings
-from hinkley.service._errors import Refusal
+from ..client._messages import MonitorSettings
+from ._errors import Refusal
 
 MAX_NAME_LENGTH = 128
 

@@ -5,8 +5,8 @@ import contextlib
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from hinkley.service import _metrics
-from hinkley.service._errors import Refusal
+from . import _metrics
+from ._errors import Refusal
 
 _TRY_AGAIN_LATER, _POLICY_VIOLATION = 1013, 1008
 

@@ -1,16 +1,6 @@
 """The HTTP and WebSocket routes, one file a resource."""
 
-from hinkley.service._routes import (
-    classifiers,
-    dashboard,
-    events,
-    health,
-    ingest,
-    jobs,
-    samples,
-    sensor_logger,
-    sessions,
-)
+from . import classifiers, dashboard, events, health, ingest, jobs, samples, sensor_logger, sessions
 
 ROUTERS = [
     module.router

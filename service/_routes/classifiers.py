@@ -5,14 +5,14 @@ from fastapi import APIRouter, Body, Response
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
-from hinkley.client._messages import Index, Name, Positive, Rows, Strict
-from hinkley.offline import Classifier, train
-from hinkley.service._access import Grant
-from hinkley.service._errors import Refusal
-from hinkley.service._node import Node
-from hinkley.service._opening import fitting_model
-from hinkley.service._records import Session, check_name
-from hinkley.service._routes.common import Caller, ManagedSession, ThisNode, compute, stored_range
+from ...client._messages import Index, Name, Positive, Rows, Strict
+from ...offline import Classifier, train
+from .._access.tokens import Grant
+from .._errors import Refusal
+from .._ingest.opening import fitting_model
+from .._node import Node
+from .._records import Session, check_name
+from .common import Caller, ManagedSession, ThisNode, compute, stored_range
 
 router = APIRouter(prefix="/v1", tags=["classification"])
 

@@ -9,11 +9,11 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ValidationError
 from starlette.requests import HTTPConnection
 
-from hinkley.client._messages import MAX_INDEX, describe_problems
-from hinkley.service._access import Grant, Scope
-from hinkley.service._errors import Refusal
-from hinkley.service._node import Node
-from hinkley.service._records import Session, check_name
+from ...client._messages import MAX_INDEX, describe_problems
+from .._access.tokens import Grant, Scope
+from .._errors import Refusal
+from .._node import Node
+from .._records import Session, check_name
 
 Result = TypeVar("Result")
 

@@ -9,13 +9,13 @@ from fastapi.sse import format_sse_event
 from starlette.types import Receive, Scope, Send
 from starlette.websockets import WebSocketState
 
-from hinkley.service._access import Grant
-from hinkley.service._errors import Refusal
-from hinkley.service._hub import Delivery, Subscription
-from hinkley.service._node import Node
-from hinkley.service._records import check_name
-from hinkley.service._routes.common import Caller, ThisNode
-from hinkley.service._sockets import close_with
+from .._access.tokens import Grant
+from .._errors import Refusal
+from .._events.hub import Delivery, Subscription
+from .._node import Node
+from .._records import check_name
+from .._sockets import close_with
+from .common import Caller, ThisNode
 
 router = APIRouter(tags=["events"])
 

@@ -2,9 +2,9 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from hinkley.service import _metrics
-from hinkley.service._errors import Refusal
-from hinkley.service._routes.common import Caller, ThisNode
+from .. import _metrics
+from .._errors import Refusal
+from .common import Caller, ThisNode
 
 router = APIRouter(tags=["health"])
 

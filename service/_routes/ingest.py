@@ -5,13 +5,13 @@ from typing import Any
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, Field
 
-from hinkley.client._messages import EpochSeconds, Index, Rows, SessionRequest, Strict, parse_rows
-from hinkley.service._errors import Refusal
-from hinkley.service._ingest import Recorder, serve_gateway
-from hinkley.service._opening import open_session
-from hinkley.service._records import AlarmRecord, check_name
-from hinkley.service._routes.common import Caller, SessionId, ThisNode, compute
-from hinkley.service._sockets import close_with
+from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, Strict, parse_rows
+from .._errors import Refusal
+from .._ingest.opening import open_session
+from .._ingest.recorder import Recorder, serve_gateway
+from .._records import AlarmRecord, check_name
+from .._sockets import close_with
+from .common import Caller, SessionId, ThisNode, compute
 
 router = APIRouter(tags=["ingest"])
 

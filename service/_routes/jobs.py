@@ -6,15 +6,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 from starlette.datastructures import UploadFile
 
-from hinkley._core.signals import as_signal
-from hinkley.client._messages import Index, Name, Positive, Rows, Strict
-from hinkley.offline import estimate_seconds
-from hinkley.recordings import read_recording
-from hinkley.service._envelope import Bins, Envelope
-from hinkley.service._errors import Refusal, no_such
-from hinkley.service._node import Node
-from hinkley.service._records import Job, JobSource
-from hinkley.service._routes.common import Caller, ReadableSession, ThisNode, compute, stored_range
+from ..._core.signals import as_signal
+from ...client._messages import Index, Name, Positive, Rows, Strict
+from ...offline import estimate_seconds
+from ...recordings import read_recording
+from .._errors import Refusal, no_such
+from .._node import Node
+from .._records import Job, JobSource
+from .._timeline.envelope import Bins, Envelope
+from .common import Caller, ReadableSession, ThisNode, compute, stored_range
 
 router = APIRouter(prefix="/v1", tags=["segmentation"])
 

@@ -6,20 +6,12 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from hinkley.service import _export
-from hinkley.service._envelope import Bins, Envelope, Table
-from hinkley.service._errors import Refusal
-from hinkley.service._records import Session
-from hinkley.service._routes.common import (
-    End,
-    ReadableSession,
-    Start,
-    ThisNode,
-    check_order,
-    json_response,
-    stored_range,
-)
-from hinkley.service._store import Store
+from .._errors import Refusal
+from .._records import Session
+from .._store import Store
+from .._timeline import export
+from .._timeline.envelope import Bins, Envelope, Table
+from .common import End, ReadableSession, Start, ThisNode, check_order, json_response, stored_range
 
 router = APIRouter(prefix="/v1/sessions/{id}", tags=["samples"])
 
@@ -101,9 +93,9 @@ async def export_csv(
     """A table as CSV. The samples read back with `hinkley segment`."""
     check_order(start, end)
     if table == "samples":
-        text = _export.samples_csv(node.store, session, *stored_range(session, start, end))
+        text = export.samples_csv(node.store, session, *stored_range(session, start, end))
     else:
-        write = _export.alarms_csv if table == "alarms" else _export.segments_csv
+        write = export.alarms_csv if table == "alarms" else export.segments_csv
         text = write(node.store, session, start or 0, session.next_index if end is None else end)
     disposition = f"attachment; filename*=UTF-8''{quote(session.id, safe='')}-{table}.csv"
     return StreamingResponse(text, media_type="text/csv", headers={"Content-Disposition": disposition})

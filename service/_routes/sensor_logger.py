@@ -3,13 +3,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from hinkley.client._messages import SessionRequest
-from hinkley.service import _phones
-from hinkley.service._errors import Refusal
-from hinkley.service._opening import open_session
-from hinkley.service._phone_readings import Push, Tracks, channel_names, sensor_names
-from hinkley.service._records import check_name
-from hinkley.service._routes.common import Caller, ThisNode, compute
+from ...client._messages import SessionRequest
+from .._errors import Refusal
+from .._ingest import phones
+from .._ingest.opening import open_session
+from .._ingest.phone_readings import Push, Tracks, channel_names, sensor_names
+from .._records import check_name
+from .common import Caller, ThisNode, compute
 
 router = APIRouter(tags=["ingest"])
 
@@ -56,5 +56,5 @@ async def push_from_phone(
             session = (
                 await node.store.sessions.find(name) or (await open_session(node, name, request)).session
             )
-    await _phones.receive(node, session, push.message_id, tracks)
+    await phones.receive(node, session, push.message_id, tracks)
     return Pushed(session=name)

@@ -3,18 +3,10 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from hinkley.service._errors import no_such
-from hinkley.service._records import AlarmRecord, Session, Stretch, check_name
-from hinkley.service._routes.common import (
-    Caller,
-    End,
-    ReadableSession,
-    SessionId,
-    Start,
-    ThisNode,
-    check_order,
-)
-from hinkley.service._seams import join
+from .._errors import no_such
+from .._records import AlarmRecord, Session, Stretch, check_name
+from .._timeline.seams import join
+from .common import Caller, End, ReadableSession, SessionId, Start, ThisNode, check_order
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
 

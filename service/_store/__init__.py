@@ -1,16 +1,16 @@
 """Everything that knows Redis. docs/storage.md describes the layout."""
 
-from hinkley.service._settings import Settings
-from hinkley.service._store.appends import Appender
-from hinkley.service._store.buffers import Buffers
-from hinkley.service._store.classifiers import Classifiers
-from hinkley.service._store.connection import Connection
-from hinkley.service._store.events import Events
-from hinkley.service._store.inbox import Inbox
-from hinkley.service._store.jobs import Jobs
-from hinkley.service._store.layout import Layout
-from hinkley.service._store.samples import SampleReader
-from hinkley.service._store.sessions import Sessions
+from .._settings import Settings
+from .appends import Appender
+from .buffers import Buffers
+from .classifiers import Classifiers
+from .connection import Connection
+from .events import Events
+from .inbox import Inbox
+from .jobs import Jobs
+from .layout import Layout
+from .samples import SampleReader
+from .sessions import Sessions
 
 
 class Store:

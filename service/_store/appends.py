@@ -8,9 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from hinkley.service._errors import Refusal
-from hinkley.service._store.connection import Connection, evaluate, script
-from hinkley.service._store.layout import Layout
+from .._errors import Refusal
+from .connection import Connection, evaluate, script
+from .layout import Layout
 
 _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256

@@ -3,10 +3,10 @@
 import time
 from collections.abc import AsyncIterator
 
-from hinkley.service._records import BufferResult, Session
-from hinkley.service._store.connection import Connection, entry_number, evaluate, script
-from hinkley.service._store.layout import Layout
-from hinkley.service._store.sessions import take_due
+from .._records import BufferResult, Session
+from .connection import Connection, entry_number, evaluate, script
+from .layout import Layout
+from .sessions import take_due
 
 ATTEMPT = script("attempt")
 _STORE = script("clock", "session", "store_buffer")

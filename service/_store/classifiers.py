@@ -1,9 +1,9 @@
 """Named classifiers, as the JSON that `Classifier.to_json` writes, and the copies attached to sessions."""
 
-from hinkley.service._errors import Refusal, no_such
-from hinkley.service._records import Session
-from hinkley.service._store.connection import Connection, evaluate, script
-from hinkley.service._store.layout import Layout
+from .._errors import Refusal, no_such
+from .._records import Session
+from .connection import Connection, evaluate, script
+from .layout import Layout
 
 MAX_CLASSIFIERS = 1000
 _KEY = "hinkley:classifiers"

@@ -11,8 +11,8 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import OutOfMemoryError, RedisClusterException, RedisError
 
-from hinkley.service._errors import Refusal
-from hinkley.service._settings import Settings
+from .._errors import Refusal
+from .._settings import Settings
 
 _FAILURES = (RedisError, RedisClusterException, OSError)
 _TIMEOUT_SECONDS = 5

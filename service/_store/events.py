@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hinkley.service._store.connection import Connection, entry_number
-from hinkley.service._store.layout import Layout
+from .connection import Connection, entry_number
+from .layout import Layout
 
 _PAGE = 500
 _BLOCK_MILLISECONDS = 2000

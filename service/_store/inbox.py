@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from hinkley.service._errors import Refusal, no_such
-from hinkley.service._store.connection import Connection, evaluate, script
-from hinkley.service._store.layout import Layout
-from hinkley.service._store.sessions import take_due
+from .._errors import Refusal, no_such
+from .connection import Connection, evaluate, script
+from .layout import Layout
+from .sessions import take_due
 
 _HOLD = script("clock", "hold")
 _RELEASE = script("clock", "release")

@@ -9,11 +9,11 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from hinkley.service._errors import Refusal, no_such
-from hinkley.service._records import Job, JobSource
-from hinkley.service._settings import Settings
-from hinkley.service._store.buffers import ATTEMPT
-from hinkley.service._store.connection import Connection, evaluate, script
+from .._errors import Refusal, no_such
+from .._records import Job, JobSource
+from .._settings import Settings
+from .buffers import ATTEMPT
+from .connection import Connection, evaluate, script
 
 _SUBMIT = script("clock", "submit_job")
 _UPDATE = script("update_job", frees_memory=True)

@@ -12,8 +12,8 @@ from urllib.parse import quote
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
-from hinkley.service._settings import Settings
-from hinkley.service._store.connection import Connection
+from .._settings import Settings
+from .connection import Connection
 
 VERSION = 1
 _LAYOUT_KEY = "hinkley:layout"

@@ -7,8 +7,8 @@ from datetime import timedelta
 
 from docket import Docket, Worker
 
-from hinkley.service._settings import Settings
-from hinkley.service._store.connection import as_refusal
+from .._settings import Settings
+from .connection import as_refusal
 
 Task = Callable[[str], Awaitable[None]]
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinkley.client._messages import SAMPLE_TYPE, Samples
-from hinkley.service._clock import Anchor, DeviceClock
-from hinkley.service._records import Session
-from hinkley.service._store.connection import Connection, entry_number
-from hinkley.service._store.layout import Layout
+from ...client._messages import SAMPLE_TYPE, Samples
+from .._records import Session
+from .._timeline.clock import Anchor, DeviceClock
+from .connection import Connection, entry_number
+from .layout import Layout
 
 # Frames are stored in entries of at most this size, so that a page of entries has a known bound.
 MAX_ENTRY_BYTES = 64 * 2**10

@@ -4,11 +4,11 @@ import json
 from collections.abc import AsyncIterator, Sequence
 from typing import Any, NamedTuple
 
-from hinkley.service._errors import no_such
-from hinkley.service._records import Buffering, Session, SessionSettings
-from hinkley.service._settings import Settings
-from hinkley.service._store.connection import Connection, evaluate, script
-from hinkley.service._store.layout import Layout
+from .._errors import no_such
+from .._records import Buffering, Session, SessionSettings
+from .._settings import Settings
+from .connection import Connection, evaluate, script
+from .layout import Layout
 
 _CLAIM = script("clock", "session", "claim")
 _DELETE = script("clock", "session", "delete", frees_memory=True)

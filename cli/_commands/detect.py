@@ -1,0 +1,115 @@
+"""`hinkley detect`: run the online detectors over a file, as the service would over a stream."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ...recordings import Annotation, Recording
+from .._flags.files import (
+    add_file_arguments,
+    add_monitor_arguments,
+    known_rate,
+    load_recording,
+    monitor_options,
+)
+from .._output.progress import progress_bar
+from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
+from .._output.tables import counted, describe, format_number, format_seconds, format_table, format_wall_clock
+
+if TYPE_CHECKING:
+    from ...detectors import Alarm
+
+# Small enough that Ctrl-C is felt at once: Python sees no signal while a kernel runs.
+_VALUES_A_BLOCK = 100_000
+_CHANNELS_SHOWN = 4
+_COLUMNS = [
+    "onset",
+    "index",
+    "onset_seconds",
+    "seconds",
+    "onset_clock",
+    "kind",
+    "channels",
+    "changes",
+    "magnitude",
+    "detectors",
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a recording, or - for standard input")
+    add_monitor_arguments(parser)
+    add_output_arguments(parser)
+    add_file_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ...detectors import Monitor
+
+    recording = load_recording(arguments.file, arguments)
+    rate = known_rate(recording, "detection")
+    check_output(arguments, recording)
+    signal, alarms = recording.signal, []
+    step = max(1, _VALUES_A_BLOCK // signal.shape[1])
+    with progress_bar("Detecting") as progress:
+        monitor = Monitor(rate, recording.channels, **monitor_options(arguments))
+        for start in range(0, len(signal), step):
+            alarms += monitor.update(signal[start : start + step])
+            progress(start / len(signal))
+    results = Results(
+        table=_table(alarms, recording, rate),
+        document={"alarms": [alarm.to_dict() | _times(alarm, recording) for alarm in alarms]},
+        columns=_COLUMNS,
+        rows=[_row(alarm, recording) for alarm in alarms],
+        events=[Annotation(alarm.onset, 0, alarm.kind) for alarm in alarms],
+        event_columns=["channels", "changes", "magnitude"],
+    )
+    write_results(results, recording, arguments)
+
+
+def _times(alarm: "Alarm", recording: Recording) -> Row:
+    return {"onset_seconds": seconds(alarm.onset, recording), "seconds": seconds(alarm.index, recording)}
+
+
+def _row(alarm: "Alarm", recording: Recording) -> Row:
+    return _times(alarm, recording) | {
+        "onset": alarm.onset,
+        "index": alarm.index,
+        "onset_clock": format_wall_clock(recording, alarm.onset),
+        "kind": alarm.kind,
+        "channels": "|".join(map(str, alarm.channels)),
+        "changes": "|".join(alarm.changes),
+        "magnitude": alarm.magnitude,
+        "detectors": "|".join(alarm.detectors),
+    }
+
+
+def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
+    summary = f"{counted(len(alarms), 'alarm')} in {describe(recording)}\n"
+    if not alarms:
+        return summary
+    has_clock = bool(format_wall_clock(recording, 0))
+    rows = []
+    for alarm in alarms:
+        hidden = len(alarm.channels) - _CHANNELS_SHOWN
+        rows.append(
+            [
+                format_seconds(alarm.onset, rate),
+                format_seconds(alarm.index, rate),
+                *([format_wall_clock(recording, alarm.onset)] if has_clock else []),
+                str(alarm.onset),
+                format_number(alarm.magnitude) if alarm.kind == "change" else "",
+                ", ".join(alarm.changes) or alarm.kind.replace("_", " "),
+                ", ".join(map(str, alarm.channels[:_CHANNELS_SHOWN]))
+                + (f" and {hidden} more" if hidden > 0 else ""),
+            ]
+        )
+    header = [
+        "onset (s)",
+        "raised (s)",
+        *(["clock"] if has_clock else []),
+        "sample",
+        "magnitude",
+        "what",
+        "channels",
+    ]
+    return f"{summary}\n{format_table(header, rows, left=['clock', 'what', 'channels'])}"

@@ -1,0 +1,15 @@
+"""`hinkley serve`."""
+
+import argparse
+
+from ...service._processes.supervisor import serve
+from ...service._settings import Settings
+from .._flags.server import add_setting_flags, read_settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setting_flags(parser, Settings.model_fields)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    serve(read_settings(arguments), lambda url: print(f"Hinkley is listening on {url}", flush=True))

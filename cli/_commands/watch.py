@@ -1,0 +1,26 @@
+"""`hinkley watch`."""
+
+import argparse
+import asyncio
+
+from ...client import subscribe
+from .._flags.service import add_service_arguments, require_service
+from .._output.event_lines import print_event
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--session", metavar="ID", help="only this session's events")
+    parser.add_argument("--after", metavar="ID", help="resume after this event id; 0 for all that are kept")
+    add_service_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    require_service(arguments.url)
+    asyncio.run(_watch(arguments))
+
+
+async def _watch(arguments: argparse.Namespace) -> None:
+    async for event in subscribe(
+        arguments.url, arguments.session, token=arguments.token, after=arguments.after
+    ):
+        print_event(event, arguments.json)

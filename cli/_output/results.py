@@ -1,0 +1,178 @@
+"""Writes what `detect` and `segment` find: as a table, JSON, CSV, BIDS events or EDF+ annotations."""
+
+import argparse
+import csv
+import io
+import json
+import math
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..._core.text import csv_cell, printable
+from ...recordings import Annotation, Recording
+from .._flags.files import known_rate
+from .plot import PLOT_SUFFIXES, draw
+from .tables import wall_clock
+
+_FORMAT_OF_SUFFIX = {".txt": "table", ".json": "json", ".csv": "csv", ".tsv": "bids", ".edf": "edf"}
+
+Row = dict[str, str | float | None]
+
+
+@dataclass
+class Results:
+    """The same findings, shaped for each kind of output."""
+
+    table: str
+    document: dict[str, Any]
+    columns: list[str]
+    rows: list[Row]
+    events: list[Annotation]
+    """One for each row."""
+    event_columns: list[str]
+    """Those of `columns` that BIDS events carry too."""
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    choice = group.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--format",
+        choices=list(_FORMAT_OF_SUFFIX.values()),
+        help="default: by the suffix of --output, or else a table",
+    )
+    choice.add_argument(
+        "--json", dest="format", action="store_const", const="json", help="short for --format json"
+    )
+    group.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write here: .json, .csv, .tsv (BIDS events) or .edf (annotations)",
+    )
+    group.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the signal and the result: .png, .svg or .pdf"
+    )
+
+
+def check_output(arguments: argparse.Namespace, recording: Recording) -> None:
+    """Refuse before the work is done, not after it."""
+    source, output, plot = Path(arguments.file), arguments.output, arguments.plot
+    for path in filter(None, (output, plot)):
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(
+                f"cannot write {printable(str(path))}: it must be a file in a folder that exists"
+            )
+        if path.exists() and source.exists() and path.samefile(source):
+            raise ValueError(f"{printable(str(path))} is the recording itself; write to another file")
+    if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}")
+    chosen = _format(arguments)
+    if chosen == "edf" and not output:
+        raise ValueError("EDF+ is not text; give --output FILE.edf")
+    if chosen in ("bids", "edf"):
+        known_rate(recording, f"--format {chosen}")
+
+
+def _format(arguments: argparse.Namespace) -> str:
+    if arguments.format or not arguments.output:
+        return str(arguments.format or "table")
+    if arguments.output.suffix.lower() not in _FORMAT_OF_SUFFIX:
+        raise ValueError(f"--output must end in one of {', '.join(_FORMAT_OF_SUFFIX)}, or come with --format")
+    return _FORMAT_OF_SUFFIX[arguments.output.suffix.lower()]
+
+
+def write_results(results: Results, recording: Recording, arguments: argparse.Namespace) -> None:
+    chosen = _format(arguments)
+    if chosen == "edf":
+        arguments.output.write_bytes(_as_edf(results.events, recording))
+    else:
+        writers = {
+            "table": lambda: results.table,
+            "json": lambda: json.dumps(recording_fields(recording) | results.document, indent=2) + "\n",
+            "csv": lambda: _delimited(results.columns, results.rows, ",", missing=""),
+            "bids": lambda: _as_bids(results, recording),
+        }
+        if arguments.output:
+            arguments.output.write_text(writers[chosen](), encoding="utf-8", newline="")
+        else:
+            write_text(writers[chosen]())
+    if arguments.plot:
+        draw(recording, results.events, Path(arguments.file).name, arguments.plot)
+
+
+def write_text(text: str) -> None:
+    """Print, even where the terminal's encoding lacks a letter of a channel's name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def recording_fields(recording: Recording) -> dict[str, Any]:
+    return {
+        "n_samples": len(recording.signal),
+        "sample_rate": recording.sample_rate,
+        "channels": recording.channels,
+        "start_time": recording.start_time,
+        "warnings": recording.warnings,
+    }
+
+
+def seconds(samples: int, recording: Recording) -> float | None:
+    return round(samples / recording.sample_rate, 6) if recording.sample_rate else None
+
+
+def _delimited(columns: list[str], rows: list[Row], delimiter: str, missing: str) -> str:
+    def cell(value: str | float | None) -> str | float:
+        if isinstance(value, str):
+            return csv_cell(printable(value)) or missing
+        return missing if value is None or not math.isfinite(value) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows([cell(row[column]) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _as_bids(results: Results, recording: Recording) -> str:
+    rows: list[Row] = [
+        row
+        | {
+            "onset": seconds(event.index, recording),
+            "duration": seconds(event.length, recording),
+            "trial_type": event.text,
+            "sample": event.index,
+        }
+        for event, row in zip(results.events, results.rows, strict=True)
+    ]
+    return _delimited(
+        ["onset", "duration", "trial_type", "sample", *results.event_columns], rows, "\t", "n/a"
+    )
+
+
+def _as_edf(events: list[Annotation], recording: Recording) -> bytes:
+    """A file of annotations alone, which starts when the recording does."""
+    import edfio
+
+    annotations = [
+        edfio.EdfAnnotation(
+            seconds(event.index, recording) or 0.0, seconds(event.length, recording), event.text
+        )
+        for event in events
+    ]
+    start = wall_clock(recording, 0)
+    if start and not 1985 <= start.year <= 2084:
+        start = None
+    edf = edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=start.date() if start else None),
+        starttime=start.time() if start else None,
+        # edfio makes no file with nothing in it, but lets the last annotation be dropped.
+        annotations=annotations or [edfio.EdfAnnotation(0, None, "none")],
+    )
+    if not annotations:
+        edf.drop_annotations("none")
+    return edf.to_bytes()

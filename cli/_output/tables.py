@@ -1,0 +1,58 @@
+"""Plain tables and times, for people to read and for grep to search."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from rich.cells import cell_len
+
+from ..._core.text import printable
+from ...recordings import Recording
+
+
+def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[str] = ()) -> str:
+    """Columns are aligned to the right, but for those named in `left`. Nothing is cut or wrapped."""
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def pad(cell: str, name: str, width: int) -> str:
+        blanks = " " * (width - cell_len(cell))
+        return cell + blanks if name in left else blanks + cell
+
+    return "".join("  ".join(map(pad, line, header, widths)).rstrip() + "\n" for line in lines)
+
+
+def format_number(value: float) -> str:
+    return f"{value:.4g}" if math.isfinite(value) else "-"
+
+
+def format_seconds(samples: int, rate: float) -> str:
+    """With enough decimals to tell one sample from the next."""
+    return f"{samples / rate:.{min(max(2, math.ceil(math.log10(rate))), 6)}f}"
+
+
+def wall_clock(recording: Recording, index: int) -> datetime | None:
+    if recording.start_time is None or (index and recording.sample_rate is None):
+        return None
+    try:
+        seconds = recording.start_time + index / (recording.sample_rate or 1)
+        return datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(seconds, 6))
+    except OverflowError:
+        return None
+
+
+def format_wall_clock(recording: Recording, index: int) -> str:
+    """With no zone, since files that give none are shown as they are written."""
+    moment = wall_clock(recording, index)
+    return moment.replace(tzinfo=None).isoformat(" ", "milliseconds") if moment else ""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe(recording: Recording) -> str:
+    samples, channels = recording.signal.shape
+    shape = f"{counted(samples, 'sample')} of {counted(channels, 'channel')}"
+    rate = recording.sample_rate
+    return f"{shape} at {rate:g} Hz ({samples / rate:,.2f} s)" if rate else f"{shape}, at an unknown rate"

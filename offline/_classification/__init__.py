@@ -1,0 +1,1 @@
+"""Labels fragments by the nearest class centre."""

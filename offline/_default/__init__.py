@@ -1,0 +1,1 @@
+"""What `segment` does when no cost is named."""

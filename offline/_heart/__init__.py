@@ -1,0 +1,1 @@
+"""Finds the diastoles of a heart sound."""

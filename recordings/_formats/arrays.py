@@ -1,0 +1,152 @@
+"""NumPy files and WAV: formats in which every column is a channel."""
+
+import io
+import math
+import zipfile
+from itertools import pairwise
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.signals import as_sample_rate
+from .._reading import Reading, listed, quoted
+from .._table import Column, Event, Kind, Role, Table, allow_columns
+
+_SIGNAL_KEYS = ("signal", "signals", "data", "samples", "eeg")
+_RATE_KEYS = ("fs", "sample_rate", "sampling_rate", "samplerate", "sfreq", "srate", "sr", "rate")
+_NAME_KEYS = ("channels", "ch_names", "channel_names", "columns", "names")
+_TIME_KEYS = ("time", "times", "t", "timestamp", "timestamps")
+
+
+def read_wav(content: bytes, reading: Reading) -> Table:
+    """Whole-number samples are scaled to ±1."""
+    from scipy.io import wavfile
+
+    reading.allow_values(len(content) // 8 - 1024)
+    with reading.noting_library_warnings():
+        rate, samples = wavfile.read(io.BytesIO(content))
+    reading.allow_values(samples.size)
+    if samples.dtype.kind in "iu":
+        half = 2.0 ** (8 * samples.dtype.itemsize - 1)
+        samples = samples / half - (samples.dtype.kind == "u")
+    return Table(
+        "WAV", _channels(samples[:, None] if samples.ndim == 1 else samples), as_sample_rate(rate), whole=True
+    )
+
+
+def read_npy(stream: IO[bytes], reading: Reading) -> Table:
+    return Table("NumPy array", _columns(_load(stream, reading), None, reading), whole=True)
+
+
+def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
+    members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+
+    def find(keys: tuple[str, ...]) -> str | None:
+        return next((name for key in keys for name in members if name.lower() == key), None)
+
+    def load(name: str) -> NDArray[Any]:
+        with archive.open(members[name]) as stream:
+            return _load(stream, reading)
+
+    rate_key, names_key, time_key = find(_RATE_KEYS), find(_NAME_KEYS), find(_TIME_KEYS)
+    others = [name for name in members if name not in (rate_key, names_key, time_key)]
+    key = reading.part or find(_SIGNAL_KEYS) or (others[0] if len(others) == 1 else None)
+    if key not in members:
+        raise ValueError(f"it holds the arrays {listed(list(members))}; name the signal with --part")
+    names = None
+    if names_key:
+        try:
+            names = [
+                name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+                for name in load(names_key).ravel()[:4096].tolist()
+            ]
+        except _Pickled:
+            reading.warn(f"{quoted(names_key)} needs pickle, and was not read; save it with dtype=str")
+    columns = _columns(load(key), names, reading)
+    rows = len(columns[0].values)
+    if time_key and (times := load(time_key)).shape == (rows,):
+        columns.append(array_column(time_key, times))
+        columns[-1].role = Role.TIME
+    rate = None
+    if rate_key:
+        rates = load(rate_key)
+        rate = as_sample_rate(rates.item() if rates.size == 1 else f"an array of shape {rates.shape}")
+    table = Table("NumPy archive", columns, rate, whole=True)
+    if rate and {"change_points", "labels"} <= members.keys():
+        edges, labels = [0, *load("change_points").ravel().tolist(), rows], load("labels").ravel()
+        if len(labels) == len(edges) - 1 <= rows:
+            spans = zip(pairwise(edges), labels.tolist(), strict=True)
+            table.events = [
+                Event(start / rate, (end - start) / rate, str(label)) for (start, end), label in spans
+            ]
+    return table
+
+
+class _Pickled(ValueError):
+    pass
+
+
+def _load(stream: IO[bytes], reading: Reading) -> NDArray[Any]:
+    """Check the size that the header claims before anything is allocated."""
+    npy = np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, fortran_order, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise _Pickled("it holds Python objects, which only pickle can read; save an array of numbers")
+    size = math.prod(shape)
+    reading.allow_values(size * max(1, len(dtype.names or ())))
+    reading.allow_bytes(size * dtype.itemsize)
+    content = stream.read(size * dtype.itemsize)
+    if len(content) < size * dtype.itemsize:
+        raise ValueError(f"it is cut short: an array of shape {shape} needs {size * dtype.itemsize:,} bytes")
+    return np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")
+
+
+def _columns(array: NDArray[Any], names: list[str] | None, reading: Reading) -> list[Column]:
+    if array.dtype.names and array.ndim == 1:
+        return [array_column(name, array[name]) for name in array.dtype.names]
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"its values are of type {array.dtype}, not real numbers")
+    if array.size == 0:
+        raise ValueError("it holds no samples")
+    if array.ndim not in (1, 2):
+        raise ValueError(f"its array has shape {array.shape}; it must be samples × channels")
+    array = array.reshape(len(array), -1)
+    rows, width = array.shape
+    if (len(names) == rows != width) if names else width > max(rows, 32):
+        reading.warn(f"the array of shape {array.shape} was taken as channels × samples")
+        array = array.T
+    if names and len(names) != array.shape[1]:
+        raise ValueError(f"it has {len(names)} channel names for an array of shape {array.shape}")
+    columns = _channels(array, names)
+    if (
+        not names
+        and len(array) >= 16
+        and width > 1
+        and not reading.time_column
+        and (np.diff(columns[0].values) > 0).all()
+    ):
+        reading.warn(
+            "the first column only rises, but was kept as a channel; if it is time, give --time-column 0"
+        )
+    return columns
+
+
+def _channels(array: NDArray[Any], names: list[str] | None = None) -> list[Column]:
+    allow_columns(array.shape[1])
+    series = np.ascontiguousarray(array.T, dtype=np.float64)
+    return [
+        Column(name, values, role=Role.CHANNEL)
+        for name, values in zip(names or [""] * len(series), series, strict=True)
+    ]
+
+
+def array_column(name: str, values: NDArray[Any]) -> Column:
+    if values.dtype.kind in "Mm":
+        kind = Kind.DATE if values.dtype.kind == "M" else Kind.CLOCK
+        elapsed = values - np.datetime64(0, "s") if kind is Kind.DATE else values
+        return Column(name, elapsed / np.timedelta64(1, "s"), kind=kind)
+    if values.dtype.kind in "biuf" and values.ndim == 1:
+        return Column(name, values.astype(np.float64))
+    return Column(name, np.zeros(len(values)), kind=Kind.TEXT)

@@ -1,0 +1,1 @@
+"""From stamps to a rate, a start and a grid."""

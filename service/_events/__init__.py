@@ -1,0 +1,1 @@
+"""From the store's feeds to those who follow them."""

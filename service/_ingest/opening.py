@@ -1,0 +1,143 @@
+"""Checks a gateway's settings, takes over its session, and rebuilds the detectors' state."""
+
+import asyncio
+import logging
+import secrets
+from typing import NamedTuple
+
+from ...client._messages import MonitorSettings, SessionRequest
+from ...detectors import Monitor
+from ...offline import Classifier
+from .._errors import Refusal
+from .._node import Node
+from .._records import Buffering, Session, SessionSettings
+from .._settings import Settings
+from .._store.samples import Run
+from .._timeline.clock import RECENT_ANCHORS, DeviceClock
+
+logger = logging.getLogger("hinkley.ingest")
+
+_MAX_BUFFER_VALUES = 4_000_000
+_CONTEXT_SECONDS = 30
+_LEAST_CONTEXT = 200
+_OVERVIEW_BINS = 120
+# With no usable checkpoint, this much is replayed to warm the detectors up again.
+_MAX_REPLAY_SECONDS = 300
+_CLAIM_ATTEMPTS = 5
+
+
+class Opened(NamedTuple):
+    session: Session
+    writer: str
+    monitor: Monitor
+    clock: DeviceClock
+
+
+async def open_session(node: Node, name: str, request: SessionRequest | None) -> Opened:
+    """Without a request, the session must exist. A refused request leaves the current writer alone."""
+    await node.wait_until_started()
+    sessions, writer = node.store.sessions, secrets.token_hex(8)
+    for _ in range(_CLAIM_ATTEMPTS):
+        known = await (sessions.find(name) if request else sessions.get(name))
+        settings = await _agree_on_settings(node, request, known)
+        monitor = _new_monitor(settings)
+        model = (
+            await fitting_model(node, request.classifier, settings)
+            if request and request.classifier
+            else None
+        )
+        buffering = _plan_buffers(settings, node.settings.buffer_seconds)
+        claim = await sessions.claim(
+            name, writer, known, settings, buffering, monitor.detectors, monitor.statistics_step
+        )
+        if claim is not None:
+            break
+    else:
+        raise Refusal("unavailable", "the session is being created and deleted at the same time")
+    session = claim.session
+    if request and request.classifier and model:
+        await node.store.classifiers.attach(session, request.classifier, model)
+    end = session.next_index
+    clock = await node.store.samples.clock(session, end, end, RECENT_ANCHORS)
+    return Opened(session, writer, await _restore(node, session, monitor, claim.checkpoint), clock)
+
+
+async def fitting_model(node: Node, classifier: str, settings: SessionSettings) -> str:
+    model = await node.store.classifiers.get(classifier)
+    try:
+        Classifier.from_json(model).check_fits(settings.sample_rate, settings.channels)
+    except ValueError as error:
+        raise Refusal("bad_request", f"classifier {classifier!r} does not fit the session: {error}") from None
+    return model
+
+
+async def _agree_on_settings(
+    node: Node, request: SessionRequest | None, known: Session | None
+) -> SessionSettings:
+    if request is None:
+        assert known is not None
+        return known.settings
+    wanted = _within_limits(request, node.settings)
+    if known is None:
+        if await node.store.sessions.count() >= node.settings.max_sessions:
+            raise Refusal(
+                "over_limit", f"{node.settings.max_sessions} sessions are stored already (--max-sessions)"
+            )
+        return wanted
+    # A gateway that resumes may leave options out.
+    for field in MonitorSettings.model_fields:
+        stored, asked = getattr(known.settings, field), getattr(wanted, field)
+        if field in request.model_fields_set and asked != stored:
+            raise Refusal(
+                "settings_differ",
+                f"session {known.id!r} has {field} {stored!r}, not {asked!r}; use another id, or delete it",
+            )
+    return known.settings
+
+
+def _within_limits(request: SessionRequest, limits: Settings) -> SessionSettings:
+    count = request.channels if isinstance(request.channels, int) else len(request.channels)
+    if count > limits.max_channels:
+        raise Refusal("over_limit", f"{count} channels are more than {limits.max_channels} (--max-channels)")
+    if request.sample_rate > limits.max_sample_rate:
+        raise Refusal(
+            "over_limit",
+            f"{request.sample_rate:g} Hz is above {limits.max_sample_rate:g} (--max-sample-rate)",
+        )
+    names = [str(n) for n in range(count)] if isinstance(request.channels, int) else request.channels
+    return SessionSettings.model_validate(request.model_dump() | {"channels": names})
+
+
+def _new_monitor(settings: SessionSettings) -> Monitor:
+    try:
+        return Monitor(**settings.model_dump())
+    except ValueError as error:
+        raise Refusal("bad_request", str(error)) from None
+
+
+def _plan_buffers(settings: SessionSettings, seconds: float) -> Buffering:
+    most = _MAX_BUFFER_VALUES // len(settings.channels)
+    wanted = min(max(round(seconds * settings.sample_rate), 1), most)
+    step = max(1, round(wanted / _OVERVIEW_BINS))
+    context = min(max(round(_CONTEXT_SECONDS * settings.sample_rate), _LEAST_CONTEXT), most // 2)
+    return Buffering(buffer=step * round(wanted / step), context=context, overview_step=step)
+
+
+async def _restore(node: Node, session: Session, monitor: Monitor, checkpoint: bytes | None) -> Monitor:
+    """The checkpoint, then the samples stored after it. Their alarms are stored already, and are dropped."""
+    if checkpoint is not None:
+        try:
+            monitor = Monitor.from_bytes(checkpoint)
+        except ValueError as error:
+            logger.warning("checkpoint unusable", extra={"session": session.id, "cause": str(error)})
+            monitor.skip(max(0, session.next_index - round(_MAX_REPLAY_SECONDS * session.sample_rate)))
+    async for run in node.store.samples.runs(session, monitor.next_index, session.next_index):
+        await asyncio.to_thread(_replay, monitor, run)
+    if monitor.next_index < session.next_index:
+        await asyncio.to_thread(monitor.skip, session.next_index - monitor.next_index)
+    return monitor
+
+
+def _replay(monitor: Monitor, run: Run) -> None:
+    monitor.skip(run.first - monitor.next_index)
+    monitor.update(run.samples)

@@ -1,0 +1,177 @@
+"""`hinkley serve`: starts the store, API processes and workers, restarts them, and stops them in order."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from prometheus_client.multiprocess import mark_process_dead
+
+from .._access.tokens import Tokens
+from .._errors import Refusal
+from .._logs import configure_logs
+from .._settings import Settings
+from .._store import Store
+from .embedded import embedded_server
+
+logger = logging.getLogger("hinkley.serve")
+
+_STOP_SECONDS = 20
+_START_SECONDS = 60
+_MAX_FAILED_STARTS = 3
+_UNACKNOWLEDGED_MILLISECONDS = 60_000
+
+
+class _Child:
+    def __init__(self, role: str, spawn: Callable[[], subprocess.Popen[bytes]]) -> None:
+        self.role = role
+        self._spawn = spawn
+        self._failed_starts = 0
+        self._start()
+
+    def _start(self) -> None:
+        self.process, self._started = self._spawn(), time.monotonic()
+        logger.info("started", extra={"role": self.role, "pid": self.process.pid})
+
+    def revive(self, run_dir: Path) -> None:
+        # The pause keeps a child that cannot start from spinning.
+        if self.process.poll() is not None and time.monotonic() > self._started + 1:
+            facts = {"role": self.role, "pid": self.process.pid, "status": self.process.returncode}
+            logger.error("died", extra=facts)
+            mark_process_dead(self.process.pid, str(run_dir))  # type: ignore[no-untyped-call]
+            self.reap()
+            # A kill may be bad luck. An early exit of its own, again and again, is a broken installation.
+            gave_up = self.process.returncode > 0 and time.monotonic() < self._started + _START_SECONDS
+            self._failed_starts = self._failed_starts + 1 if gave_up else 0
+            if self._failed_starts == _MAX_FAILED_STARTS:
+                raise ValueError(f"the {self.role} process cannot start; its own message is above")
+            self._start()
+
+    def reap(self) -> None:
+        try:
+            self.process.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        if self.process.stdin is not None:
+            with contextlib.suppress(BrokenPipeError):
+                self.process.stdin.close()
+
+
+def serve(
+    settings: Settings, on_listening: Callable[[str], None], stopping: threading.Event | None = None
+) -> None:
+    """Run until a signal, or until `stopping` is set. Call it from the main thread."""
+    Tokens(settings)
+    configure_logs(settings.log_level)
+    _allow_many_sockets()
+    stopping = stopping or threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: stopping.set())
+    with contextlib.ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings))
+        run_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hinkley-")))
+        stores: list[_Child] = []
+        if settings.redis_url is None:
+            embedded = stack.enter_context(embedded_server(settings, run_dir))
+            stores = stack.enter_context(_stopped_together())
+            stores.append(_Child("valkey", embedded.spawn))
+            settings = settings.model_copy(update={"redis_url": embedded.url})
+            while not asyncio.run(_check_store(settings)) and not stopping.is_set():
+                time.sleep(0.05)
+                if stores[0].process.poll() is not None:
+                    raise ValueError(f"the embedded Valkey did not start; {embedded.log} says why")
+        elif not asyncio.run(_check_store(settings)):
+            logger.warning("Redis does not answer yet; the service is not ready until it does")
+
+        def spawn(*arguments: str) -> Callable[[], subprocess.Popen[bytes]]:
+            return lambda: _spawn_python(settings, run_dir, listener, arguments)
+
+        children = stack.enter_context(_stopped_together())
+        children += [_Child("api", spawn("api", str(listener.fileno()))) for _ in range(settings.workers)]
+        children += [_Child("worker", spawn("worker")) for _ in range(settings.segmenters)]
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        on_listening(f"http://{host}:{listener.getsockname()[1]}")
+        # Not Event.wait: the signal handler runs in this thread, and would deadlock on the event's lock.
+        while not stopping.is_set():
+            for child in (*stores, *children):
+                child.revive(run_dir)
+            time.sleep(0.1)
+        listener.close()
+
+
+@contextlib.contextmanager
+def _stopped_together() -> Iterator[list[_Child]]:
+    children: list[_Child] = []
+    try:
+        yield children
+    finally:
+        for child in children:
+            child.process.terminate()
+        for child in children:
+            child.reap()
+
+
+def _spawn_python(
+    settings: Settings, run_dir: Path, listener: socket.socket, arguments: tuple[str, ...]
+) -> subprocess.Popen[bytes]:
+    process = subprocess.Popen(
+        # -P keeps the user's own modules in the current folder from shadowing ours.
+        [sys.executable, "-P", "-m", "hinkley.service._processes.child", *arguments],
+        stdin=subprocess.PIPE,
+        pass_fds=[listener.fileno()] if arguments[0] == "api" else [],
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PROMETHEUS_MULTIPROC_DIR": str(run_dir)},
+        # Ctrl-C must reach only the supervisor, which stops the store last.
+        process_group=0,
+    )
+    assert process.stdin is not None
+    with contextlib.suppress(BrokenPipeError):
+        process.stdin.write(settings.model_dump_json().encode() + b"\n")
+        process.stdin.flush()
+    return process
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        raise ValueError(
+            f"cannot listen on {settings.host}:{settings.port}: {reason}; see --host, --port"
+        ) from None
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        # Connections inherit it. Closing one whose peer never reads would otherwise wait for ever.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MILLISECONDS)
+    return listener
+
+
+def _allow_many_sockets() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+async def _check_store(settings: Settings) -> bool:
+    """Whether Redis answers. Raises ValueError for a malformed URL, or a layout that is not ours."""
+    store = Store(settings)
+    try:
+        await store.layout.verify()
+        for problem in await store.layout.durability_problems():
+            logger.warning("Redis may lose acknowledged samples", extra={"cause": problem})
+    except Refusal:
+        return False
+    finally:
+        await store.close()
+    return True

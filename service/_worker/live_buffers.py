@@ -1,0 +1,121 @@
+"""Segments a session's next sealed buffer, and stores and publishes the result."""
+
+import asyncio
+import logging
+from functools import lru_cache
+
+from ...offline import Classifier, segment
+from .._records import BufferResult, Cut, Session, Stretch, event_json
+from .._store import Store
+from .._store.samples import Run
+from .._timeline.clock import DeviceClock
+from .._timeline.envelope import Bins
+from .._timeline.seams import Window, choose_handover, clip
+
+logger = logging.getLogger("hinkley.worker")
+
+_LONGEST_GAP_SECONDS = 1.0
+
+
+async def segment_next_buffer(store: Store, session: Session) -> None:
+    start, end = _next_buffer(session)
+    runs = [run async for run in store.samples.runs(session, start, end)]
+    if not runs:
+        return await _pass_over_gap(store, session, start, end)
+    context = await store.samples.last_runs(session, start, session.buffering.context)
+    earlier = await store.buffers.latest(session.id, 2)
+    clock = await store.samples.clock(session, (context or runs)[0].first, end)
+    model = await store.classifiers.attached(session.id) if session.classifier else None
+    try:
+        result = await asyncio.to_thread(_segment, session, context + runs, earlier, clock, model)
+    except Exception as error:
+        # It would fail in the same way again, and hold up every later buffer.
+        logger.exception("buffer failed", extra={"session": session.id, "start": start})
+        return await give_up_on_next_buffer(store, session, f"{type(error).__name__}: {error}")
+    await _store(store, session, result, runs)
+
+
+async def give_up_on_next_buffer(store: Store, session: Session, reason: str) -> None:
+    start, end = _next_buffer(session)
+    runs = [run async for run in store.samples.runs(session, start, end)]
+    await _store(store, session, await _nothing_new(store, session, start, end, reason), runs)
+
+
+def _next_buffer(session: Session) -> tuple[int, int]:
+    """Buffers lie on a fixed grid, so pauses and restarts leave no trace in the final result."""
+    size = session.buffering.buffer
+    start = session.segmented_until // size * size
+    return start, min(start + size, session.sealed_until)
+
+
+async def _pass_over_gap(store: Store, session: Session, start: int, end: int) -> None:
+    """One empty result covers all the empty buffers in a row."""
+    resumes = await store.samples.first_stored(session, start) or 0
+    size = session.buffering.buffer
+    end = min(max(end, resumes // size * size), session.sealed_until)
+    await _store(store, session, await _nothing_new(store, session, start, end), [])
+
+
+async def _nothing_new(
+    store: Store, session: Session, start: int, end: int, error: str | None = None
+) -> BufferResult:
+    """A result that keeps whatever was found in this buffer when a pause sealed it early."""
+    for earlier in await store.buffers.latest(session.id, 1):
+        if earlier.end > start:
+            return earlier.model_copy(update={"end": end, "error": error})
+    return BufferResult(start=start, end=end, handover=start, error=error)
+
+
+def _segment(
+    session: Session, runs: list[Run], earlier: list[BufferResult], clock: DeviceClock, model: str | None
+) -> BufferResult:
+    start, end = _next_buffer(session)
+    window = Window(runs, max(1, round(_LONGEST_GAP_SECONDS * session.sample_rate)))
+    found = segment(window.samples, session.sample_rate)
+    edges = [*window.indices[[0, *found.change_points]].tolist(), end]
+    # Change points inside one gap fall together.
+    strengths = dict(zip(edges[1:-1], found.strengths, strict=True))
+    cuts = [Cut(index=index, strength=each, time=clock.time_at(index)) for index, each in strengths.items()]
+    labels = []
+    if model is not None:
+        classifier = _load(model)
+        for number, part in enumerate(found.segments):
+            if part.end - part.start >= classifier.min_samples:
+                label = classifier.classify(window.samples[part.start : part.end]).label
+                labels += [Stretch(start=edges[number], end=edges[number + 1], label=label)] if label else []
+
+    previous = next((result for result in reversed(earlier) if result.end <= start), None)
+    handover = choose_handover(window, start, session.buffering.context, previous, cuts)
+    cuts, labels = [cut for cut in cuts if cut.index >= handover], clip(labels, handover, end)
+    if earlier and earlier[-1].end > start and earlier[-1].handover < session.first_index:
+        # This replaces the buffer's result from before a pause; keep the part whose samples have expired.
+        replaced = earlier[-1]
+        cuts[:0] = [cut for cut in replaced.cuts if cut.index < handover]
+        labels[:0] = clip(replaced.labels, replaced.handover, handover)
+        handover = min(handover, replaced.handover)
+    return BufferResult(start=start, end=end, handover=handover, cuts=cuts, labels=labels)
+
+
+@lru_cache(maxsize=32)
+def _load(model: str) -> Classifier:
+    return Classifier.from_json(model)
+
+
+async def _store(store: Store, session: Session, result: BufferResult, runs: list[Run]) -> None:
+    overview = b""
+    if runs and result.end - result.start == session.buffering.buffer:
+        bins = Bins.of(session, result.start, result.end, session.buffering.overview_step)
+        for run in runs:
+            bins.add_run(run, session.statistics_step)
+        overview = bins.to_bytes()
+    event = event_json(
+        "segmentation",
+        session.id,
+        start=result.handover,
+        segmented_until=result.end,
+        change_points=[cut.index for cut in result.cuts],
+        times=[cut.time for cut in result.cuts],
+        labels=[stretch.model_dump() for stretch in result.labels],
+        error=result.error,
+    )
+    await store.buffers.store(session, result, overview, event)
