@@ -2,11 +2,14 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
+
+from .._core.monitor_settings import Settings
+from .._core.option_models import Name, Strict, model_of
 
 SAMPLE_TYPE = np.dtype("<f4")
 FIRST_INDEX = struct.Struct("<Q")
@@ -16,7 +19,6 @@ MAX_INDEX = 2**53
 
 Samples = NDArray[np.float32]
 Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
-Name = Annotated[str, Field(min_length=1, max_length=128)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 # The bound catches milliseconds sent for seconds.
 EpochSeconds = Annotated[float, Field(ge=0, le=1e11, description="Seconds since 1970, by the device's clock")]
@@ -28,22 +30,18 @@ Rows = Annotated[
 ]
 
 
-class Strict(BaseModel):
-    """Refuses a mistyped key, and text or a boolean where a number belongs."""
+# Made at run time, so a type checker sees only the base.
+if TYPE_CHECKING:
+    _MonitorOptions = Strict
+else:
+    _MonitorOptions = model_of(Settings)
 
-    model_config = ConfigDict(extra="forbid", strict=True)
 
-
-class MonitorSettings(Strict):
+class MonitorSettings(_MonitorOptions):
     """The arguments of `Monitor`; fixed for the life of a session."""
 
     sample_rate: Positive
     channels: Annotated[list[Name], Field(min_length=1)] | Annotated[int, Field(ge=1, le=65535)]
-    preset: Name = "generic"
-    false_alarms_per_hour: Positive | None = None
-    detectors: Annotated[list[Name], Field(max_length=16)] | None = None
-    sensitivity: Positive = 1.0
-    thresholds: Name = "calibrated"
 
 
 class SessionRequest(MonitorSettings):

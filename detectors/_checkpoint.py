@@ -13,7 +13,7 @@ import zlib
 from dataclasses import fields
 from typing import NamedTuple
 
-from ._settings import Settings, check_settings
+from .._core.monitor_settings import Settings
 
 MAX_INDEX = 2**62
 
@@ -54,7 +54,7 @@ def decode(data: bytes | bytearray | memoryview) -> Checkpoint:
         raise ValueError(f"the stored monitor is corrupt: its position is {next_index}")
     end = _HEADER.size + length
     try:
-        settings = check_settings(**json.loads(body[_HEADER.size : end]))
+        settings = Settings(**json.loads(body[_HEADER.size : end]))
     except (TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"the stored monitor has bad settings: {error}") from None
     return Checkpoint(settings, next_index, state_version, body[end:])

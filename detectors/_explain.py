@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.monitor_settings import DETECTORS
 from ._alarm import Alarm, Kind
 from ._intake import LOST, RESTORED
 from ._layout import LAYOUT, VECTORIAL, Record
-from ._settings import DETECTORS
 
 _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
 _NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold, or of the best.

@@ -1,14 +1,15 @@
 """The monitor: every detector on one stream, merged into one alarm for each change."""
 
 import reprlib
-from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import asdict
 from numbers import Integral
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._core.monitor_settings import Settings
+from .._core.options import taking
 from .._core.signals import as_signal
 from ._alarm import Alarm
 from ._checkpoint import MAX_INDEX, Checkpoint, decode, encode
@@ -16,7 +17,6 @@ from ._engine import INFINITE, advance
 from ._explain import Explainer
 from ._layout import LAYOUT, STATE_VERSION, allocate
 from ._plan import choose_detectors, make_plan
-from ._settings import check_settings
 
 _FLOAT32 = np.dtype(np.float32)
 _GAP_ROWS = 1024
@@ -26,19 +26,6 @@ class Monitor:
     """Watches one stream and raises one alarm for each change.
 
     The alarms do not depend on how the stream is cut into blocks. A monitor is not thread-safe.
-
-    Args:
-        sample_rate: In hertz, from 0.001 to 200,000.
-        channels: A count, or names; 1 to 256.
-        preset: "generic" reports any significant change. "imu", "eeg" and "heart" report only
-            changes large enough to matter in such signals.
-        false_alarms_per_hour: From 0.0001 to 3,600; by default 1. With "generic" it is the rate of alarms
-            while nothing changes. The other presets also ask for a least effect, and only aim at it.
-        detectors: Any of "kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared",
-            "level" and "energy"; by default the preset's.
-        sensitivity: From 0.1 to 10; higher gives more alarms. It divides the preset's least effect
-            sizes, and its cube multiplies `false_alarms_per_hour`.
-        thresholds: "calibrated", or "paper" for the papers' own, which do not hold their rate.
 
     >>> signal = np.random.default_rng(0).normal(size=(3000, 2))
     >>> signal[2000:, 1] *= 4
@@ -52,24 +39,18 @@ class Monitor:
         *("_stored_from", "_width", "__weakref__"),
     )
 
-    def __init__(
-        self,
-        sample_rate: float,
-        channels: int | Sequence[str],
-        preset: str = "generic",
-        false_alarms_per_hour: float | None = None,
-        *,
-        detectors: Sequence[str] | None = None,
-        sensitivity: float = 1.0,
-        thresholds: str = "calibrated",
-    ) -> None:
-        self._settings = settings = check_settings(
-            sample_rate, channels, preset, false_alarms_per_hour, detectors, sensitivity, thresholds
-        )
+    @taking(Settings)
+    def __init__(self, settings: Settings) -> None:
+        """Start with no history.
+
+        Args:
+            {options}
+        """
+        self._settings = settings
         plan = make_plan(settings)
         self._memory = allocate(plan)
         self._stored_from = LAYOUT.offset(self._memory, "head")
-        names = None if isinstance(settings.channels, int) else settings.channels
+        names = None if isinstance(settings.channels, int) else tuple(settings.channels)
         self._explainer = Explainer(self._memory, plan, names)
         self._detectors = choose_detectors(settings)
         self._width, self._step, self._next_index = settings.channel_count, int(plan.statistics_step), 0
@@ -162,8 +143,7 @@ class Monitor:
         and warms up afresh.
         """
         settings, next_index, state_version, state = decode(data)
-        *leading, detectors, sensitivity, thresholds = astuple(settings)
-        monitor = cls(*leading, detectors=detectors, sensitivity=sensitivity, thresholds=thresholds)
+        monitor = cls(**asdict(settings))
         monitor._next_index = next_index
         if state_version == STATE_VERSION:
             stored = monitor._memory[monitor._stored_from :]

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._core.monitor_settings import DETECTORS, Settings
 from . import _filters as filters
 from ._lattice import stage_count
 from ._layout import HOPS, PLAN, SPECTRAL_BANDS, Record
 from ._presets import PRESETS, Preset
-from ._settings import DETECTORS, Settings
 from ._spectral import paper_threshold
 
 _DEFAULT_FALSE_ALARMS_PER_HOUR = 1.0
@@ -18,7 +18,7 @@ _NOT_IN_THE_PAPERS = ("level", "energy")
 
 def choose_detectors(settings: Settings) -> tuple[str, ...]:
     if settings.detectors is not None:
-        return settings.detectors
+        return tuple(settings.detectors)
     names = PRESETS[settings.preset].detectors
     if settings.channel_count == 1:
         # On one channel the three forms of the Kullback test are the same test.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ._settings import DETECTORS
+from .._core.monitor_settings import DETECTORS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,67 +1,129 @@
-"""The options of `segment`, each checked on its own."""
+"""The options of `segment`. Its signature, its flags and its REST fields follow from this one list."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import islice
-from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from .._core.options import Option, check_options, number, whole
 from .._core.signals import as_sample_rate
 
 MOST_SEGMENTS = 1000
-_MOST_SAMPLES = 10**12
 _LONGEST_GRID = 4096
-_WHOLE_NUMBERS = {
-    "n_segments": (1, MOST_SEGMENTS),
-    "max_segments": (1, MOST_SEGMENTS),
-    "min_size": (1, _MOST_SAMPLES),
-    "frame_step": (1, _MOST_SAMPLES),
-    "frame_size": (2, 65_536),
-    "order": (1, 32),
-}
+_GRID_BOUNDS = {"max_length": 10_000}
+_count = whole(1, MOST_SEGMENTS)
+_samples = whole(1, 10**12)
+
+
+def _rate(name: str, value: Any) -> Any:
+    return number(1e-12, 1e12)(name, as_sample_rate(value))
+
+
+def _truth(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
+def _function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function of the fraction done; got {value!r}")
+    return value
+
+
+def _grid(name: str, values: Any) -> list[Any]:
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    listed = list(islice(values, _LONGEST_GRID + 1)) if isinstance(values, Iterable) else []
+    if not 1 <= len(listed) <= _LONGEST_GRID:
+        raise ValueError(f"{name} must be a list of 1 to {_LONGEST_GRID} numbers")
+    return listed
+
+
+def _periods(name: str, values: Any) -> list[int]:
+    return sorted({_samples(f"each of {name}", period) for period in _grid(name, values)})
 
 
 @dataclass
 class Options:
-    sample_rate: float | None = None
-    cost: str = "auto"
-    n_segments: int | None = None
-    penalty: float | None = None
-    min_size: int | None = None
-    scale: bool = True
-    max_segments: int | None = None
-    frame_step: int | None = None
-    kernel_width: float | None = None
-    frame_size: int | None = None
-    max_frequency: float | None = None
-    frequencies: Sequence[float] | None = None
-    periods: Sequence[int] | None = None
-    order: int | None = None
+    sample_rate: Annotated[
+        float | None,
+        Option(
+            "in hertz. Without it, durations are in samples and frequencies in cycles a sample",
+            _rate,
+            offered=False,
+        ),
+    ] = None
+    cost: Annotated[
+        str,
+        Option(
+            "auto (the default), mean, rbf, spectral, sinusoid, periodic, gaussian or autoregressive",
+            metavar="NAME",
+        ),
+    ] = "auto"
+    n_segments: Annotated[
+        int | None,
+        Option(
+            "how many segments to find; by default the count is chosen, and may be one",
+            _count,
+            "N",
+            flags=("-n", "--n-segments", "--segments"),
+        ),
+    ] = None
+    penalty: Annotated[
+        float | None, Option("the price of a change point, in place of a count", number(0, 1e300), "X")
+    ] = None
+    min_size: Annotated[int | None, Option("the fewest samples in a segment", _samples, "SAMPLES")] = None
+    scale: Annotated[bool, Option("standardise each channel first", _truth)] = True
+    _: KW_ONLY
+    max_segments: Annotated[
+        int | None,
+        Option("also find the best partition of every count up to this, and choose among those", _count, "N"),
+    ] = None
+    progress: Annotated[
+        Callable[[float], object] | None,
+        Option(
+            "called often with the fraction done. Whatever it raises cancels the run",
+            _function,
+            offered=False,
+        ),
+    ] = None
+    frame_step: Annotated[
+        int | None, Option("the distance between candidate change points, and frames", _samples, "SAMPLES")
+    ] = None
+    kernel_width: Annotated[
+        float | None,
+        Option("σ of rbf; by default the median distance between samples", number(1e-50, 1e50), "X"),
+    ] = None
+    frame_size: Annotated[
+        int | None, Option("the samples in a frame of spectral or auto", whole(2, 65_536), "SAMPLES")
+    ] = None
+    max_frequency: Annotated[
+        float | None, Option("the highest frequency that spectral keeps", metavar="HZ")
+    ] = None
+    frequencies: Annotated[
+        Sequence[float] | None,
+        Option(
+            "those that sinusoid tries; by default the signal's 32 highest spectral peaks",
+            _grid,
+            "HZ,HZ",
+            bounds=_GRID_BOUNDS,
+        ),
+    ] = None
+    periods: Annotated[
+        Sequence[int] | None,
+        Option("those that periodic tries, in samples", _periods, "SAMPLES,SAMPLES", bounds=_GRID_BOUNDS),
+    ] = None
+    order: Annotated[int | None, Option("that of autoregressive; by default 4", whole(1, 32), "N")] = None
 
     def __post_init__(self) -> None:
-        if self.sample_rate is not None:
-            self.sample_rate = _number("sample_rate", as_sample_rate(self.sample_rate), 1e-12, 1e12)
-        if not isinstance(self.scale, bool | np.bool_):
-            raise ValueError(f"scale must be True or False; got {self.scale!r}")
-        for name, (low, high) in _WHOLE_NUMBERS.items():
-            if getattr(self, name) is not None:
-                setattr(self, name, _whole(name, getattr(self, name), low, high))
-        if self.penalty is not None:
-            self.penalty = _number("penalty", self.penalty, 0, 1e300)
-        if self.kernel_width is not None:
-            self.kernel_width = _number("kernel_width", self.kernel_width, 1e-50, 1e50)
+        check_options(self)
         if self.max_frequency is not None:
-            self.max_frequency = _number("max_frequency", self.max_frequency, 0, self.rate / 2)
+            self.max_frequency = number(0, self.rate / 2)("max_frequency", self.max_frequency)
         if self.frequencies is not None:
-            band = 1e-5 * self.rate, 0.49999 * self.rate
-            values = _listed("frequencies", self.frequencies)
-            self.frequencies = sorted({_number("each of frequencies", f, *band) for f in values})
-        if self.periods is not None:
-            values = _listed("periods", self.periods)
-            self.periods = sorted({_whole("each of periods", p, 1, _MOST_SAMPLES) for p in values})
+            in_band = number(1e-5 * self.rate, 0.49999 * self.rate)
+            self.frequencies = sorted({in_band("each of frequencies", each) for each in self.frequencies})
         if self.n_segments is not None and self.penalty is not None:
             raise ValueError("n_segments and penalty each decide the count; give one of them, or neither")
         if self.n_segments and self.max_segments and self.n_segments > self.max_segments:
@@ -79,27 +141,3 @@ class Options:
     def counts(self) -> int | None:
         """How far the cost curve goes, if one was asked for."""
         return self.max_segments or self.n_segments
-
-
-def _whole(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high:,}; got {value!r}")
-    return int(value)
-
-
-def _number(name: str, value: Any, low: float, high: float) -> float:
-    try:
-        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    except OverflowError:
-        number = math.nan
-    if not low <= number <= high:
-        raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}")
-    return number
-
-
-def _listed(name: str, values: Any) -> list[Any]:
-    values = values.tolist() if isinstance(values, np.ndarray) else values
-    listed = list(islice(values, _LONGEST_GRID + 1)) if isinstance(values, Iterable) else []
-    if not 1 <= len(listed) <= _LONGEST_GRID:
-        raise ValueError(f"{name} must be a list of 1 to {_LONGEST_GRID} numbers")
-    return listed

@@ -1,6 +1,5 @@
 """Exact segmentation of a whole signal."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import fields
 from itertools import pairwise
 from numbers import Integral
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.options import taking
 from .._core.signals import as_signal
 from . import _plan
 from ._costs import COSTS
@@ -23,25 +23,8 @@ from ._search.solve import Solution, noise_penalty, solve
 from ._summary import summarise
 
 
-def segment(
-    signal: ArrayLike,
-    sample_rate: float | None = None,
-    cost: str = "auto",
-    n_segments: int | None = None,
-    penalty: float | None = None,
-    min_size: int | None = None,
-    scale: bool = True,
-    *,
-    max_segments: int | None = None,
-    progress: Callable[[float], object] | None = None,
-    frame_step: int | None = None,
-    kernel_width: float | None = None,
-    frame_size: int | None = None,
-    max_frequency: float | None = None,
-    frequencies: Sequence[float] | None = None,
-    periods: Sequence[int] | None = None,
-    order: int | None = None,
-) -> Segmentation:
+@taking(Options)
+def segment(signal: ArrayLike, options: Options) -> Segmentation:
     """Cut a signal into the segments of least total cost (Truong, Oudre and Vayatis).
 
     >>> noise = np.random.default_rng(0).normal(size=600)
@@ -50,47 +33,14 @@ def segment(
 
     Args:
         signal: samples × channels, or 1-D for one channel. NaN is a missing value.
-        sample_rate: in hertz. Without it, durations are in samples and frequencies in cycles a sample.
-        cost: "auto", "mean", "rbf", "spectral", "sinusoid", "periodic", "gaussian" or "autoregressive".
-        n_segments: how many segments to find.
-        penalty: the price of a change point. With neither this nor `n_segments` the count is chosen,
-            and may be one.
-        min_size: the fewest samples in a segment.
-        scale: standardise each channel first.
-        max_segments: also find the best partition of every count up to this, and choose among those.
-        progress: called often with the fraction done. Whatever it raises cancels the run.
-        frame_step: the distance in samples between candidate change points, and between frames.
-        kernel_width: σ of "rbf"; by default the median distance between samples.
-        frame_size: the samples in a frame of "spectral" or "auto".
-        max_frequency: the highest frequency that "spectral" keeps.
-        frequencies: those that "sinusoid" tries; by default the signal's 32 highest spectral peaks.
-        periods: those that "periodic" tries, in samples.
-        order: that of "autoregressive"; by default 4.
+        {options}
 
     Raises:
         ValueError: at once, if the request is malformed, or the signal too short or too large for it.
     """
-    options = Options(
-        sample_rate=sample_rate,
-        cost=cost,
-        n_segments=n_segments,
-        penalty=penalty,
-        min_size=min_size,
-        scale=scale,
-        max_segments=max_segments,
-        frame_step=frame_step,
-        kernel_width=kernel_width,
-        frame_size=frame_size,
-        max_frequency=max_frequency,
-        frequencies=frequencies,
-        periods=periods,
-        order=order,
-    )
-    if progress is not None and not callable(progress):
-        raise ValueError(f"progress must be a function of the fraction done; got {progress!r}")
     values = as_signal(signal)
     _plan.check(len(values), values.shape[1], options)
-    report = Progress(progress)
+    report = Progress(options.progress)
     prepared = prepare(values, options.scale, report)
     _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
     solution = _solve(prepared, options, report.stage(0.02, 0.95))
@@ -130,7 +80,7 @@ def estimate_seconds(
         if not isinstance(value, Integral) or not least <= value <= 10**15:
             raise ValueError(f"{name} must be a whole number from {least} to 10^15; got {value!r}")
     options.pop("progress", None)
-    known = [field.name for field in fields(Options)]
+    known = [field.name for field in fields(Options) if field.name != "progress"]
     if unknown := sorted(options.keys() - known):
         raise ValueError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
     return _plan.check(int(n_samples), int(n_channels), Options(sample_rate, **options))

@@ -1,26 +1,26 @@
 """The one way in for files, uploads and pandas frames. Formats are known by content, not by name."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import os
 import sys
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
-from .._core.signals import as_sample_rate
+from .._core.options import taking
 from .._core.text import printable
 from ._assemble import assemble
 from ._formats.arrays import read_npy, read_npz, read_wav
 from ._formats.edf import is_edf, read_edf
 from ._formats.sheets import read_frame, read_xlsx
-from ._reading import SECONDS_IN, Reading, listed, quoted
+from ._options import Options
+from ._reading import Reading, listed, quoted
 from ._recording import Recording
 from ._table import Table
 from ._text.decoding import BLOCK_BYTES, text_blocks
@@ -47,58 +47,18 @@ _OTHER_FORMATS = {
 }
 
 
-def read_recording(
-    path: "str | os.PathLike[str] | bytes | pd.DataFrame",
-    sample_rate: float | None = None,
-    channels: str | Sequence[str | int] | None = None,
-    *,
-    name: str | None = None,
-    max_values: int | None = None,
-    time_column: str | None = None,
-    time_unit: str | None = None,
-    date_order: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_lines: int = 0,
-    part: str | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Recording:
+@taking(Options)
+def read_recording(path: "str | os.PathLike[str] | bytes | pd.DataFrame", options: Options) -> Recording:
     """Read delimited text, EDF, BDF, WAV, .npy, .npz or .xlsx from a path or from bytes, or a pandas frame.
 
     Args:
-        sample_rate: Replaces the file's rate. Nothing is resampled.
-        channels: Names, patterns such as "Acc_*", or column numbers from 0; "!" before one leaves it out.
-        name: What to call the input in error messages.
-        max_values: Refuse a signal of more values, before the time and memory are spent.
-        time_column: The column of stamps, or "none" to take rows as they come.
-        time_unit: Of numeric stamps: "ns", "us", "ms", "s", "min" or "h".
-        date_order: "dmy" or "mdy".
-        delimiter: The character between fields; a space stands for any run of blanks.
-        decimal: "." or ",".
-        encoding: Of text that is not Unicode or Windows-1252.
-        skip_lines: How many lines to ignore at the top.
-        part: The sheet of a workbook, the array of an .npz, or the file in a .zip.
-        progress: Called with the share of a text file that has been read.
+        {options}
 
     Raises:
         ValueError: The input cannot be read, or is ambiguous. The message names the cause.
         OSError: The path cannot be opened.
     """
-    reading = Reading(
-        None if sample_rate is None else as_sample_rate(sample_rate),
-        channels,
-        max_values,
-        None if time_column is None else str(time_column),
-        time_unit,
-        date_order,
-        delimiter,
-        decimal,
-        encoding,
-        skip_lines,
-        part,
-    )
-    _check_options(reading)
+    reading, name, progress = Reading(**vars(options)), options.name, options.progress
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(path, pandas.DataFrame | pandas.Series):
         return _guarded(lambda: read_frame(path, reading), name or "the frame", reading)
@@ -111,26 +71,6 @@ def read_recording(
     with Path(path).expanduser().open("rb") as file:
         stream = file if file.seekable() else io.BytesIO(file.read())
         return _guarded(lambda: _read_stream(stream, reading, progress), name or Path(path).name, reading)
-
-
-def _check_options(reading: Reading) -> None:
-    for option, allowed in (
-        ("time_unit", tuple(SECONDS_IN)),
-        ("date_order", ("dmy", "mdy")),
-        ("decimal", (".", ",")),
-    ):
-        if getattr(reading, option) not in (None, *allowed):
-            raise ValueError(f"{option} must be one of {listed(allowed)}; got {getattr(reading, option)!r}")
-    delimiter = reading.delimiter
-    if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
-        raise ValueError(f"delimiter must be one ASCII character, and not a quote; got {delimiter!r}")
-    if not isinstance(reading.skip_lines, int) or reading.skip_lines < 0:
-        raise ValueError(f"skip_lines must be a whole number from 0; got {reading.skip_lines!r}")
-    if reading.encoding is not None:
-        try:
-            "".encode(codecs.lookup(reading.encoding).name)
-        except LookupError:
-            raise ValueError(f"{reading.encoding!r} is not a known text encoding") from None
 
 
 def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recording:

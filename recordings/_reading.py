@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+from ._options import Options
 
 # Room for a value written as text or XML, and for banners and headers.
 _BYTES_A_VALUE = 64
@@ -17,18 +17,7 @@ _WARNING_FILTERS = threading.Lock()
 
 
 @dataclass
-class Reading:
-    sample_rate: float | None = None
-    channels: str | Sequence[str | int] | None = None
-    max_values: int | None = None
-    time_column: str | None = None
-    time_unit: str | None = None
-    date_order: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    skip_lines: int = 0
-    part: str | None = None
+class Reading(Options):
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -4,13 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ...recordings import Annotation, Recording
-from .._flags.files import (
-    add_file_arguments,
-    add_monitor_arguments,
-    known_rate,
-    load_recording,
-    monitor_options,
-)
+from .._flags.files import add_file_arguments, known_rate, load_recording
+from .._flags.monitor import add_monitor_arguments, monitor_options
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
 from .._output.tables import counted, describe, format_number, format_seconds, format_table, format_wall_clock

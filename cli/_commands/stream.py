@@ -15,13 +15,8 @@ import numpy as np
 
 from ..._core.text import printable
 from ...client import Gateway
-from .._flags.files import (
-    add_file_arguments,
-    add_monitor_arguments,
-    known_rate,
-    load_recording,
-    monitor_options,
-)
+from .._flags.files import add_file_arguments, known_rate, load_recording
+from .._flags.monitor import add_monitor_arguments, monitor_options
 from .._flags.service import add_service_arguments, require_service
 from .._output.event_lines import print_event
 from .._output.progress import progress_bar
@@ -69,7 +64,7 @@ async def _stream_file(arguments: argparse.Namespace) -> None:
 async def _stream_lsl(arguments: argparse.Namespace) -> None:
     from .._sources.lsl import LslSource
 
-    source = await asyncio.to_thread(LslSource, arguments.lsl, arguments.channels, arguments.rate)
+    source = await asyncio.to_thread(LslSource, arguments.lsl, arguments.channels, arguments.sample_rate)
     session = arguments.session or _session_name(arguments.lsl, source.started)
     async with _gateway(arguments, session, source.sample_rate, source.channels) as gateway:
         _say(f"streaming {len(source.channels)} channels at {source.sample_rate:g} Hz to {session}")

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._reading import SECONDS_IN, Reading, quoted
+from .._options import SECONDS_IN
+from .._reading import Reading, quoted
 from .._time.stamps import is_stamp, parse_stamp, settle_date_order
 
 _VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channels.roles import epoch_unit, is_time_name, unit_in_name
-from .._reading import SECONDS_IN, Reading, counted, quoted
+from .._options import SECONDS_IN
+from .._reading import Reading, counted, quoted
 from .._table import Column, Floats, Kind, words_of
 from .stamps import DAY
 

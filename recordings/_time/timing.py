@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._channels.roles import follow_counter
-from .._reading import SECONDS_IN, Reading, counted, quoted
+from .._options import SECONDS_IN
+from .._reading import Reading, counted, quoted
 from .._table import Column, Floats, Integers, Kind, Role
 from .clocks import Clock, best_clock, mend_stamps, read_clock, start_of
 from .grid import Grid, counted_grid, fit_grid, lattice_positions, plainest_rate

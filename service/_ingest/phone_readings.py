@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
-from ...client._messages import Frame, Index, Name, describe_problems, parse_rows
+from ..._core.option_models import Name
+from ...client._messages import Frame, Index, describe_problems, parse_rows
 
 _AXES = ("x", "y", "z")
 _NANOSECONDS = 10**9

@@ -5,7 +5,8 @@ from fastapi import APIRouter, Body, Response
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
-from ...client._messages import Index, Name, Positive, Rows, Strict
+from ..._core.option_models import Name, Strict
+from ...client._messages import Index, Positive, Rows
 from ...offline import Classifier, train
 from .._access.tokens import Grant
 from .._errors import Refusal

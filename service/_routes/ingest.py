@@ -5,7 +5,8 @@ from typing import Any
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, Field
 
-from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, Strict, parse_rows
+from ..._core.option_models import Strict
+from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, parse_rows
 from .._errors import Refusal
 from .._ingest.opening import open_session
 from .._ingest.recorder import Recorder, serve_gateway

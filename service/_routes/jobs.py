@@ -1,15 +1,18 @@
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Path, Request, Response
 from numpy.typing import NDArray
-from pydantic import Field
 from starlette.datastructures import UploadFile
 
+from ..._core.option_models import Strict, model_of
+from ..._core.options import offered
 from ..._core.signals import as_signal
-from ...client._messages import Index, Name, Positive, Rows, Strict
+from ...client._messages import Index, Positive, Rows
 from ...offline import estimate_seconds
+from ...offline._options import Options as SegmentArguments
 from ...recordings import read_recording
+from ...recordings._options import Options as ReaderArguments
 from .._errors import Refusal, no_such
 from .._node import Node
 from .._records import Job, JobSource
@@ -22,22 +25,21 @@ JobId = Annotated[str, Path(alias="id", max_length=64)]
 _PREVIEW_VALUES = 64_000
 
 
-class SegmentOptions(Strict):
-    """The arguments of `segment`."""
+# Made at run time, so a type checker sees only the base.
+if TYPE_CHECKING:
 
-    cost: Name = "auto"
-    n_segments: int | None = None
-    penalty: float | None = None
-    min_size: int | None = None
-    scale: bool = True
-    max_segments: int | None = None
-    frame_step: int | None = None
-    kernel_width: float | None = None
-    frame_size: int | None = None
-    max_frequency: float | None = None
-    frequencies: Annotated[list[float], Field(max_length=10_000)] | None = None
-    periods: Annotated[list[int], Field(max_length=10_000)] | None = None
-    order: int | None = None
+    class _SegmentFields(Strict): ...
+
+    class _ReaderFields(Strict): ...
+
+else:
+    _SegmentFields, _ReaderFields = model_of(SegmentArguments), model_of(ReaderArguments)
+
+_LISTS = {each.name for each in (*offered(SegmentArguments), *offered(ReaderArguments)) if each.item_type}
+
+
+class SegmentOptions(_SegmentFields):
+    """The arguments of `segment`."""
 
     def given(self) -> dict[str, Any]:
         return self.model_dump(include=set(SegmentOptions.model_fields), exclude_unset=True)
@@ -53,26 +55,15 @@ class SignalRequest(SegmentOptions):
     sample_rate: Positive | None = None
 
 
-class FileRequest(SegmentOptions):
+class FileRequest(SegmentOptions, _ReaderFields):
     """The fields beside `file`: options of `segment` and `read_recording`. Repeat one to give a list."""
 
-    sample_rate: Positive | None = None
-    channels: Annotated[list[Name], Field(max_length=1000)] | None = None
-    time_column: Name | None = None
-    time_unit: Name | None = None
-    date_order: Name | None = None
-    delimiter: Name | None = None
-    decimal: Name | None = None
-    encoding: Name | None = None
-    skip_lines: Index = 0
-    part: Name | None = None
-
     def for_reader(self) -> dict[str, Any]:
-        options = self.model_dump(exclude=set(SegmentOptions.model_fields))
+        options = self.model_dump(include=set(_ReaderFields.model_fields))
         # A single field may hold several names, as --channels does.
-        return (
-            options | {"channels": self.channels[0]} if self.channels and len(self.channels) == 1 else options
-        )
+        if len(options["channels"] or ()) == 1:
+            [options["channels"]] = options["channels"]
+        return options
 
 
 def _signal_or_file() -> dict[str, Any]:
@@ -128,9 +119,8 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
     async with request.form(max_files=1) as form:
         if not isinstance(upload := form.get("file"), UploadFile):
             raise Refusal("bad_request", "the form needs the recording as a file, in a field named `file`")
-        lists = ("channels", "frequencies", "periods")
         fields = {
-            name: form.getlist(name) if name in lists else form[name] for name in form if name != "file"
+            name: form.getlist(name) if name in _LISTS else form[name] for name in form if name != "file"
         }
         posted = await compute(node, lambda: FileRequest.model_validate(fields, strict=False))
         name, limit = (upload.filename or "")[-255:], node.settings.max_job_values

@@ -47,8 +47,8 @@ async def push_from_phone(
             )
         request = await compute(
             node,
-            lambda: SessionRequest(
-                sample_rate=rate or tracks.rate(), channels=channel_names(list(tracks.sensors)), preset=preset
+            lambda: SessionRequest.model_validate(
+                {"sample_rate": rate or tracks.rate(), "channels": channel_names(list(tracks.sensors)), "preset": preset}
             ),
         )
         async with node.turn_at(name):

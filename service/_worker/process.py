@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 
 import uvloop
 
-from hinkley import offline
+from ... import offline
 
 from .._errors import Refusal
 from .._logs import Outage, configure_logs

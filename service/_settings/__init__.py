@@ -8,16 +8,11 @@ from pydantic import BeforeValidator, Field
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 
-def _split(value: Any) -> Any:
-    return value.replace(",", " ").split() if isinstance(value, str) else value
+from .storage import StorageSettings
+from .values import Count, Seconds, Words
 
 
-Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
-Seconds = Annotated[float, Field(gt=0, le=1e10)]
-Count = Annotated[int, Field(ge=1)]
-
-
-class Settings(BaseSettings):
+class Settings(StorageSettings):
     model_config = SettingsConfigDict(env_prefix="HINKLEY_", env_ignore_empty=True, hide_input_in_errors=True)
 
     host: str = Field("127.0.0.1", description="address to listen on; any but loopback needs tokens")
@@ -28,18 +23,6 @@ class Settings(BaseSettings):
     )
     heartbeat_file: Path | None = Field(None, description="file that a healthy worker keeps touching")
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="least level logged")
-
-    data_dir: Path = Field(Path("hinkley-data"), description="folder of the embedded server")
-    redis_url: str | None = Field(
-        None,
-        repr=False,
-        description="redis://, rediss://, unix://, redis+sentinel:// or redis+cluster:// URL",
-    )
-    max_memory: int | None = Field(
-        None, ge=2**20, description="bytes that the embedded server may hold; half the machine's by default"
-    )
-    min_replicas: int = Field(0, ge=0, description="replicas that must hold a frame before it is acked")
-    partitions: int = Field(16, ge=1, le=1024, description="hash slots in use; fixed once data is stored")
 
     tokens: Words = Field(
         [], repr=False, description="SECRET[:SCOPE+SCOPE[:SESSION_PREFIX]], comma-separated"
@@ -52,10 +35,6 @@ class Settings(BaseSettings):
     buffer_seconds: Seconds = Field(60, description="signal in one buffer")
     idle_seconds: Seconds = Field(30, description="silence after which a session's last buffer is sealed")
     lease_seconds: float = Field(15, ge=1, le=3600, description="wait before a dead worker's job runs again")
-    sample_retention: Seconds = Field(86_400, description="seconds that raw samples are kept")
-    result_retention: Seconds = Field(30 * 86_400, description="seconds that alarms and segments are kept")
-    job_retention: Seconds = Field(86_400, description="seconds that a job and its result are kept")
-    event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")
 
     max_frame_bytes: Count = Field(4 * 2**20, description="largest ingest frame")
     max_json_bytes: Count = Field(16 * 2**20, description="largest JSON request")

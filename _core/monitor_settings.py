@@ -1,0 +1,114 @@
+"""A monitor's arguments. They stand here so that a gateway can know them without importing numba."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from typing import Annotated
+
+from .options import Option, check_options, number, one_of
+
+PRESETS = ("generic", "imu", "eeg", "heart")
+DETECTORS = ("kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared", "level", "energy")
+
+MAX_CHANNELS = 256
+MAX_NAME_LENGTH = 256
+_POSITIVE = {"gt": 0, "allow_inf_nan": False}
+
+
+def _channels(_: str, channels: object) -> int | tuple[str, ...]:
+    if isinstance(channels, Integral) and not isinstance(channels, bool):
+        return _channel_count(int(channels))
+    if isinstance(channels, str | bytes | Set | Mapping) or not isinstance(channels, Iterable):
+        raise ValueError(f"channels must be a count or a list of names; got {reprlib.repr(channels)}")
+    names = list(channels)
+    _channel_count(len(names))
+    for name in names:
+        if not isinstance(name, str) or len(name) > MAX_NAME_LENGTH:
+            raise ValueError(
+                f"channel names must be text, up to {MAX_NAME_LENGTH} characters; got {reprlib.repr(name)}"
+            )
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"channel names must differ; {reprlib.repr(name)} is used {uses} times")
+    return tuple(map(str, names))
+
+
+def _channel_count(count: int) -> int:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ValueError(f"a monitor takes 1 to {MAX_CHANNELS} channels; got {reprlib.repr(count)}")
+    return count
+
+
+def _detectors(_: str, detectors: object) -> tuple[str, ...]:
+    if isinstance(detectors, str | bytes | Mapping) or not isinstance(detectors, Iterable):
+        raise ValueError(f"detectors must be a list of names; got {reprlib.repr(detectors)}")
+    names = tuple(dict.fromkeys(one_of(*DETECTORS)("a detector", name) for name in detectors))
+    if not names:
+        raise ValueError(f"detectors must name at least one of {', '.join(DETECTORS)}")
+    return names
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """The arguments of `Monitor`, checked. None stands for the preset's choice."""
+
+    sample_rate: Annotated[
+        float, Option("in hertz, from 0.001 to 200,000", number(0.001, 200_000), offered=False)
+    ]
+    channels: Annotated[int | Sequence[str], Option("a count, or names; 1 to 256", _channels, offered=False)]
+    preset: Annotated[
+        str,
+        Option(
+            "generic (the default) reports any significant change; imu, eeg and heart report only changes "
+            "large enough to matter in such signals",
+            one_of(*PRESETS),
+            "NAME",
+        ),
+    ] = "generic"
+    false_alarms_per_hour: Annotated[
+        float | None,
+        Option(
+            "from 0.0001 to 3,600; by default 1. With generic it is the rate of alarms while nothing "
+            "changes; the other presets also ask for a least effect, and only aim at it",
+            number(0.0001, 3600),
+            "N",
+            bounds=_POSITIVE,
+        ),
+    ] = None
+    _: KW_ONLY
+    detectors: Annotated[
+        Sequence[str] | None,
+        Option(
+            f"any of {', '.join(DETECTORS)}; by default the preset's",
+            _detectors,
+            "NAMES",
+            bounds={"max_length": 16},
+        ),
+    ] = None
+    sensitivity: Annotated[
+        float,
+        Option(
+            "from 0.1 to 10; above 1, the default, smaller changes raise alarms. It divides the preset's "
+            "least effect sizes, and its cube multiplies the false alarms an hour",
+            number(0.1, 10),
+            "X",
+            bounds=_POSITIVE,
+        ),
+    ] = 1.0
+    thresholds: Annotated[
+        str,
+        Option(
+            "calibrated (the default), or paper for the papers' own, which do not hold their rate",
+            one_of("calibrated", "paper"),
+            "KIND",
+        ),
+    ] = "calibrated"
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+    @property
+    def channel_count(self) -> int:
+        return self.channels if isinstance(self.channels, int) else len(self.channels)

@@ -1,0 +1,105 @@
+"""The options of `read_recording`. Its signature, its flags and its form fields follow from this one list."""
+
+import codecs
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any
+
+from .._core.options import Option, check_options
+from .._core.signals import as_sample_rate
+
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+
+def _choice(about: str, *choices: str, metavar: str | None = None) -> Option:
+    def check(name: str, value: Any) -> Any:
+        if value not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+        return value
+
+    return Option(about, check, metavar, choices=choices)
+
+
+def _delimiter(name: str, value: str) -> str:
+    if len(value) != 1 or not value.isascii() or value in '"\r\n\0':
+        raise ValueError(f"{name} must be one ASCII character, and not a quote; got {value!r}")
+    return value
+
+
+def _line_count(name: str, value: Any) -> int:
+    if not isinstance(value, int) or value < 0:
+        raise ValueError(f"{name} must be a whole number from 0; got {value!r}")
+    return value
+
+
+def _encoding(name: str, value: str) -> str:
+    try:
+        "".encode(codecs.lookup(value).name)
+    except LookupError:
+        raise ValueError(f"{value!r} is not a known text encoding") from None
+    return value
+
+
+@dataclass
+class Options:
+    sample_rate: Annotated[
+        float | None,
+        Option(
+            "samples a second, in place of the file's. Nothing is resampled",
+            lambda _, value: as_sample_rate(value),
+            "HZ",
+            flags=("--rate",),
+            bounds={"gt": 0, "allow_inf_nan": False},
+        ),
+    ] = None
+    channels: Annotated[
+        str | Sequence[str | int] | None,
+        Option(
+            "names, patterns or column numbers from 0, such as 'Acc_*,Gyr_Z' or 1-4; '!NAME' leaves one out",
+            metavar="NAMES",
+            bounds={"max_length": 1000},
+        ),
+    ] = None
+    _: KW_ONLY
+    name: Annotated[str | None, Option("what to call the input in error messages", offered=False)] = None
+    max_values: Annotated[
+        int | None,
+        Option("refuse a signal of more values, before the time and memory are spent", offered=False),
+    ] = None
+    time_column: Annotated[
+        str | None,
+        Option("the column of stamps, or 'none' to take rows as they come", lambda _, v: str(v), "NAME"),
+    ] = None
+    time_unit: Annotated[str | None, _choice("the unit of numeric stamps", *SECONDS_IN)] = None
+    date_order: Annotated[str | None, _choice("how to read 01/02/2024: dmy or mdy", "dmy", "mdy")] = None
+    delimiter: Annotated[
+        str | None,
+        Option(
+            "the character between fields; a space stands for any run of blanks",
+            _delimiter,
+            "CHAR",
+            words={"tab": "\t", "\\t": "\t", "space": " "},
+        ),
+    ] = None
+    decimal: Annotated[str | None, _choice("the decimal mark: . or ,", ".", ",", metavar="MARK")] = None
+    encoding: Annotated[
+        str | None, Option("of text that is not Unicode or Windows-1252, such as cp1251", _encoding, "NAME")
+    ] = None
+    skip_lines: Annotated[
+        int, Option("how many lines to ignore at the top", _line_count, "N", bounds={"ge": 0, "le": 2**53})
+    ] = 0
+    part: Annotated[
+        str | None,
+        Option(
+            "the sheet of a workbook, the array of an .npz, or the file in a .zip",
+            metavar="NAME",
+            flags=("--part", "--sheet"),
+        ),
+    ] = None
+    progress: Annotated[
+        Callable[[float], None] | None,
+        Option("called with the share of a text file that has been read", offered=False),
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_options(self)

@@ -1,0 +1,28 @@
+"""Where data is kept, and for how long."""
+
+from pathlib import Path
+
+from pydantic import Field
+from pydantic_settings import BaseSettings
+
+from .values import Count, Seconds
+
+
+class StorageSettings(BaseSettings):
+    data_dir: Path = Field(Path("hinkley-data"), description="folder of the embedded server")
+    redis_url: str | None = Field(
+        None,
+        repr=False,
+        description="redis://, rediss://, unix://, redis+sentinel:// or redis+cluster:// URL",
+    )
+    max_memory: int | None = Field(
+        None, ge=2**20, description="bytes that the embedded server may hold; half the machine's by default"
+    )
+    min_replicas: int = Field(0, ge=0, description="replicas that must hold a frame before it is acked")
+    partitions: int = Field(16, ge=1, le=1024, description="hash slots in use; fixed once data is stored")
+
+    sample_retention: Seconds = Field(86_400, description="seconds that raw samples are kept")
+    result_retention: Seconds = Field(30 * 86_400, description="seconds that alarms and segments are kept")
+    job_retention: Seconds = Field(86_400, description="seconds that a job and its result are kept")
+    event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")
+
