@@ -11,20 +11,24 @@ demo: .venv/.installed .venv/.kernels
 test: .venv/.installed-test .venv/.kernels
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-lint: .venv/.installed-lint
+lint: .venv/.installed-lint build/links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache
 
-# mypy cannot follow package-dir, so it reads the parts through links that mirror the installed names.
-typecheck: .venv/.installed-lint
-	mkdir -p build/typecheck/hinkley
-	for part in $(PARTS); do ln -sfn ../../../$$part build/typecheck/hinkley/$$part; done
+typecheck: .venv/.installed-lint build/links
 	$(BIN)/mypy $(addprefix --package hinkley.,$(PARTS))
+
+# mypy and import-linter cannot follow package-dir, so they read links that mirror the installed names.
+build/links:
+	mkdir -p $@/hinkley
+	for part in $(PARTS); do ln -sfn ../../../$$part $@/hinkley/$$part; done
+	touch $@/hinkley/__init__.py
 
 bench-setup: .venv/.installed-bench .venv/.kernels
 
 # numba's cache misses an edit to a kernel that another file calls, so any edit clears it.
-.venv/.kernels: $(wildcard _core/*.py detectors/*.py offline/*.py offline/*/*.py) | $(BIN)/python
+.venv/.kernels: $(wildcard _core/*.py detectors/*.py detectors/*/*.py offline/*.py offline/*/*.py) | $(BIN)/python
 	@find detectors offline -name '*.nb[ic]' -delete
 	@touch $@
 

@@ -90,5 +90,5 @@ async def _record(node: Node, name: str, contents: Contents, due: list[Held]) ->
             logger.warning("phone message dropped", extra={"session": name, "cause": str(refusal)})
         previous = current
     await recorder.finish()
-    if recorder.failure is not None:
-        raise recorder.failure
+    if recorder.replies.failure is not None:
+        raise recorder.replies.failure

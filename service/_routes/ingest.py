@@ -8,8 +8,9 @@ from pydantic import BaseModel, Field
 from ..._core.option_models import Strict
 from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, parse_rows
 from .._errors import Refusal
+from .._ingest.gateway_socket import serve_gateway
 from .._ingest.opening import open_session
-from .._ingest.recorder import Recorder, serve_gateway
+from .._ingest.recorder import Recorder
 from .._records import AlarmRecord, check_name
 from .._sockets import close_with
 from .common import Caller, SessionId, ThisNode, compute
@@ -58,18 +59,18 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
         recorder = Recorder(node, await open_session(node, name, batch.open))
         if recorder.width != width:
             raise Refusal("settings_differ", "the session was replaced while the batch was read")
-        known_until = recorder.stored_until
+        known_until = recorder.replies.stored_until
         await recorder.take(frame, batch.time)
         await recorder.finish(batch.close)
-    if recorder.failure is not None:
+    if (failure := recorder.replies.failure) is not None:
         # Another node is storing a batch of this session; sending this one again is safe.
-        is_race = recorder.failure.code == "superseded"
-        raise Refusal("busy", "another request is writing to this session") if is_race else recorder.failure
+        is_race = failure.code == "superseded"
+        raise Refusal("busy", "another request is writing to this session") if is_race else failure
     resent = (frame.first, min(frame.first + len(frame.samples), known_until))
     replies = [json.loads(body) async for body in node.store.sessions.every_alarm(name, *resent)]
-    replies += map(json.loads, recorder.take_replies())
+    replies += map(json.loads, recorder.replies.take())
     return Receipt(
-        next_index=recorder.stored_until,
+        next_index=recorder.replies.stored_until,
         alarms=[reply for reply in replies if reply["type"] == "alarm"],
         warnings=[reply for reply in replies if reply["type"] == "warning"],
     )

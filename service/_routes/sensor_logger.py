@@ -45,11 +45,9 @@ async def push_from_phone(
             raise Refusal(
                 "bad_request", f"the message has no readings of {sensors}; turn one on, or set ?sensors="
             )
+        fields = {"channels": channel_names(list(tracks.sensors)), "preset": preset}
         request = await compute(
-            node,
-            lambda: SessionRequest.model_validate(
-                {"sample_rate": rate or tracks.rate(), "channels": channel_names(list(tracks.sensors)), "preset": preset}
-            ),
+            node, lambda: SessionRequest.model_validate(fields | {"sample_rate": rate or tracks.rate()})
         )
         async with node.turn_at(name):
             # The message just before may have created it, with another estimate of the rate.

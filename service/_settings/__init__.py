@@ -2,11 +2,10 @@
 
 import ipaddress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-from pydantic import BeforeValidator, Field
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-
+from pydantic import Field
+from pydantic_settings import SettingsConfigDict
 
 from .storage import StorageSettings
 from .values import Count, Seconds, Words

@@ -25,4 +25,3 @@ class StorageSettings(BaseSettings):
     result_retention: Seconds = Field(30 * 86_400, description="seconds that alarms and segments are kept")
     job_retention: Seconds = Field(86_400, description="seconds that a job and its result are kept")
     event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")
-

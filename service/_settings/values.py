@@ -13,5 +13,3 @@ def _split(value: Any) -> Any:
 Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 Seconds = Annotated[float, Field(gt=0, le=1e10)]
 Count = Annotated[int, Field(ge=1)]
-
-

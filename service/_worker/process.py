@@ -11,7 +11,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 import uvloop
 
 from ... import offline
-
 from .._errors import Refusal
 from .._logs import Outage, configure_logs
 from .._settings import Settings
