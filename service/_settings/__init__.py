@@ -7,11 +7,12 @@ from typing import Literal
 from pydantic import Field
 from pydantic_settings import SettingsConfigDict
 
+from .paging import PagingSettings
 from .storage import StorageSettings
 from .values import Count, Seconds, Words
 
 
-class Settings(StorageSettings):
+class Settings(PagingSettings, StorageSettings):
     model_config = SettingsConfigDict(env_prefix="HINKLEY_", env_ignore_empty=True, hide_input_in_errors=True)
 
     host: str = Field("127.0.0.1", description="address to listen on; any but loopback needs tokens")
