@@ -1,11 +1,12 @@
 """Where data is kept, and for how long."""
 
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import Field
 from pydantic_settings import BaseSettings
 
-from .values import Count, Seconds
+from .values import Count, Seconds, Size
 
 
 class StorageSettings(BaseSettings):
@@ -15,13 +16,18 @@ class StorageSettings(BaseSettings):
         repr=False,
         description="redis://, rediss://, unix://, redis+sentinel:// or redis+cluster:// URL",
     )
-    max_memory: int | None = Field(
-        None, ge=2**20, description="bytes that the embedded server may hold; half the machine's by default"
+    max_memory: Annotated[Size, Field(ge=2**20)] | None = Field(
+        None, description="what the embedded server may hold, such as 2GB; half the machine's by default"
+    )
+    archive: str | None = Field(
+        None,
+        repr=False,
+        description="folder or s3:// URL for history; with the embedded server, archive/ in the data folder",
     )
     min_replicas: int = Field(0, ge=0, description="replicas that must hold a frame before it is acked")
     partitions: int = Field(16, ge=1, le=1024, description="hash slots in use; fixed once data is stored")
 
-    sample_retention: Seconds = Field(86_400, description="seconds that raw samples are kept")
-    result_retention: Seconds = Field(30 * 86_400, description="seconds that alarms and segments are kept")
-    job_retention: Seconds = Field(86_400, description="seconds that a job and its result are kept")
+    sample_retention: Seconds = Field(86_400, description="how long raw samples are kept: 12h, 7d, never")
+    result_retention: Seconds = Field(30 * 86_400, description="how long alarms and segments are kept")
+    job_retention: Seconds = Field(86_400, description="how long a job and its result are kept")
     event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")

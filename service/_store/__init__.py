@@ -15,7 +15,7 @@ from .sessions import Sessions
 
 class Store:
     def __init__(self, settings: Settings) -> None:
-        self._redis = redis = Connection(settings)
+        self.redis = redis = Connection(settings)
         self.layout = layout = Layout(redis, settings)
         self.sessions = Sessions(redis, layout, settings)
         self.appender = Appender(redis, layout)
@@ -27,4 +27,4 @@ class Store:
         self.classifiers = Classifiers(redis, layout)
 
     async def close(self) -> None:
-        await self._redis.close()
+        await self.redis.close()

@@ -26,6 +26,8 @@ class PartitionKeys(NamedTuple):
     dispatch: bytes
     events: bytes
     feed: bytes
+    moves: bytes
+    sweeps: bytes
 
 
 class SessionKeys(NamedTuple):
@@ -41,6 +43,10 @@ class SessionKeys(NamedTuple):
     overview: bytes
     classifier: bytes
     inbox: bytes
+    annotations: bytes
+    reviews: bytes
+    changes: bytes
+    files: bytes
 
 
 class LayoutMismatch(ValueError):
@@ -63,6 +69,10 @@ class Layout:
 
     def partition_of(self, session: str) -> int:
         return zlib.crc32(session.encode()) % len(self.partitions)
+
+    def key(self, partition: int, name: str) -> bytes:
+        """A further key in the partition's slot."""
+        return f"{self._prefixes[partition]}{name}".encode()
 
     def session(self, session: str) -> SessionKeys:
         stem = f"{self._prefixes[self.partition_of(session)]}session:{quote(session, safe='')}:"

@@ -1,5 +1,5 @@
 -- Shared by every script that changes a session. ARGV[1] is the length of the event backlog.
-local KEYS_OF_SESSION = 16
+local KEYS_OF_SESSION = 22
 
 local function session_at(offset, id)
   local k = KEYS
@@ -7,9 +7,10 @@ local function session_at(offset, id)
     id = id,
     meta = k[offset + 1], samples = k[offset + 2], alarms = k[offset + 3], checkpoint = k[offset + 4],
     clock = k[offset + 5], ages = k[offset + 6], buffers = k[offset + 7], overview = k[offset + 8],
-    classifier = k[offset + 9], inbox = k[offset + 10],
-    sessions = k[offset + 11], due = k[offset + 12], waiting = k[offset + 13], dispatch = k[offset + 14],
-    events = k[offset + 15], feed = k[offset + 16],
+    classifier = k[offset + 9], inbox = k[offset + 10], annotations = k[offset + 11],
+    reviews = k[offset + 12], changes = k[offset + 13], files = k[offset + 14],
+    sessions = k[offset + 15], due = k[offset + 16], waiting = k[offset + 17], dispatch = k[offset + 18],
+    events = k[offset + 19], feed = k[offset + 20], moves = k[offset + 21], sweeps = k[offset + 22],
   }
 end
 
@@ -52,7 +53,7 @@ local function remove(s)
     if event[2][2] == s.id then redis.call('XDEL', s.events, event[1]) end
   end
   redis.call('UNLINK', s.meta, s.samples, s.alarms, s.checkpoint, s.clock, s.ages, s.buffers, s.overview,
-    s.classifier, s.inbox)
+    s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files)
   for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch}) do redis.call('ZREM', index, s.id) end
   announce(s, 'deleted', next_index)
 end

@@ -14,7 +14,7 @@ _CLAIM = script("clock", "session", "claim")
 _DELETE = script("clock", "session", "delete", frees_memory=True)
 _TEND = script("clock", "session", "tend", frees_memory=True)
 _TAKE_DUE = script("clock", "take_due", frees_memory=True)
-_JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm")
+_JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm", "tags", "units", "kinds")
 
 
 class Claim(NamedTuple):
@@ -66,6 +66,7 @@ class Sessions:
         buffering: Buffering,
         detectors: Sequence[str],
         statistics_step: int,
+        details: dict[str, str] | None = None,
     ) -> Claim | None:
         """Fence off earlier writers. None if the session was created or deleted since `known` was read."""
         reply = await self._redis.commit_in_turn(
@@ -82,6 +83,7 @@ class Sessions:
                 buffering.context,
                 json.dumps(list(detectors)),
                 statistics_step,
+                *(word for pair in (details or {}).items() for word in pair),
             )
         )
         if reply is None:
