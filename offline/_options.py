@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from .._core.options import Option, check_options, number, whole
+from .._core.options import Option, check_options, number, one_of, whole
 from .._core.signals import as_sample_rate
 
 MOST_SEGMENTS = 1000
+PRESETS = ("generic", "imu", "eeg", "heart")
 _LONGEST_GRID = 4096
 _GRID_BOUNDS = {"max_length": 10_000}
 _count = whole(1, MOST_SEGMENTS)
@@ -45,6 +46,13 @@ def _periods(name: str, values: Any) -> list[int]:
     return sorted({_samples(f"each of {name}", period) for period in _grid(name, values)})
 
 
+def _words(name: str, values: Any) -> list[str]:
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [None]
+    if not all(isinstance(each, str) for each in listed):
+        raise ValueError(f"{name} must be a list with a word for each channel, such as 'acc' or 'other'")
+    return listed
+
+
 @dataclass
 class Options:
     sample_rate: Annotated[
@@ -58,7 +66,7 @@ class Options:
     cost: Annotated[
         str,
         Option(
-            "auto (the default), mean, rbf, spectral, sinusoid, periodic, gaussian or autoregressive",
+            "auto (the default), mean, linear, rbf, spectral, sinusoid, periodic, gaussian or autoregressive",
             metavar="NAME",
         ),
     ] = "auto"
@@ -77,6 +85,23 @@ class Options:
     min_size: Annotated[int | None, Option("the fewest samples in a segment", _samples, "SAMPLES")] = None
     scale: Annotated[bool, Option("standardise each channel first", _truth)] = True
     _: KW_ONLY
+    preset: Annotated[
+        str | None,
+        Option(
+            "what the signal is: with imu or eeg, fidgets or blinks are no change, and channels of other "
+            "kinds are left out; the monitor's other presets change nothing",
+            one_of(*PRESETS),
+            choices=PRESETS,
+        ),
+    ] = None
+    kinds: Annotated[
+        Sequence[str] | None,
+        Option(
+            "what each channel measures, for the preset; by default judged from names, else from values",
+            _words,
+            offered=False,
+        ),
+    ] = None
     max_segments: Annotated[
         int | None,
         Option("also find the best partition of every count up to this, and choose among those", _count, "N"),

@@ -1,7 +1,7 @@
 """What `segment` returns."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -44,6 +44,10 @@ class Segmentation:
     settings: dict[str, Any]
     n_samples: int
     sample_rate: float | None
+    #: For each change point, the first and last sample of a 95 % interval.
+    intervals: list[tuple[int, int]] = field(default_factory=list)
+    #: Sentences on what the result does not show, such as that the signal is too short to tell.
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field in plain types that are strict JSON: None stands for NaN."""
@@ -53,6 +57,6 @@ class Segmentation:
 def _strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _strict(item) for name, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -13,6 +13,7 @@ from .._core.signals import as_signal
 from . import _plan
 from ._costs import COSTS
 from ._default.auto import solve_auto
+from ._intervals import Interval, intervals
 from ._numerics.arrays import grid
 from ._options import Options
 from ._prepare import Prepared, prepare
@@ -43,7 +44,7 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
     report = Progress(options.progress)
     prepared = prepare(values, options.scale, report)
     _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
-    solution = _solve(prepared, options, report.stage(0.02, 0.95))
+    solution, ranges = _solve(prepared, options, report.stage(0.02, 0.95))
 
     change_points, by_count = prepared.restore(solution.chosen.change_points), solution.by_count
     segments = []
@@ -65,6 +66,7 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
         settings=solution.settings,
         n_samples=len(values),
         sample_rate=options.sample_rate,
+        intervals=[(first, last) for first, last in map(prepared.restore, map(list, ranges))],
     )
 
 
@@ -93,15 +95,18 @@ def warm_up() -> None:
     segment(np.sin(time / 5) * (time > 1000) + 0.05 * noise, sample_rate=50)
 
 
-def _solve(prepared: Prepared, options: Options, progress: Progress) -> Solution:
+def _solve(prepared: Prepared, options: Options, progress: Progress) -> tuple[Solution, list[Interval]]:
     n_samples = len(prepared.signal)
     step, min_size = _plan.spacing(n_samples, options)
     if n_samples < max(min_size, 2):
         whole = Partition([], 0.0, [])
         by_count = [whole] if options.counts else None
-        return Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size})
+        return Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size}), []
     if options.cost == "auto":
-        return solve_auto(prepared, options, progress)
+        solution = solve_auto(prepared, options, progress)
+        reach = solution.settings["frame_size"] // 4
+        points = solution.chosen.change_points
+        return solution, [(max(at - reach, 1), min(at + reach, n_samples - 1)) for at in points]
     cost = COSTS[options.cost](prepared.signal, options, progress)
     places, penalty = grid(n_samples, step), options.penalty
     if penalty is None and options.n_segments is None:
@@ -109,6 +114,6 @@ def _solve(prepared: Prepared, options: Options, progress: Progress) -> Solution
             cost, places, max(min_size, cost.settings.get("frame_size", 0) * 3 // 2), progress
         )
     chosen, by_count = solve(cost, places, min_size, options, penalty, progress)
-    return Solution(
-        chosen, by_count, penalty, cost.representation, step, {"min_size": min_size, **cost.settings}
-    )
+    settings = {"min_size": min_size, **cost.settings}
+    solution = Solution(chosen, by_count, penalty, cost.representation, step, settings)
+    return solution, intervals(cost, places, chosen.change_points, progress.stage(1, 1))
