@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Annotated
 
+from .kinds import KINDS
 from .options import Option, check_options, number, one_of
 
 PRESETS = ("generic", "imu", "eeg", "heart")
@@ -48,6 +49,12 @@ def _detectors(_: str, detectors: object) -> tuple[str, ...]:
     if not names:
         raise ValueError(f"detectors must name at least one of {', '.join(DETECTORS)}")
     return names
+
+
+def _kinds(_: str, kinds: object) -> tuple[str, ...]:
+    if isinstance(kinds, str | bytes | Set | Mapping) or not isinstance(kinds, Iterable):
+        raise ValueError(f"kinds must be a list with one word for each channel; got {reprlib.repr(kinds)}")
+    return tuple(one_of(*KINDS)("each of kinds", "unknown" if kind is None else kind) for kind in kinds)
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,9 +112,24 @@ class Settings:
             "KIND",
         ),
     ] = "calibrated"
+    kinds: Annotated[
+        Sequence[str] | None,
+        Option(
+            f"what each channel measures, from {', '.join(KINDS)}; by default told from the channels' names, "
+            "else from their values. A preset leaves out the channels that it has no use for",
+            _kinds,
+            "KINDS",
+            bounds={"max_length": MAX_CHANNELS},
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         check_options(self)
+        if self.kinds is not None and len(self.kinds) != self.channel_count:
+            raise ValueError(
+                f"kinds must have one word for each of the {self.channel_count} channels; "
+                f"got {len(self.kinds)}"
+            )
 
     @property
     def channel_count(self) -> int:

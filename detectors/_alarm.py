@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Kind = Literal["change", "channel_lost", "channel_restored"]
+Severity = Literal["major", "minor"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,8 @@ class Alarm:
         magnitude: The size of the change in the channel that changed most, free of units.
             A step of k standard deviations has magnitude k. 0 unless `kind` is "change".
         changes: What changed, from "level", "power", "frequency" and "correlation", largest first.
+        severity: "major" if someone could be paged for it, else "minor". A lost channel is major only if
+            it leaves nothing to watch.
     """
 
     index: int
@@ -30,6 +33,7 @@ class Alarm:
     detectors: tuple[str, ...] = ()
     magnitude: float = 0.0
     changes: tuple[str, ...] = ()
+    severity: Severity = "major"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values that strict JSON can hold."""
@@ -42,4 +46,5 @@ class Alarm:
             "detectors": list(self.detectors),
             "magnitude": self.magnitude,
             "changes": list(self.changes),
+            "severity": self.severity,
         }

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.monitor_settings import DETECTORS
-from ._alarm import Alarm, Kind
+from ._alarm import Alarm, Kind, Severity
 from ._intake import LOST, RESTORED
 from ._layout import LAYOUT, VECTORIAL, Record
 
@@ -38,7 +38,9 @@ class Explainer:
                     c: int(self._intakes["event_onset"][c]) for c in np.flatnonzero(events == code).tolist()
                 }
                 if onsets:
-                    alarms.append(Alarm(index, *self._in_order(onsets, index), kind))
+                    blind = code == LOST and not self._intakes["alive"].any()
+                    severity: Severity = "major" if blind else "minor"
+                    alarms.append(Alarm(index, *self._in_order(onsets, index), kind, severity=severity))
             events[:] = 0
         return alarms
 

@@ -1,13 +1,16 @@
 """The monitor: every detector on one stream, merged into one alarm for each change."""
 
 import reprlib
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from numbers import Integral
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._core.channel_use import channel_kinds, left_out
 from .._core.monitor_settings import Settings
 from .._core.options import taking
 from .._core.signals import as_signal
@@ -36,7 +39,7 @@ class Monitor:
 
     __slots__ = (
         *("_detectors", "_explainer", "_memory", "_next_index", "_settings", "_statistics", "_step"),
-        *("_stored_from", "_width", "__weakref__"),
+        *("_left_out", "_stored_from", "_unused", "_width", "__weakref__"),
     )
 
     @taking(Settings)
@@ -52,6 +55,9 @@ class Monitor:
         self._stored_from = LAYOUT.offset(self._memory, "head")
         names = None if isinstance(settings.channels, int) else tuple(settings.channels)
         self._explainer = Explainer(self._memory, plan, names)
+        unused = left_out(settings.preset, channel_kinds(settings.channels, settings.kinds))
+        self._unused = list(unused)
+        self._left_out = MappingProxyType({names[c] if names else c: why for c, why in unused.items()})
         self._detectors = choose_detectors(settings)
         self._width, self._step, self._next_index = settings.channel_count, int(plan.statistics_step), 0
         self._statistics = np.empty((0, len(self._detectors)), _FLOAT32)
@@ -65,6 +71,14 @@ class Monitor:
     def detectors(self) -> tuple[str, ...]:
         """The names of the detectors that run."""
         return self._detectors
+
+    @property
+    def left_out(self) -> Mapping[str | int, str]:
+        """The channels that the preset has no use for, each with the reason.
+
+        Values may add to it or take from it later. It stays the same object until they do, so `is` tells.
+        """
+        return self._left_out
 
     @property
     def statistics_step(self) -> int:
@@ -95,6 +109,10 @@ class Monitor:
             and not flags.writeable
         ):
             block = self._as_block(block)
+        if self._unused:
+            block = block.copy()
+            block[:, self._unused] = np.nan
+            block.setflags(write=False)
         start = self._next_index
         end = start + len(block)
         statistics = np.empty((end // self._step - start // self._step, len(self._detectors)), _FLOAT32)
@@ -129,6 +147,16 @@ class Monitor:
             alarms += self.update(gap[: still - self._next_index])
         self._next_index, self._statistics = end, self._statistics[:0]
         return alarms
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        """From the next sample on. All that has been learnt is kept."""
+        self._settings = replace(self._settings, sensitivity=sensitivity)
+        LAYOUT.view(self._memory, "plan")[0] = make_plan(self._settings)
+        LAYOUT.view(self._memory, "detectors")["refitted"] = 1
+
+    def restart(self) -> None:
+        """Declare a break in time. No change or onset reaches across it, and no channel is lost by it."""
+        self._memory[:] = allocate(make_plan(self._settings))
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned form that every later release can open."""

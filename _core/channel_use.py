@@ -1,0 +1,70 @@
+"""Which channels a preset has a use for: by their kind, or where that is unknown by their values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kinds import kinds_of
+
+# A preset that is not named here watches every channel.
+USED_KINDS = {"imu": ("acc", "gyro"), "eeg": ("eeg", "meg")}
+
+# The rule from values. A body's signal swings, and so does a sensor's noise: somewhere it changes direction
+# three times within `swing_rows`. A clock or a counter never does, nor a reading that is renewed each second.
+SWING_TURNS = 3
+NO_SWING = "its values hold still or run one way, like a clock or a slow reading"
+
+
+def swing_rows(sample_rate: float | None) -> int:
+    return max(15, round(1.5 * (sample_rate or 0)))
+
+
+def channel_kinds(channels: int | Sequence[str], kinds: Sequence[str] | None = None) -> list[str]:
+    """The kinds that are given; for the rest, what the names say; else "unknown"."""
+    named = ["unknown"] * channels if isinstance(channels, int) else kinds_of(channels)
+    return [
+        by_name if given == "unknown" else given for given, by_name in zip(kinds or named, named, strict=True)
+    ]
+
+
+def left_out(
+    preset: str | None,
+    kinds: Sequence[str],
+    signal: NDArray[np.floating] | None = None,
+    sample_rate: float | None = None,
+) -> dict[int, str]:
+    """The channels that `preset` has no use for, by position, each with the reason. Never all of them.
+
+    With `signal` (samples × channels, NaN for missing), channels of unknown kind are judged by their values.
+    """
+    used = USED_KINDS.get(preset or "")
+    if used is None:
+        return {}
+    unused = {
+        channel: f"the {preset} preset watches {' and '.join(used)}, and its kind is {kind}"
+        for channel, kind in enumerate(kinds)
+        if kind not in (*used, "unknown")
+    }
+    if len(unused) == len(kinds):
+        # Whoever chose this preset for nothing but such channels means them.
+        return {}
+    if signal is not None:
+        rest = [channel for channel in range(len(kinds)) if channel not in unused]
+        slow = [c for c in rest if kinds[c] == "unknown" and _moves_without_swing(signal[:, c], sample_rate)]
+        if any(_swings(signal[:, c], sample_rate) for c in rest if c not in slow):
+            unused |= dict.fromkeys(slow, NO_SWING)
+    return dict(sorted(unused.items()))
+
+
+def _moves_without_swing(values: NDArray[np.floating], sample_rate: float | None) -> bool:
+    present = values[~np.isnan(values)]
+    return bool(np.any(present != present[:1])) and not _swings(values, sample_rate)
+
+
+def _swings(values: NDArray[np.floating], sample_rate: float | None) -> bool:
+    rows = np.flatnonzero(~np.isnan(values))
+    steps = np.sign(np.diff(values[rows]))
+    rows, steps = rows[1:][steps != 0], steps[steps != 0]
+    turns = rows[1:][steps[1:] != steps[:-1]]
+    return bool(np.any(turns[SWING_TURNS - 1 :] - turns[: 1 - SWING_TURNS] <= swing_rows(sample_rate)))
