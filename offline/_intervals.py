@@ -65,7 +65,7 @@ def _deepest_dip(walk: Floats) -> float:
     if len(steps) < 2 or walk[-1] <= 0:
         return math.inf
     # Steps may be correlated, so their variance is taken from sums of several; differences remove the bend.
-    block = max(round(len(steps) ** 0.4), 1)
+    block = int(len(steps) ** 0.4)
     sums = walk[block:] - walk[:-block]
     variance = float(np.mean((sums[block:] - sums[:-block]) ** 2)) / (2 * block)
     return max(_SURPRISE * variance / (2 * float(steps.mean())) - _OVERSHOOT * math.sqrt(variance), 0.0)
