@@ -7,8 +7,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-# "other" is known to be none of those before it: light, position, band power. "unknown" may be any of them.
-KINDS = ("acc", "gyro", "mag", "eeg", "meg", "eog", "emg", "ecg", "ppg", "sound", "other", "unknown")
+SENSOR_KINDS = ("acc", "gyro", "mag", "eeg", "meg", "eog", "emg", "ecg", "ppg", "eda", "resp", "sound")
+# "other" is known to be none of those: light, position, band power. "unknown" may be any of them.
+# No name gives "signal": with it, a user has a channel watched by any preset, whatever it measures.
+KINDS = (*SENSOR_KINDS, "other", "unknown", "signal")
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -42,6 +44,8 @@ _SENSORS = {
     "emg": _words(r"s?emg electromyo\w+"),
     "ecg": _words(r"e[ck]g electrocardio\w+ mlii"),
     "ppg": _words(r"ppg pleth\w* photopleth\w+ bvp"),
+    "eda": _words(r"eda gsr electrodermal skin_conductance"),
+    "resp": _words(r"resp respiration airflow"),
     "meg": _words(r"meg"),
 }
 _EEG = _words(r"[is]?eeg ecog exg electroenceph\w+")
@@ -55,7 +59,7 @@ _OTHER = _words(
     light lux illumin\w+ luminosity prox proximity humidity baro\w* pressure thermo\w+ (?:sound|noise)_level
     gps gnss locat\w* lat latitude lon lng longitude altitude elevation speed course bearing satellites
     [hvp]dop steps step_count pedometer calories distance button attention meditation mellow head_?band_?on
-    eda gsr resp respiration airflow aux"""
+    aux"""
 )
 _SHORT_AXES = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _SHORT_AXIS = re.compile(r"(?:^| )([agwm]) ?[xyz](?: \d+)?$")

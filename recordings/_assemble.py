@@ -7,6 +7,7 @@ from ._channels.selection import choose_channels, find_columns, make_names_uniqu
 from ._reading import Reading, counted, listed, quoted
 from ._recording import Annotation, Recording
 from ._table import Column, Floats, Kind, Role, Table, runs_of
+from ._time.grid import interpolate
 from ._time.sensors import Sensor, split_sensors
 from ._time.timing import Timing, find_timing
 
@@ -143,7 +144,7 @@ def _borrowed(
         column: np.where(
             outside,
             np.nan,
-            np.interp(places, np.arange(own.grid.length), own.grid.place(column.values[own.rows])),
+            interpolate(places, np.arange(float(own.grid.length)), own.grid.place(column.values[own.rows])),
         )
         for column in members
     }

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.kinds import kinds_of
+
 
 @dataclass(frozen=True)
 class Annotation:
@@ -35,3 +37,10 @@ class Recording:
     left_out: dict[str, str] = field(default_factory=dict)
     """The file's other columns, each with the reason why it is no channel."""
     annotations: list[Annotation] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)
+    """What each channel measures: "acc", "gyro", "mag", "eeg" and so on, "other", or "unknown"."""
+
+    def __post_init__(self) -> None:
+        if not self.kinds:
+            units = self.units if len(self.units) == len(self.channels) else None
+            object.__setattr__(self, "kinds", kinds_of(self.channels, units))

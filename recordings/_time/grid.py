@@ -57,7 +57,7 @@ class Grid:
             placed[self.positions] = values
             return placed
         if self.interpolates:
-            placed = np.interp(np.arange(self.length), self.times, values)
+            placed = interpolate(np.arange(self.length, dtype=np.float64), self.times, values)
         else:
             # Interpolating at a slowly sliding offset would swell and shrink the noise, which is a change.
             placed = values[
@@ -66,6 +66,16 @@ class Grid:
         for start, length in zip(*self.holes(), strict=True):
             placed[start : start + length] = np.nan
         return placed
+
+
+def interpolate(wanted: Floats, times: Floats, values: Floats) -> Floats:
+    """Linearly. Beside a missing value the nearer row is taken, so that what is missing does not spread."""
+    placed = np.interp(wanted, times, values)
+    spoilt = np.flatnonzero(np.isnan(placed))
+    if len(spoilt):
+        nearest = np.round(np.interp(wanted[spoilt], times, np.arange(len(values))))
+        placed[spoilt] = values[nearest.astype(np.int64)]
+    return np.asarray(placed)
 
 
 def counted_grid(positions: Integers) -> Grid:
