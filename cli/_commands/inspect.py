@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._core.text import printable
 from ...recordings import Recording
+from .._flags.channels import fitting_preset, suggestion
 from .._flags.files import add_file_arguments, load_recording
 from .._output.results import recording_fields, write_text
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
@@ -26,8 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     recording = load_recording(arguments.file, arguments, warn=False)
     summaries = [
-        {"name": name, "unit": unit, **_summarise(values)}
-        for name, unit, values in zip(recording.channels, recording.units, recording.signal.T, strict=True)
+        {"name": name, "kind": kind, "unit": unit, **_summarise(values)}
+        for name, kind, unit, values in zip(
+            recording.channels, recording.kinds, recording.units, recording.signal.T, strict=True
+        )
     ]
     if not arguments.json:
         write_text(_report(recording, summaries))
@@ -35,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     document = {
         "format": recording.format,
         **recording_fields(recording),
+        "kinds": recording.kinds,
         "notes": recording.notes,
         "left_out": recording.left_out,
         "channel_summaries": summaries,
@@ -58,13 +62,15 @@ def _report(recording: Recording, summaries: list[dict[str, Any]]) -> str:
     rows = [
         [
             row["name"],
+            row["kind"],
             row["unit"],
             *(format_number(np.nan if row[key] is None else row[key]) for key in figures),
             f"{row['missing']:,}",
         ]
         for row in summaries
     ]
-    parts.append(format_table(["channel", "unit", *figures, "missing"], rows, left=["channel", "unit"]))
+    texts = ["channel", "kind", "unit"]
+    parts.append(format_table([*texts, *figures, "missing"], rows, left=texts))
     if recording.left_out:
         parts.append(
             format_table(["left out", "why"], list(recording.left_out.items()), left=["left out", "why"])
@@ -75,6 +81,8 @@ def _report(recording: Recording, summaries: list[dict[str, Any]]) -> str:
     if recording.sample_rate is None and not any("--rate" in warning for warning in warnings):
         warnings.append("the file gives no sample rate; --rate sets one")
     notes = [note for note in recording.notes if note not in warnings and not note.startswith("left out:")]
+    if preset := fitting_preset(recording.kinds):
+        notes.append(suggestion(preset))
     for heading, lines in (("Understood", notes), ("Check", warnings)):
         if lines:
             parts.append(f"{heading}:\n" + "".join(f"  {printable(line)}\n" for line in lines))
