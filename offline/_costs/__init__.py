@@ -3,6 +3,7 @@
 from .autoregressive import AutoregressiveCost
 from .base import Cost
 from .gaussian import GaussianCost
+from .linear import LinearCost
 from .mean import MeanCost
 from .periodic import PeriodicCost
 from .rbf import RbfCost
@@ -11,6 +12,7 @@ from .spectral import SpectralCost
 
 COSTS: dict[str, type[Cost]] = {
     "mean": MeanCost,
+    "linear": LinearCost,
     "rbf": RbfCost,
     "spectral": SpectralCost,
     "sinusoid": SinusoidCost,

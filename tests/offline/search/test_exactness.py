@@ -18,6 +18,7 @@ from hinkley.offline._search.screening import screen
 
 OPTIONS = {
     "mean": {},
+    "linear": {},
     "rbf": {"kernel_width": 1.3},
     "spectral": {"frame_size": 6, "frame_step": 1},
     "sinusoid": {"frequencies": [0.04, 0.11, 0.3]},
@@ -44,6 +45,8 @@ def slow_cost(name, x, start, end):
     part, time = x[start:end], np.arange(start, end)
     if name == "mean":
         return scatter(part)
+    if name == "linear":
+        return residual(np.column_stack([np.ones(len(time)), time - time.mean()]), part)
     if name == "rbf":
         return len(part) - np.exp(-cdist(part, part, "sqeuclidean") / 1.3**2).sum() / len(part)
     if name == "spectral":
@@ -202,3 +205,17 @@ def test_a_beam_finds_a_faint_change_after_a_long_quiet_stretch():
     exact = best_by_penalty(cost, places, 10, 25, Progress())
     assert len(exact) == 1
     assert best_by_penalty(cost, places, 10, 25, Progress(), beam=100) == exact
+
+
+def test_lines_keep_their_precision_far_into_a_long_steep_series():
+    time = np.arange(1_000_000)
+    x = (np.abs(time - 400_000) + 30 * np.random.default_rng(0).normal(size=len(time)))[:, None]
+    cost = build("linear", x - x.mean())
+    for start, end in (999_990, 999_995), (999_000, 1_000_000), (5, 9), (399_000, 402_000), (0, 400_000):
+        assert cost.between(start, end) == pytest.approx(slow_cost("linear", x, start, end), rel=1e-6)
+
+
+def test_lines_without_noise_are_cut_only_where_they_break():
+    time = np.arange(3000.0)
+    assert segment(7 + 0.1 * time, cost="linear").change_points == []
+    assert segment(np.where(time < 1700, 0.1 * time, 900 - 0.3 * time), cost="linear").change_points == [1700]
