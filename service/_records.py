@@ -4,10 +4,12 @@ import json
 import time
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from ..client._messages import MonitorSettings
 from ._errors import Refusal
+from ._timeline.clock import TimeSource
 
 MAX_NAME_LENGTH = 128
 
@@ -42,8 +44,17 @@ class Buffering(BaseModel):
     overview_step: int = Field(description="Samples in one stored min/max bin; it divides `buffer`")
 
 
+def completed_alarm(fields: dict[str, Any]) -> dict[str, Any]:
+    """With what the first release did not store. A sample raises at most one alarm of a kind."""
+    complete = {**fields, "key": f"{fields['index']}-{fields['kind']}"}
+    complete.setdefault("severity", "minor" if fields["kind"] == "channel_restored" else "major")
+    complete.setdefault("time_source", "device" if "time" in fields else "arrival")
+    complete.setdefault("time", fields["at"])
+    return complete
+
+
 class AlarmRecord(BaseModel):
-    """The fields of `Alarm.to_dict()`, with the session and, if frames carry it, the device's time."""
+    """The fields of `Alarm.to_dict()`, with the session, a key and the clock time."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -54,8 +65,31 @@ class AlarmRecord(BaseModel):
     channels: list[str]
     kind: str
     at: float = Field(description="When the service raised it, in seconds since 1970")
+    key: str = Field(description="Names it within its session; safe in a URL")
+    severity: str
     time: float | None = None
     onset_time: float | None = None
+    time_source: TimeSource | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, fields: Any) -> Any:
+        return completed_alarm(fields) if isinstance(fields, dict) and "key" not in fields else fields
+
+
+class IngestNotes(BaseModel):
+    """Fields of a session's record that let its next connection go on where the last one stopped."""
+
+    writer: str = ""
+    first_sensitivity: float = 1.0
+    #: The one that the detectors have.
+    sensitivity: float = 1.0
+    #: One that waits for the next frame.
+    wanted: str | None = None
+    #: What the gateway last asked for. Asking again does not undo what a person has changed since.
+    asked_classifier: str | None = None
+    asked_tags: str | None = None
+    cadence: str | None = None
 
 
 class Session(BaseModel):
@@ -72,12 +106,33 @@ class Session(BaseModel):
     sealed_until: int
     segmented_until: int
     created_at: float
-    updated_at: float
+    updated_at: float = Field(description="When its gateway was last seen")
     alarm_count: int = 0
     last_alarm: AlarmRecord | None = None
     measured_rate: float | None = Field(default=None, description="Samples a second by the device's clock")
     classifier: str | None = None
     incarnation: str = Field(description="Differs when an id is used again after deletion")
+    time_source: TimeSource | None = Field(default=None, description="Whose clock dates its latest samples")
+    kinds: list[str] | None = None
+    units: list[str] | None = None
+    tags: dict[str, str] = {}
+    keep: bool = Field(default=False, description="Retention leaves it alone")
+    #: What only the service itself needs.
+    notes: SkipJsonSchema[IngestNotes] = Field(exclude=True, default_factory=IngestNotes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, fields: Any) -> Any:
+        """The record keeps the first settings; `settings` shows the sensitivity that was last asked for."""
+        if not isinstance(fields, dict) or not isinstance(settings := fields.get("settings"), dict):
+            return fields
+        notes = {
+            "sensitivity": settings["sensitivity"],
+            **fields,
+            "first_sensitivity": settings["sensitivity"],
+        }
+        asked = fields.get("wanted", notes["sensitivity"])
+        return {**fields, "notes": notes, "settings": {**settings, "sensitivity": asked}}
 
 
 class Cut(BaseModel):

@@ -7,8 +7,8 @@ from typing import Literal
 from .._errors import Refusal
 from .._settings import Settings
 
-Scope = Literal["ingest", "read", "admin"]
-_SCOPES = {"ingest", "read", "admin"}
+Scope = Literal["ingest", "read", "review", "admin"]
+_SCOPES = {"ingest", "read", "review", "admin"}
 _LEAST_SECRET_LENGTH = 16
 
 
