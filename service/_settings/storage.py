@@ -1,7 +1,7 @@
 """Where data is kept, and for how long."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 from pydantic_settings import BaseSettings
@@ -31,3 +31,8 @@ class StorageSettings(BaseSettings):
     result_retention: Seconds = Field(30 * 86_400, description="how long alarms and segments are kept")
     job_retention: Seconds = Field(86_400, description="how long a job and its result are kept")
     event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")
+
+    def with_embedded(self, url: str) -> Self:
+        """These settings for the embedded server at `url`, which has an archive without being asked."""
+        archive = self.archive or str(self.data_dir.resolve() / "archive")
+        return self.model_copy(update={"redis_url": url, "archive": archive})

@@ -9,7 +9,7 @@ from pydantic_settings import NoDecode
 #: What `never` stands for: three centuries, which JSON, Lua and Redis's expiry can all carry.
 NEVER = 1e10
 
-_AMOUNT = r"(\d+\.?\d*|\.\d+)\s*([a-z]+)"
+_AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)"
 _SECONDS = {
     name: seconds
     for names, seconds in {

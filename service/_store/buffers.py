@@ -9,7 +9,7 @@ from .layout import Layout
 from .sessions import take_due
 
 ATTEMPT = script("attempt")
-_STORE = script("clock", "session", "store_buffer")
+_STORE = script("clock", "session", "store_buffer", frees_memory=True)
 _PAGE = 64
 
 
