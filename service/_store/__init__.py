@@ -5,6 +5,7 @@ from .appends import Appender
 from .buffers import Buffers
 from .classifiers import Classifiers
 from .connection import Connection
+from .details import Details
 from .events import Events
 from .inbox import Inbox
 from .jobs import Jobs
@@ -18,6 +19,7 @@ class Store:
         self.redis = redis = Connection(settings)
         self.layout = layout = Layout(redis, settings)
         self.sessions = Sessions(redis, layout, settings)
+        self.details = Details(redis, layout)
         self.appender = Appender(redis, layout)
         self.samples = SampleReader(redis, layout)
         self.buffers = Buffers(redis, layout)
