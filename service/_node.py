@@ -10,14 +10,15 @@ from .. import detectors
 from . import _metrics
 from ._errors import Refusal
 from ._events.hub import Hub
-from ._logs import Outage
 from ._settings import Settings
 from ._store import Store
+from ._store.health import Health, Trouble, nothing_stored
 from ._store.layout import LayoutMismatch
 
 logger = logging.getLogger("hinkley.api")
 
 _DRAIN_SECONDS = 5
+_SURVEY_SECONDS = 2
 _SHUTTING_DOWN = Refusal("unavailable", "this node is shutting down; connect again")
 
 
@@ -25,6 +26,7 @@ class Node:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = Store(settings)
+        self.health = Health(self.store.redis, self.store.layout, settings)
         self.hub = Hub(self.store)
         # Parsing, training and the like take turns, so that they cannot crowd out live frames.
         self.heavy_work = asyncio.Semaphore(2)
@@ -37,7 +39,7 @@ class Node:
     @contextlib.asynccontextmanager
     async def running(self, *chores: Coroutine[None, None, None]) -> AsyncIterator[None]:
         async with asyncio.TaskGroup() as group:
-            chores += (self._compile(), self.hub.run(), self._keep_house())
+            chores += (self._compile(), self.hub.run(), self._flush_metrics(), self._log_troubles())
             tasks = [group.create_task(chore) for chore in chores]
             yield
             for task in tasks:
@@ -62,7 +64,14 @@ class Node:
         if not self.compiled.is_set():
             raise Refusal("unavailable", "the detectors are being compiled")
         await self.verify_layout()
-        await self.store.layout.probe()
+        await self.health.check_takes_writes()
+
+    async def troubles(self) -> list[Trouble]:
+        try:
+            await self.verify_layout()
+        except Refusal as refusal:
+            return [nothing_stored(refusal)]
+        return await self.health.troubles()
 
     @contextlib.contextmanager
     def connection(self, role: str) -> Iterator[None]:
@@ -94,22 +103,27 @@ class Node:
         self._is_draining = True
         for stop in list(self._stoppers):
             stop(_SHUTTING_DOWN)
-        for _ in range(_DRAIN_SECONDS * 20):
+        for _ in range(_DRAIN_SECONDS * 100):
             if not self._stoppers:
                 return
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.01)
 
     async def _compile(self) -> None:
         await asyncio.to_thread(detectors.warm_up)
         self.compiled.set()
 
-    async def _keep_house(self) -> None:
-        outage = Outage(logger, "storage")
+    async def _flush_metrics(self) -> None:
         while True:
             _metrics.tally.flush()
-            try:
-                await self.verify_layout()
-                outage.worked()
-            except Refusal as refusal:
-                outage.failed(refusal)
             await asyncio.sleep(1)
+
+    async def _log_troubles(self) -> None:
+        known: dict[str, str] = {}
+        while True:
+            present = dict(await self.troubles())
+            for code in present.keys() - known.keys():
+                logger.warning("trouble", extra={"code": code, "cause": present[code]})
+            for code in known.keys() - present.keys():
+                logger.info("trouble over", extra={"code": code})
+            known = present
+            await asyncio.sleep(_SURVEY_SECONDS)

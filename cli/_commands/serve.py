@@ -2,7 +2,7 @@
 
 import argparse
 
-from ...service._processes.supervisor import serve
+from ...service._processes.child import loading, use_one_blas_thread
 from ...service._settings import Settings
 from .._flags.server import add_setting_flags, read_settings
 
@@ -12,4 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    serve(read_settings(arguments), lambda url: print(f"Hinkley is listening on {url}", flush=True))
+    settings = read_settings(arguments)
+    use_one_blas_thread()
+    with loading():
+        from ...service._processes.supervisor import serve
+    serve(settings, lambda url: print(f"Hinkley is listening on {url}", flush=True))

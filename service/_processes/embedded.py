@@ -20,10 +20,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def embedded_url(data_dir: Path) -> str:
-    """The address of the server that a running `serve` keeps in this folder."""
+    """The address of the server that a running `serve` keeps in this folder. It outlasts a restart."""
     if not (data_dir / _SOCKET).exists():
         raise ValueError(f"no `hinkley serve` is running in {data_dir}; pass --redis-url, or its --data-dir")
-    return _url((data_dir / _SOCKET).resolve())
+    return _url(data_dir.resolve() / _SOCKET)
 
 
 class EmbeddedServer:

@@ -8,20 +8,19 @@ import resource
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from prometheus_client.multiprocess import mark_process_dead
-
 from .._access.tokens import Tokens
 from .._errors import Refusal
 from .._logs import configure_logs
+from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
+from .child import STOP_SIGNALS, PythonProcess, load_shared_modules
 from .embedded import embedded_server
 
 logger = logging.getLogger("hinkley.serve")
@@ -32,26 +31,33 @@ _MAX_FAILED_STARTS = 3
 _UNACKNOWLEDGED_MILLISECONDS = 60_000
 
 
+Process = subprocess.Popen[bytes] | PythonProcess
+
+
 class _Child:
-    def __init__(self, role: str, spawn: Callable[[], subprocess.Popen[bytes]]) -> None:
+    def __init__(self, role: str, spawn: Callable[[Pulse], Process]) -> None:
         self.role = role
         self._spawn = spawn
         self._failed_starts = 0
         self._start()
 
     def _start(self) -> None:
-        self.process, self._started = self._spawn(), time.monotonic()
+        self._pulse = Pulse()
+        self.process, self._started = self._spawn(self._pulse), time.monotonic()
         logger.info("started", extra={"role": self.role, "pid": self.process.pid})
 
-    def revive(self, run_dir: Path) -> None:
+    def revive(self, stall_seconds: float) -> None:
+        facts = {"role": self.role, "pid": self.process.pid}
+        if self.process.poll() is None and self._pulse.silence() > stall_seconds:
+            logger.error("stalled", extra=facts)
+            self.process.kill()
+            self.process.wait()
         # The pause keeps a child that cannot start from spinning.
-        if self.process.poll() is not None and time.monotonic() > self._started + 1:
-            facts = {"role": self.role, "pid": self.process.pid, "status": self.process.returncode}
-            logger.error("died", extra=facts)
-            mark_process_dead(self.process.pid, str(run_dir))  # type: ignore[no-untyped-call]
-            self.reap()
+        if (status := self.process.poll()) is not None and time.monotonic() > self._started + 1:
+            logger.error("died", extra={**facts, "status": status})
+            _forget_metrics_of(self.process.pid)
             # A kill may be bad luck. An early exit of its own, again and again, is a broken installation.
-            gave_up = self.process.returncode > 0 and time.monotonic() < self._started + _START_SECONDS
+            gave_up = status > 0 and time.monotonic() < self._started + _START_SECONDS
             self._failed_starts = self._failed_starts + 1 if gave_up else 0
             if self._failed_starts == _MAX_FAILED_STARTS:
                 raise ValueError(f"the {self.role} process cannot start; its own message is above")
@@ -63,9 +69,6 @@ class _Child:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
-        if self.process.stdin is not None:
-            with contextlib.suppress(BrokenPipeError):
-                self.process.stdin.close()
 
 
 def serve(
@@ -76,36 +79,38 @@ def serve(
     configure_logs(settings.log_level)
     _allow_many_sockets()
     stopping = stopping or threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: stopping.set())
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(_listen(settings))
         run_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hinkley-")))
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(run_dir)
         stores: list[_Child] = []
         if settings.redis_url is None:
             embedded = stack.enter_context(embedded_server(settings, run_dir))
             stores = stack.enter_context(_stopped_together())
-            stores.append(_Child("valkey", embedded.spawn))
-            settings = settings.model_copy(update={"redis_url": embedded.url})
-            while not asyncio.run(_check_store(settings)) and not stopping.is_set():
-                time.sleep(0.05)
+            stores.append(_Child("valkey", lambda _: embedded.spawn()))
+            settings = settings.with_embedded(embedded.url)
+            while not asyncio.run(_check_store(settings, is_starting=True)) and not stopping.is_set():
+                time.sleep(0.02)
                 if stores[0].process.poll() is not None:
                     raise ValueError(f"the embedded Valkey did not start; {embedded.log} says why")
         elif not asyncio.run(_check_store(settings)):
             logger.warning("Redis does not answer yet; the service is not ready until it does")
 
-        def spawn(*arguments: str) -> Callable[[], subprocess.Popen[bytes]]:
-            return lambda: _spawn_python(settings, run_dir, listener, arguments)
+        def spawn(role: str) -> _Child:
+            return _Child(role, lambda pulse: PythonProcess(role, settings, listener, pulse))
 
+        load_shared_modules()
         children = stack.enter_context(_stopped_together())
-        children += [_Child("api", spawn("api", str(listener.fileno()))) for _ in range(settings.workers)]
-        children += [_Child("worker", spawn("worker")) for _ in range(settings.segmenters)]
+        for role in ["api"] * settings.workers + ["worker"] * settings.segmenters:
+            children.append(spawn(role))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         on_listening(f"http://{host}:{listener.getsockname()[1]}")
         # Not Event.wait: the signal handler runs in this thread, and would deadlock on the event's lock.
         while not stopping.is_set():
             for child in (*stores, *children):
-                child.revive(run_dir)
+                child.revive(settings.stall_seconds)
             time.sleep(0.1)
         listener.close()
 
@@ -122,23 +127,11 @@ def _stopped_together() -> Iterator[list[_Child]]:
             child.reap()
 
 
-def _spawn_python(
-    settings: Settings, run_dir: Path, listener: socket.socket, arguments: tuple[str, ...]
-) -> subprocess.Popen[bytes]:
-    process = subprocess.Popen(
-        # -P keeps the user's own modules in the current folder from shadowing ours.
-        [sys.executable, "-P", "-m", "hinkley.service._processes.child", *arguments],
-        stdin=subprocess.PIPE,
-        pass_fds=[listener.fileno()] if arguments[0] == "api" else [],
-        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PROMETHEUS_MULTIPROC_DIR": str(run_dir)},
-        # Ctrl-C must reach only the supervisor, which stops the store last.
-        process_group=0,
-    )
-    assert process.stdin is not None
-    with contextlib.suppress(BrokenPipeError):
-        process.stdin.write(settings.model_dump_json().encode() + b"\n")
-        process.stdin.flush()
-    return process
+def _forget_metrics_of(pid: int) -> None:
+    # Not at the top: on import the library looks for the shared folder, and children inherit what it finds.
+    from prometheus_client.multiprocess import mark_process_dead
+
+    mark_process_dead(pid)  # type: ignore[no-untyped-call]
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -163,9 +156,10 @@ def _allow_many_sockets() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-async def _check_store(settings: Settings) -> bool:
+async def _check_store(settings: Settings, is_starting: bool = False) -> bool:
     """Whether Redis answers. Raises ValueError for a malformed URL, or a layout that is not ours."""
     store = Store(settings)
+    store.redis.logs_errors = not is_starting
     try:
         await store.layout.verify()
         for problem in await store.layout.durability_problems():

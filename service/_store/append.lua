@@ -1,21 +1,41 @@
--- Store the writes of many sessions, and return one outcome a write.
+-- Store the writes of many sessions, and return one outcome a write. No write can fail another.
 -- Most writes hold only samples. They come in a short form, with two keys, since each argument costs time.
 local updated_at = string.format('%.3f', now)
 local call = redis.call
 
+local function was_added(stream, id, ...)
+  return type(redis.pcall('XADD', stream, id, ...)) == 'string'
+end
+
+local function store_alarm(s, alarm)
+  if not was_added(s.alarms, whole(alarm.index) .. '-*', 'body', alarm.body) then
+    -- A stream takes only rising ids. An alarm out of place is better than one that is lost.
+    local last = call('XINFO', 'STREAM', s.alarms)
+    for n = 1, #last, 2 do
+      if last[n] == 'last-generated-id' then
+        call('XADD', s.alarms, string.match(last[n + 1], '%d+') .. '-*', 'body', alarm.body)
+      end
+    end
+  end
+  call('HINCRBY', s.meta, 'alarm_count', 1)
+  call('HSET', s.meta, 'last_alarm', alarm.body)
+  publish(s, alarm.body)
+end
+
 local function store_extras(s, extras, next_index)
   if extras.wake then set_state(s, 'open') end
-  for _, alarm in ipairs(extras.alarms or {}) do
-    call('XADD', s.alarms, whole(alarm.index) .. '-*', 'body', alarm.body)
-    call('HINCRBY', s.meta, 'alarm_count', 1)
-    call('HSET', s.meta, 'last_alarm', alarm.body)
-    publish(s, alarm.body)
+  for _, alarm in ipairs(extras.alarms or {}) do store_alarm(s, alarm) end
+  -- An anchor below the stream's last is dropped: the later one holds.
+  for _, anchor in ipairs(extras.anchors or {}) do
+    was_added(s.clock, whole(anchor.index) .. '-*', unpack(anchor.fields))
   end
-  if extras.anchor then
-    call('XADD', s.clock, whole(extras.anchor.index) .. '-*', 'time', extras.anchor.time)
-  end
+  if extras.anchor then was_added(s.clock, whole(extras.anchor.index) .. '-*', 'time', extras.anchor.time) end
   if extras.measured_rate then call('HSET', s.meta, 'measured_rate', extras.measured_rate) end
   if extras.warning then publish(s, extras.warning) end
+  if extras.meta and extras.meta[1] then call('HSET', s.meta, unpack(extras.meta)) end
+  for _, change in ipairs(extras.changes or {}) do call('ZADD', s.changes, whole(change.index), change.text) end
+  if extras.granted and call('HGET', s.meta, 'wanted') == extras.granted then call('HDEL', s.meta, 'wanted') end
+  for _, body in ipairs(extras.events or {}) do publish(s, body) end
   if extras.seal then seal(s, extras.seal) end
   if extras.close then
     seal(s, tonumber(next_index))
@@ -23,28 +43,40 @@ local function store_extras(s, extras, next_index)
   end
 end
 
+-- Redis undoes nothing, so what could raise halfway is tried before the first write.
+local function check_keys(s, extras)
+  if extras.alarms then call('XLEN', s.alarms) end
+  if extras.anchors then call('XLEN', s.clock) end
+  if extras.changes then call('ZCARD', s.changes) end
+end
+
+-- A stored write's outcome is a number: 1 if the session is not open, plus 2 if a setting is wanted.
 local function append(offset, writer, expected, next_index, rows, statistics, id, checkpoint, extras)
   local meta = KEYS[offset + 1]
-  local found = call('HMGET', meta, 'writer', 'next_index', 'state')
+  local found = call('HMGET', meta, 'writer', 'next_index', 'state', 'wanted')
   if not found[1] then return 'deleted' end
   if found[1] ~= writer then return 'superseded' end
   -- Also what a write meets when it is sent twice, so nothing is ever stored twice.
   if found[2] ~= expected then return 'out_of_step' end
 
+  local s = id and session_at(offset, id)
+  if s then
+    extras = cjson.decode(extras)
+    check_keys(s, extras)
+  end
   if rows ~= '' then
     call('XADD', KEYS[offset + 2], next_index .. '-0', 'r', rows, 's', statistics)
     call('HSET', meta, 'next_index', next_index, 'updated_at', updated_at)
   end
-  if not id then return found[3] == 'open' and 'stored' or 'stored_while_idle' end
+  if not s then return (found[3] == 'open' and 0 or 1) + (found[4] and 2 or 0) end
 
-  local s = session_at(offset, id)
   if rows ~= '' then set_state(s, 'open') end
   if checkpoint ~= '' then
     call('SET', s.checkpoint, checkpoint)
     call('HSET', meta, 'checkpoint_index', next_index)
   end
-  store_extras(s, cjson.decode(extras), next_index)
-  return 'stored'
+  store_extras(s, extras, next_index)
+  return found[4] and found[4] ~= extras.granted and 2 or 0
 end
 
 -- ARGV[2] has a letter for each write: s for the short form, l for the long.
@@ -52,7 +84,8 @@ local outcomes, offset, first = {}, 0, 3
 for form in string.gmatch(ARGV[2], '.') do
   local keys, arguments = 2, 5
   if form == 'l' then keys, arguments = KEYS_OF_SESSION, 8 end
-  outcomes[#outcomes + 1] = append(offset, unpack(ARGV, first, first + arguments - 1))
+  local _, outcome = pcall(append, offset, unpack(ARGV, first, first + arguments - 1))
+  outcomes[#outcomes + 1] = type(outcome) == 'table' and outcome.err or outcome
   offset, first = offset + keys, first + arguments
 end
 return outcomes

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import time
 from collections import deque
 from collections.abc import Callable
@@ -9,8 +10,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import Refusal
+from .._logs import Sparing
 from .connection import Connection, evaluate, script
 from .layout import Layout
+
+_log = Sparing(logging.getLogger("hinkley.redis"))
 
 _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256
@@ -38,6 +42,8 @@ class Write:
     extras: dict[str, Any] = field(default_factory=dict)
     # Set with the outcome. The short form lacks the keys to wake the session; `wake` in extras does.
     found_idle: bool = False
+    # Set with the outcome: the session's `wanted` field holds a setting that is not yet granted.
+    found_wanted: bool = False
 
 
 Outcome = Callable[[Write, Refusal | None], None]
@@ -106,8 +112,9 @@ class _Lane:
     async def _store(self, batch: list[tuple[Writer, Write]]) -> None:
         keys: list[bytes] = []
         arguments: list[bytes] = []
-        forms = ""
+        forms, size = "", 0
         for writer, write in batch:
+            size += len(write.rows) + len(write.statistics)
             arguments += (
                 writer.token,
                 b"%d" % write.expected,
@@ -124,7 +131,7 @@ class _Lane:
                 keys += writer.keys[:2]
         try:
             outcomes = await self._redis.commit(
-                evaluate(_APPEND, keys, self._event_backlog, forms, *arguments)
+                evaluate(_APPEND, keys, self._event_backlog, forms, *arguments), size
             )
         except Refusal as refusal:
             # Those that queued meanwhile would each wait out the same timeout.
@@ -134,5 +141,16 @@ class _Lane:
                 writer.on_outcome(write, refusal)
             return
         for (writer, write), outcome in zip(batch, outcomes, strict=True):
-            write.found_idle = outcome == b"stored_while_idle"
-            writer.on_outcome(write, Refusal(*_REFUSALS[outcome]) if outcome in _REFUSALS else None)
+            if isinstance(outcome, int):
+                write.found_idle, write.found_wanted = bool(outcome & 1), bool(outcome & 2)
+                writer.on_outcome(write, None)
+            else:
+                writer.on_outcome(write, _refusal(writer, outcome))
+
+
+def _refusal(writer: Writer, outcome: bytes) -> Refusal:
+    if outcome in _REFUSALS:
+        return Refusal(*_REFUSALS[outcome])
+    cause = outcome.decode(errors="replace")
+    _log.warning("write failed", cause, session=writer.session.decode(), cause=cause)
+    return Refusal("unavailable", "Redis could not store this session's write; the service's log says why")

@@ -1,50 +1,121 @@
-"""The job queue. It carries only ids: the work itself is noted in the store, and offered until it is done."""
+"""Work that waits for a worker: sessions with sealed buffers, and REST jobs.
 
-import asyncio
-import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from datetime import timedelta
+The write that makes work also notes it, in two sorted sets: since when it has waited, and from when a
+worker may take it. A lease only pushes the second into the future, so a dead worker's work comes up again.
+"""
 
-from docket import Docket, Worker
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from .._settings import Settings
-from .connection import as_refusal
+from .connection import Connection, evaluate, script
+from .jobs import SCHEDULE, UNFINISHED, job_key
+from .layout import Layout
 
-Task = Callable[[str], Awaitable[None]]
+_TAKE = script("clock", "queue_take", frees_memory=True)
+_ATTEMPT = script("clock", "attempt", frees_memory=True)
+_NOTE = script("queue_note", frees_memory=True)
+_ADOPT = script("queue_adopt", frees_memory=True)
+_DAY_MILLISECONDS = 86_400_000
+
+
+@dataclass
+class Attempt:
+    subject: str
+    name: str = field(default_factory=lambda: f"<{secrets.token_hex(8)}>")
+
+
+class Backlog(NamedTuple):
+    length: int
+    #: Seconds that the oldest has waited.
+    age: float
+    #: Seconds that work has waited with no worker getting anywhere.
+    neglect: float
 
 
 class Queue:
-    def __init__(self, docket: Docket) -> None:
-        self._docket = docket
+    def __init__(
+        self,
+        redis: Connection,
+        name: str,
+        schedules: Sequence[Sequence[bytes]],
+        waiting: Sequence[bytes],
+        keys_of: Callable[[str], Sequence[bytes]],
+    ) -> None:
+        """Schedules come in groups that one script may span. `keys_of` gives those of attempt.lua."""
+        self.name = name
+        self._redis = redis
+        self._schedules = schedules
+        self._waiting = waiting
+        self._keys_of = keys_of
+        self._progress = f"hinkley:progress:{name}".encode()
+        self._promising: list[Sequence[bytes]] = []
 
-    async def offer(self, task: str, subjects: Sequence[str]) -> None:
-        """Offering what is queued or running already changes nothing."""
-        if not subjects:
-            return
-        calls = [self._docket.call(task, key=f"{task}:{subject}")(subject) for subject in subjects]
-        async with as_refusal():
-            await self._docket.add_many(calls)
+    async def take(self, seconds: float) -> Attempt | None:
+        """Lease what has been due the longest. On a cluster, the partitions take turns."""
+        self._promising = self._promising or await self._groups_with_work()
+        while self._promising:
+            if subject := await self._redis.call(*evaluate(_TAKE, self._promising.pop(), seconds)):
+                return Attempt(subject.decode())
+        return None
+
+    async def begin(self, attempt: Attempt) -> int | None:
+        """How many workers have died at this work; None if it is gone."""
+        deaths: int | None = await self._redis.call(*self._step("begin", attempt, 0))
+        return deaths
+
+    async def renew(self, attempt: Attempt, seconds: float) -> bytes | None:
+        """Returns the progress that the work has stored, if it stores any."""
+        progress: bytes | None = await self._redis.call(*self._step("renew", attempt, seconds))
+        return progress
+
+    async def end(self, attempt: Attempt, again_after: float) -> None:
+        """Whatever is left of the work goes to the back of the queue."""
+        await self._redis.call(*self._step("end", attempt, again_after))
+
+    async def note_progress(self) -> None:
+        await self._redis.call(*evaluate(_NOTE, [self._progress], time.time(), _DAY_MILLISECONDS))
+
+    async def backlog(self) -> Backlog:
+        commands = [
+            command
+            for key in self._waiting
+            for command in (("ZCARD", key), ("ZRANGE", key, 0, 0, "WITHSCORES"))
+        ]
+        *replies, progressed_at = await self._redis.call_many([*commands, ("GET", self._progress)])
+        now = time.time()
+        age = max([0.0, *(now - float(oldest[1]) for oldest in replies[1::2] if oldest)])
+        return Backlog(sum(replies[::2]), age, min(age, now - float(progressed_at or 0)))
+
+    async def _groups_with_work(self) -> list[Sequence[bytes]]:
+        if len(self._schedules) == 1:
+            return list(self._schedules)
+        lengths = await self._redis.call_many([("ZCARD", key) for [key] in self._schedules])
+        return [group for group, length in zip(self._schedules, lengths, strict=True) if length]
+
+    def _step(self, step: str, attempt: Attempt, seconds: float) -> Sequence[object]:
+        subject = attempt.subject
+        return evaluate(_ATTEMPT, self._keys_of(subject), step, subject, attempt.name, seconds)
 
 
-@contextlib.asynccontextmanager
-async def working(settings: Settings, tasks: dict[str, Task], concurrency: int) -> AsyncIterator[Queue]:
-    """Run queued tasks while the block lasts; on leaving it, wait for those that have begun."""
-    assert settings.redis_url is not None
-    async with contextlib.AsyncExitStack() as stack:
-        async with as_refusal():
-            docket = Docket("hinkley:queue", settings.redis_url, execution_ttl=timedelta(0))
-            await stack.enter_async_context(docket)
-        for name, task in tasks.items():
-            docket.register(task, names=[name])
-        worker = Worker(
-            docket,
-            concurrency=concurrency,
-            redelivery_timeout=timedelta(seconds=settings.lease_seconds),
-            reconnection_delay=timedelta(seconds=0.5),
-            scheduling_resolution=timedelta(seconds=5),
-            schedule_automatic_tasks=False,
-        )
-        async with asyncio.TaskGroup() as group, worker:
-            group.create_task(worker.run_forever())
-            await asyncio.sleep(0)
-            yield Queue(docket)
+def buffer_queue(redis: Connection, layout: Layout) -> Queue:
+    def keys_of(session: str) -> Sequence[bytes]:
+        partition = layout.partitions[layout.partition_of(session)]
+        return layout.session(session).meta, partition.dispatch, partition.waiting
+
+    schedules = [[layout.partitions[number].dispatch for number in group] for group in layout.groups]
+    return Queue(redis, "buffers", schedules, [keys.waiting for keys in layout.partitions], keys_of)
+
+
+def job_queue(redis: Connection) -> Queue:
+    return Queue(redis, "jobs", [[SCHEDULE]], [UNFINISHED], lambda job: (job_key(job), SCHEDULE, UNFINISHED))
+
+
+async def adopt_earlier_work(redis: Connection) -> None:
+    """The first release also offered its work to a queue library, whose keys hold nothing of their own."""
+    await redis.call(*evaluate(_ADOPT, [SCHEDULE, UNFINISHED]))
+    prefix = "{hinkley:queue}:" if redis.is_cluster else "hinkley:queue:"
+    if await redis.call("EXISTS", f"{prefix}stream"):
+        await redis.call_many([("UNLINK", key) for key in await redis.keys_matching(f"{prefix}*")])

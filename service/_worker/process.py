@@ -1,135 +1,138 @@
-"""The worker process: offers waiting work to the queue, runs it, and tends sessions."""
+"""The worker process: segments buffers, runs jobs and tends sessions."""
 
 import asyncio
 import contextlib
+import gc
 import logging
-import secrets
 import signal
-import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 
 import uvloop
 
 from ... import offline
 from .._errors import Refusal
 from .._logs import Outage, configure_logs
+from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
-from .._store.queue import Queue, working
+from .._store.queue import adopt_earlier_work, buffer_queue, job_queue
+from .attempts import Door
+from .consumer import Consumer, Work
 from .live_buffers import give_up_on_next_buffer, segment_next_buffer
 from .rest_jobs import run_job
 
 logger = logging.getLogger("hinkley.worker")
 
-_MAX_ATTEMPTS = 5
-_KILLED = f"{_MAX_ATTEMPTS} workers in a row died while running this; it may need more memory than they have"
-# One REST job at a time; the other places are always there for live buffers.
-_PLACES = 3
-_TICK_SECONDS = 0.2
-# A session with a long backlog then goes to the back of the queue.
-_TURN_SECONDS = 2
+_TICK_SECONDS = 0.25
+_ADOPT_SECONDS = 30
+# A job reports its progress only between the stages of its search.
+_JOB_PATIENCE = 5
 
 
-def run_worker(settings: Settings) -> None:
+def run_worker(settings: Settings, pulse: Pulse) -> None:
+    """The pulse stops when only a restart can help."""
     configure_logs(settings.log_level)
     try:
-        uvloop.run(Worker(settings).run())
+        uvloop.run(Worker(settings, pulse).run())
     except* LayoutMismatch as mismatches:
         raise ValueError(str(mismatches.exceptions[0])) from None
 
 
 class Worker:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, pulse: Pulse) -> None:
         self._settings = settings
-        self._store = Store(settings)
-        self._name = secrets.token_hex(8)
+        self._pulse = pulse
+        self._store = store = Store(settings)
         self._stopping = asyncio.Event()
-        self._has_job = False
-        self._running = 0
-        self._door = asyncio.Lock()
+        door, lease, patience = Door(), settings.lease_seconds, settings.stall_seconds
+        # One REST job at a time; the other places are always there for live buffers.
+        buffers = Work(self._segment_buffer, self._give_up_on_buffer, places=2, patience=patience)
+        jobs = Work(self._run_job, self._give_up_on_job, places=1, patience=_JOB_PATIENCE * patience)
+        self._consumers = (
+            Consumer(buffer_queue(store.redis, store.layout), buffers, door, lease),
+            Consumer(job_queue(store.redis), jobs, door, lease),
+        )
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
-        # Tending comes first and apart, since it is what makes room in a full Redis.
         async with asyncio.TaskGroup() as group:
-            group.create_task(self._repeat("tending", self._tend))
-            await asyncio.to_thread(offline.warm_up)
-            group.create_task(self._repeat("queue", self._work))
+            beating = group.create_task(self._beat())
+            await self._work()
+            beating.cancel()
         await self._store.close()
 
-    async def _tend(self) -> None:
-        await self._store.layout.verify()
-        await self._store.sessions.tend_due()
-
     async def _work(self) -> None:
-        await self._store.layout.verify()
-        tasks = {"buffers": self._segment_buffers, "job": self._run_job}
-        async with working(self._settings, dict(tasks), _PLACES) as queue:
+        store = self._store
+        if not await self._has_verified_layout():
+            return
+        async with asyncio.TaskGroup() as group:
+            # These come before the compiler, since they make room in a full Redis.
+            group.create_task(self._repeat("tending", store.sessions.tend_due))
+            group.create_task(
+                self._repeat("upgrade", lambda: adopt_earlier_work(store.redis), _ADOPT_SECONDS)
+            )
+            await asyncio.to_thread(offline.warm_up)
+            # What is loaded by now never changes, and each full sweep of it would cost a buffer's time.
+            gc.freeze()
+            for consumer in self._consumers:
+                group.create_task(consumer.run(self._stopping))
             logger.info("worker ready")
-            await self._repeat("dispatch", lambda: self._dispatch(queue))
 
-    async def _repeat(self, activity: str, step: Callable[[], Awaitable[None]]) -> None:
+    async def _has_verified_layout(self) -> bool:
+        outage = Outage(logger, "start")
+        while not self._stopping.is_set():
+            try:
+                await self._store.layout.verify()
+            except Refusal as refusal:
+                outage.failed(refusal)
+                await self._pause(_TICK_SECONDS)
+            else:
+                outage.worked()
+                return True
+        return False
+
+    async def _repeat(
+        self, activity: str, step: Callable[[], Awaitable[object]], every: float = _TICK_SECONDS
+    ) -> None:
         outage = Outage(logger, activity)
         while not self._stopping.is_set():
             try:
                 await step()
-                outage.worked()
             except Refusal as refusal:
                 outage.failed(refusal)
+                await self._pause(_TICK_SECONDS)
+            else:
+                outage.worked()
+                await self._pause(every)
+
+    async def _pause(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._stopping.wait(), seconds)
+
+    async def _beat(self) -> None:
+        heartbeat = self._settings.heartbeat_file
+        while True:
+            if not any(consumer.is_stuck for consumer in self._consumers):
+                self._pulse.beat()
+            if heartbeat is not None and all(consumer.is_consuming for consumer in self._consumers):
+                heartbeat.touch()
             await asyncio.sleep(_TICK_SECONDS)
 
-    async def _dispatch(self, queue: Queue) -> None:
-        await queue.offer("buffers", await self._store.buffers.take_waiting())
-        if not self._has_job:
-            await queue.offer("job", await self._store.jobs.unfinished())
-        if self._settings.heartbeat_file is not None:
-            self._settings.heartbeat_file.touch()
+    async def _segment_buffer(self, name: str) -> None:
+        session = await self._store.sessions.find(name)
+        if session and session.segmented_until < session.sealed_until:
+            await segment_next_buffer(self._store, session)
 
-    async def _segment_buffers(self, name: str) -> None:
-        store, deadline = self._store, time.monotonic() + _TURN_SECONDS
-        # Whatever an outage interrupts is still noted as waiting, and is offered again.
-        with contextlib.suppress(Refusal):
-            while (
-                session := await store.sessions.find(name)
-            ) and session.segmented_until < session.sealed_until:
-                if self._stopping.is_set() or time.monotonic() > deadline:
-                    return await store.buffers.offer_again(name)
-                async with self._attempt(lambda: store.buffers.count_attempt(name, self._name)) as is_allowed:
-                    if is_allowed:
-                        await segment_next_buffer(store, session)
-                    else:
-                        await give_up_on_next_buffer(store, session, _KILLED)
+    async def _give_up_on_buffer(self, name: str, reason: str) -> None:
+        session = await self._store.sessions.find(name)
+        if session and session.segmented_until < session.sealed_until:
+            await give_up_on_next_buffer(self._store, session, reason)
 
     async def _run_job(self, name: str) -> None:
-        if self._has_job or self._stopping.is_set():
-            return
-        jobs, self._has_job = self._store.jobs, True
-        try:
-            with contextlib.suppress(Refusal):
-                job = await jobs.find(name)
-                async with self._attempt(lambda: jobs.count_attempt(name, self._name)) as is_allowed:
-                    if job is not None and is_allowed:
-                        await run_job(self._store, job, self._stopping)
-                    else:
-                        await jobs.update(name, "failed", error=_KILLED)
-        finally:
-            self._has_job = False
+        if job := await self._store.jobs.find(name):
+            await run_job(self._store, job, self._stopping)
 
-    @contextlib.asynccontextmanager
-    async def _attempt(self, count: Callable[[], Awaitable[int]]) -> AsyncIterator[bool]:
-        """The last attempt runs alone, so that work which kills workers does not fail its neighbours."""
-        async with contextlib.AsyncExitStack() as door:
-            await door.enter_async_context(self._door)
-            attempts = await count()
-            if attempts == _MAX_ATTEMPTS:
-                while self._running:  # noqa: ASYNC110
-                    await asyncio.sleep(_TICK_SECONDS)
-            else:
-                await door.aclose()
-            self._running += 1
-            try:
-                yield attempts <= _MAX_ATTEMPTS
-            finally:
-                self._running -= 1
+    async def _give_up_on_job(self, name: str, reason: str) -> None:
+        await self._store.jobs.update(name, "failed", error=reason)

@@ -1,0 +1,126 @@
+"""What is wrong with the deployment now, as any process sees it in Redis."""
+
+import asyncio
+import json
+import time
+from typing import NamedTuple
+
+from .._errors import Refusal
+from .._settings import Settings
+from .connection import FULL, Connection, evaluate, script
+from .layout import Layout
+from .memory import Headroom, Memory
+from .queue import Backlog, buffer_queue, job_queue
+
+#: Every code, in the order of urgency.
+CODES = (
+    "redis_unavailable",
+    "redis_full",
+    "work_stalled",
+    "archive_full",
+    "archive_unavailable",
+    "memory_short",
+)
+
+_REPORTED = b"hinkley:troubles"
+_REPORT = script("health", frees_memory=True)
+_PROBE = script("queue_note")
+
+
+class Trouble(NamedTuple):
+    code: str
+    message: str
+
+
+class Survey(NamedTuple):
+    troubles: list[Trouble]
+    #: Of the fullest shard; None if Redis does not answer.
+    memory: Memory | None
+    backlogs: dict[str, Backlog]
+
+
+class Health:
+    def __init__(self, redis: Connection, layout: Layout, settings: Settings) -> None:
+        self._redis = redis
+        self._stall_seconds = settings.stall_seconds
+        self._queues = (buffer_queue(redis, layout), job_queue(redis))
+        self._probes = [layout.key(group[0], "probe") for group in layout.groups]
+
+    async def memory(self) -> Memory:
+        """Of the fullest shard, measured now."""
+        return _fullest(await self._headrooms())
+
+    async def check_takes_writes(self) -> None:
+        """Write to every shard as a gateway would: a full or read-only Redis still answers PING."""
+        await self._check_takes_writes(await self._headrooms())
+
+    async def report(self, code: str, message: str, seconds: float = 60) -> None:
+        """Tell every process of a trouble. It lapses unless it is reported again within `seconds`."""
+        await self._redis.call(
+            *evaluate(_REPORT, [_REPORTED], code, json.dumps([time.time() + seconds, message]))
+        )
+
+    async def clear(self, code: str) -> None:
+        await self._redis.call(*evaluate(_REPORT, [_REPORTED], code, ""))
+
+    async def troubles(self) -> list[Trouble]:
+        """The most urgent first. Never raises."""
+        return (await self.survey()).troubles
+
+    async def survey(self) -> Survey:
+        try:
+            headrooms = await self._headrooms()
+            backlogs = {queue.name: await queue.backlog() for queue in self._queues}
+            reported = await self._redis.call("HGETALL", _REPORTED)
+        except Refusal as refusal:
+            return Survey([nothing_stored(refusal)], None, {})
+        memory = _fullest(headrooms)
+        troubles = [*await self._of_redis(headrooms), *self._of_work(backlogs)]
+        for code, text in reported.items():
+            until, message = json.loads(text)
+            troubles += [Trouble(code.decode(), message)] if time.time() < until else []
+        troubles.sort(key=lambda trouble: (*CODES, trouble.code).index(trouble.code))
+        return Survey(troubles, memory, backlogs)
+
+    async def _headrooms(self) -> list[Headroom]:
+        return [await self._redis.headroom(key) for key in await self._redis.one_for_each_shard(self._probes)]
+
+    async def _check_takes_writes(self, headrooms: list[Headroom]) -> None:
+        if any(headroom.is_full for headroom in headrooms):
+            raise Refusal("unavailable", FULL)
+        keys = await self._redis.one_for_each_shard(self._probes)
+        await asyncio.gather(*(self._redis.commit_in_turn(evaluate(_PROBE, [key], 1, 1000)) for key in keys))
+
+    async def _of_redis(self, headrooms: list[Headroom]) -> list[Trouble]:
+        try:
+            await self._check_takes_writes(headrooms)
+        except Refusal as refusal:
+            return [nothing_stored(refusal)]
+        if not (memory := _fullest(headrooms)).is_short:
+            return []
+        message = (
+            f"Redis holds {memory.share:.0%} of its {memory.limit / 1e6:,.0f} MB; at 90% samples are refused."
+        )
+        return [Trouble("memory_short", message)]
+
+    def _of_work(self, backlogs: dict[str, Backlog]) -> list[Trouble]:
+        stalled = {
+            name: each.neglect for name, each in backlogs.items() if each.neglect > self._stall_seconds
+        }
+        if not stalled:
+            return []
+        message = (
+            f"No worker has got on with the waiting {' or '.join(stalled)} for {min(stalled.values()):.0f} s."
+        )
+        return [Trouble("work_stalled", message)]
+
+
+def _fullest(headrooms: list[Headroom]) -> Memory:
+    return max((each.memory for each in headrooms), key=lambda memory: (memory.share, memory.used))
+
+
+def nothing_stored(refusal: Refusal) -> Trouble:
+    if str(refusal) == FULL:
+        return Trouble("redis_full", "Redis is full: samples are refused, and nobody is monitored.")
+    cause = str(refusal).removesuffix("; try again")
+    return Trouble("redis_unavailable", f"Samples are refused, and nobody is monitored: {cause}.")
