@@ -1,40 +1,30 @@
 """Sealed buffers that wait for the worker, and the worker's results."""
 
-import time
-from collections.abc import AsyncIterator
+import asyncio
+import json
+from collections.abc import AsyncIterator, Sequence
 
+import numpy as np
+
+from ...client._messages import SAMPLE_TYPE
+from .._archive.record_files import Record
+from .._archive.runs import by_name
 from .._records import BufferResult, Session
-from .connection import Connection, entry_number, evaluate, script
+from .connection import Connection, evaluate, script
+from .history import BEYOND, History
 from .layout import Layout
-from .sessions import take_due
+from .samples import Eras
 
-ATTEMPT = script("attempt")
 _STORE = script("clock", "session", "store_buffer", frees_memory=True)
-_PAGE = 64
+_FIRST_PAGE, _LARGEST_PAGE = 16, 1024
+_PAGE_BYTES = 2 * 2**20
 
 
 class Buffers:
-    def __init__(self, redis: Connection, layout: Layout) -> None:
+    def __init__(self, redis: Connection, layout: Layout, history: History) -> None:
         self._redis = redis
         self._layout = layout
-
-    async def take_waiting(self) -> list[str]:
-        """Sessions to put on the queue. Each comes up again every few seconds until it is segmented."""
-        return await take_due(self._redis, [keys.dispatch for keys in self._layout.partitions], again_after=3)
-
-    async def offer_again(self, session: str) -> None:
-        keys = self._layout.partitions[self._layout.partition_of(session)]
-        await self._redis.call("ZADD", keys.dispatch, "XX", 0, session)
-
-    async def backlog(self) -> tuple[int, float]:
-        """How many sessions wait, and for how many seconds the oldest has."""
-        keys = [partition.waiting for partition in self._layout.partitions]
-        counts = await self._redis.call_many([("ZCARD", key) for key in keys])
-        oldest = await self._redis.call_many([("ZRANGE", key, 0, 0, "WITHSCORES") for key in keys])
-        return sum(counts), max((time.time() - float(pair[1]) for pair in oldest if pair), default=0.0)
-
-    async def count_attempt(self, session: str, runner: str) -> int:
-        return int(await self._redis.call(*evaluate(ATTEMPT, [self._layout.session(session).meta], runner)))
+        self._history = history
 
     async def store(self, session: Session, result: BufferResult, overview: bytes, event: str) -> bool:
         stored = await self._redis.call(
@@ -49,34 +39,58 @@ class Buffers:
                 result.end,
                 result.model_dump_json(exclude_defaults=True),
                 overview,
+                json.dumps(session.detectors),
                 event,
             )
         )
         return bool(stored)
 
     async def latest(self, session: str, count: int) -> list[BufferResult]:
-        stored = await self._redis.call("ZRANGE", self._layout.session(session).buffers, -count, -1)
-        return [BufferResult.model_validate_json(each) for each in stored]
+        return _parse(
+            (await self._history.page(session, "buffers", 0, BEYOND, count, newest_first=True))[::-1]
+        )
 
     async def results(self, session: str, start: int, end: int) -> list[BufferResult]:
-        """Every result with a say in [start, end), in order."""
-        key = self._layout.session(session).buffers
+        """Every result with a say in [start, end), in order, and the one that takes over from them."""
         found: list[BufferResult] = []
-        while not found or found[-1].handover < end:
+        size = _FIRST_PAGE
+        while True:
             after = found[-1].end if found else start
-            page = await self._redis.call("ZRANGE", key, f"({after}", "+inf", "BYSCORE", "LIMIT", 0, _PAGE)
-            found += [BufferResult.model_validate_json(each) for each in page]
-            if len(page) < _PAGE:
-                break
-        return found
+            page = await self._history.page(session, "buffers", after + 1, BEYOND, size)
+            for result in _parse(page) if size == _FIRST_PAGE else await asyncio.to_thread(_parse, page):
+                found.append(result)
+                if result.handover >= end:
+                    return found
+            if len(page) < size:
+                return found
+            size = min(4 * size, _LARGEST_PAGE)
 
     async def overviews(self, session: Session, start: int, end: int) -> AsyncIterator[tuple[int, bytes]]:
         """The first index and the stored bins of each full buffer inside [start, end)."""
-        key, size = self._layout.session(session.id).overview, session.buffering.buffer
-        while start + size <= end:
-            entries = await self._redis.call("XRANGE", key, start + size, end, "COUNT", _PAGE)
-            for name, fields in entries:
-                start = entry_number(name)
-                yield start - size, fields[b"r"]
-            if len(entries) < _PAGE:
+        start, size = max(start, session.first_index), session.buffering.buffer
+        bins, width = size // session.buffering.overview_step, 2 * len(session.channels)
+        count = min(max(1, _PAGE_BYTES // (SAMPLE_TYPE.itemsize * bins * width)), _LARGEST_PAGE)
+        present = json.dumps(session.detectors).encode()
+        eras = Eras(*await self._redis.call("HMGET", self._layout.session(session.id).meta, *Eras.FIELDS))
+        # The first release did not name the detectors.
+        first = json.dumps(eras.at(-1)[1].detectors).encode()
+        while page := await self._history.page(session.id, "overview", start + size, end + 1, count):
+            for start, _, fields in page:
+                stored, detectors = fields[b"r"], fields.get(b"d", first)
+                if detectors != present or len(stored) != 4 * bins * (width + len(session.detectors)):
+                    stored = _with_present_detectors(session, stored, bins, json.loads(detectors))
+                yield start - size, stored
+            if len(page) < count:
                 return
+
+
+def _parse(records: Sequence[Record]) -> list[BufferResult]:
+    return [BufferResult.model_validate_json(record.fields[b"body"]) for record in records]
+
+
+def _with_present_detectors(session: Session, stored: bytes, bins: int, detectors: list[str]) -> bytes:
+    extremes, peaks = np.hsplit(
+        np.frombuffer(stored, SAMPLE_TYPE).reshape(bins, -1), [2 * len(session.channels)]
+    )
+    names = detectors if len(detectors) == peaks.shape[1] else []
+    return np.hstack([extremes, by_name(peaks, names, session.detectors)]).tobytes()

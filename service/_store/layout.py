@@ -7,16 +7,17 @@ so one script can store a frame, seal its buffer and publish its alarms, on a cl
 import json
 import zlib
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from .._settings import Settings
-from .connection import Connection
+from .connection import Connection, evaluate, script
 
-VERSION = 1
-_LAYOUT_KEY = "hinkley:layout"
+VERSION = 2
+_LAYOUT_KEY = b"hinkley:layout"
+_NOTE = script("archive_note", frees_memory=True)
 
 
 class PartitionKeys(NamedTuple):
@@ -82,14 +83,14 @@ class Layout:
         return (*self.session(session), *self.partitions[self.partition_of(session)])
 
     async def verify(self) -> None:
-        """Mark an empty store with this layout; refuse one that has another."""
+        """Mark an empty store with this layout, and so one of the first release; refuse any other."""
         ours = {"version": VERSION, "partitions": len(self.partitions)}
         stored = await self._redis.call("GET", _LAYOUT_KEY)
         if stored is None:
             await self._redis.call("SETNX", _LAYOUT_KEY, json.dumps(ours))
             stored = await self._redis.call("GET", _LAYOUT_KEY)
         theirs = json.loads(stored)
-        if theirs["version"] != VERSION:
+        if theirs["version"] not in (1, VERSION):
             raise LayoutMismatch(
                 f"this Redis holds Hinkley's layout {theirs['version']}, and this release reads {VERSION}; "
                 "upgrade Hinkley"
@@ -98,12 +99,9 @@ class Layout:
             raise LayoutMismatch(
                 f"this Redis was set up with --partitions {theirs['partitions']}; use the same"
             )
-
-    async def probe(self) -> None:
-        """Write to every shard: a full or read-only Redis still answers PING."""
-        await self._redis.call_many(
-            [("SET", f"{self._prefixes[group[0]]}probe", 1, "PX", 1000) for group in self.groups]
-        )
+        if theirs["version"] == 1:
+            # Its keys need no change. The mark keeps out the first release, to which moved history is a gap.
+            await write_even_if_full(self._redis, "SET", _LAYOUT_KEY, json.dumps(ours))
 
     async def durability_problems(self) -> list[str]:
         wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
@@ -113,6 +111,10 @@ class Layout:
             for name, value in wanted.items()
             if found[name] not in (value, None)
         ]
+
+
+async def write_even_if_full(redis: Connection, command: str, key: bytes, *arguments: Any) -> None:
+    await redis.call(*evaluate(_NOTE, [key], command, *arguments))
 
 
 def _tag(partition: int, partitions: int) -> str:

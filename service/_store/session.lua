@@ -42,11 +42,21 @@ local function seal(s, until_index)
   if until_index > tonumber(redis.call('HGET', s.meta, 'sealed_until')) then
     redis.call('HSET', s.meta, 'sealed_until', whole(until_index))
     redis.call('ZADD', s.waiting, 'NX', now, s.id)
-    redis.call('ZADD', s.dispatch, 'NX', 0, s.id)
+    redis.call('ZADD', s.dispatch, 'NX', now, s.id)
   end
 end
 
+-- A move that is under way sees `has_news` when it ends, and books the next.
+local function offer_to_archive(s)
+  redis.call('HSET', s.meta, 'has_news', 1)
+  redis.call('ZADD', s.moves, 'LT', now, s.id)
+end
+
 local function remove(s)
+  local folder, holder = unpack(redis.call('HMGET', s.meta, 'folder', 'holder'))
+  if folder then redis.call('ZADD', s.sweeps, now, folder) end
+  -- A worker may yet finish a file, and be killed before it learns that the session is gone.
+  if folder and holder then redis.call('ZADD', s.sweeps, now + 30, folder .. ' again') end
   local from = redis.call('HGET', s.meta, 'first_event')
   local next_index = redis.call('HGET', s.meta, 'next_index')
   for _, event in ipairs(redis.call('XRANGE', s.events, from, '+')) do
@@ -54,6 +64,8 @@ local function remove(s)
   end
   redis.call('UNLINK', s.meta, s.samples, s.alarms, s.checkpoint, s.clock, s.ages, s.buffers, s.overview,
     s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files)
-  for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch}) do redis.call('ZREM', index, s.id) end
+  for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch, s.moves}) do
+    redis.call('ZREM', index, s.id)
+  end
   announce(s, 'deleted', next_index)
 end

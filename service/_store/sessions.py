@@ -8,11 +8,13 @@ from .._errors import no_such
 from .._records import Buffering, Session, SessionSettings
 from .._settings import Settings
 from .connection import Connection, evaluate, script
+from .history import History, position_of
 from .layout import Layout
 
 _CLAIM = script("clock", "session", "claim")
 _DELETE = script("clock", "session", "delete", frees_memory=True)
 _TEND = script("clock", "session", "tend", frees_memory=True)
+_REVISIT = script("archive_revisit", frees_memory=True)
 _TAKE_DUE = script("clock", "take_due", frees_memory=True)
 _JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm", "tags", "units", "kinds")
 
@@ -23,13 +25,15 @@ class Claim(NamedTuple):
 
 
 class Sessions:
-    def __init__(self, redis: Connection, layout: Layout, settings: Settings) -> None:
+    def __init__(self, redis: Connection, layout: Layout, history: History, settings: Settings) -> None:
         self._redis = redis
         self._layout = layout
+        self._history = history
         self._settings = settings
+        self._has_applied_retention = False
 
     async def find(self, session: str) -> Session | None:
-        return _parse(session, await self._redis.call("HGETALL", self._layout.session(session).meta))
+        return parse_session(session, await self._redis.call("HGETALL", self._layout.session(session).meta))
 
     async def get(self, session: str) -> Session:
         if (found := await self.find(session)) is None:
@@ -54,7 +58,7 @@ class Sessions:
         every = sorted(name for names in by_partition for name in names)
         ids = [name.decode() for name in every[:limit]]
         records = await self._redis.call_many([("HGETALL", self._layout.session(each).meta) for each in ids])
-        sessions = [found for pair in zip(ids, records, strict=True) if (found := _parse(*pair))]
+        sessions = [found for pair in zip(ids, records, strict=True) if (found := parse_session(*pair))]
         return sessions, ids[-1] if len(every) > limit else None
 
     async def claim(
@@ -69,6 +73,12 @@ class Sessions:
         details: dict[str, str] | None = None,
     ) -> Claim | None:
         """Fence off earlier writers. None if the session was created or deleted since `known` was read."""
+        details = dict(details or {})
+        if known and (known.detectors, known.statistics_step) != (list(detectors), statistics_step):
+            # See `Eras`.
+            earlier = await self._redis.call("HGET", self._layout.session(session).meta, "earlier_statistics")
+            ended = [known.next_index, known.detectors, known.statistics_step]
+            details["earlier_statistics"] = json.dumps([*json.loads(earlier or "[]"), ended])
         reply = await self._redis.commit_in_turn(
             evaluate(
                 _CLAIM,
@@ -83,13 +93,13 @@ class Sessions:
                 buffering.context,
                 json.dumps(list(detectors)),
                 statistics_step,
-                *(word for pair in (details or {}).items() for word in pair),
+                *(word for pair in details.items() for word in pair),
             )
         )
         if reply is None:
             return None
         fields, checkpoint = reply
-        claimed = _parse(session, dict(zip(fields[::2], fields[1::2], strict=True)))
+        claimed = parse_session(session, dict(zip(fields[::2], fields[1::2], strict=True)))
         assert claimed is not None
         return Claim(claimed, checkpoint)
 
@@ -100,6 +110,15 @@ class Sessions:
     async def tend_due(self) -> None:
         settings = self._settings
         periods = (settings.idle_seconds, settings.sample_retention, settings.result_retention)
+        if not self._has_applied_retention:
+            policy = json.dumps(periods)
+            await self._redis.call_many(
+                [
+                    evaluate(_REVISIT, [keys.due, self._layout.key(number, "policy")], policy)
+                    for number, keys in enumerate(self._layout.partitions)
+                ]
+            )
+            self._has_applied_retention = True
         due = await take_due(self._redis, [keys.due for keys in self._layout.partitions], again_after=5)
         await self._redis.call_many(
             [
@@ -112,16 +131,15 @@ class Sessions:
         self, session: str, start: int, end: int, after: str | None, limit: int, newest_first: bool = False
     ) -> tuple[list[bytes], str | None]:
         """The JSON of the alarms raised in [start, end), and where to continue if there are more."""
-        if end <= start:
-            return [], None
-        key, lowest, highest = self._layout.session(session).alarms, str(start), str(end - 1)
-        if newest_first:
-            command = ("XREVRANGE", key, f"({after}" if after else highest, lowest)
-        else:
-            command = ("XRANGE", key, f"({after}" if after else lowest, highest)
-        entries = await self._redis.call(*command, "COUNT", limit + 1)
-        bodies = [fields[b"body"] for _, fields in entries[:limit]]
-        return bodies, entries[limit - 1][0].decode() if len(entries) > limit else None
+        low, high = (start, 0), (end, 0)
+        if after and newest_first:
+            high = min(high, position_of(after))
+        elif after:
+            index, sequence = position_of(after)
+            low = max(low, (index, sequence + 1))
+        records = await self._history.between(session, "alarms", low, high, limit + 1, newest_first)
+        bodies = [record.fields[b"body"] for record in records[:limit]]
+        return bodies, "{}-{}".format(*records[limit - 1].position) if len(records) > limit else None
 
     async def every_alarm(self, session: str, start: int, end: int) -> AsyncIterator[str]:
         after = None
@@ -138,7 +156,7 @@ async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: f
     return [member.decode() for members in taken for member in members]
 
 
-def _parse(session: str, stored: dict[bytes, bytes]) -> Session | None:
+def parse_session(session: str, stored: dict[bytes, bytes]) -> Session | None:
     if not stored:
         return None
     fields: dict[str, Any] = {name.decode(): value.decode() for name, value in stored.items()}

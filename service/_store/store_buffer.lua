@@ -1,6 +1,6 @@
 -- Store a buffer's result and publish it, unless another worker was first or the session is gone.
 local s = session_at(0, ARGV[2])
-local incarnation, expected, start, finish, result, overview, event = unpack(ARGV, 3)
+local incarnation, expected, start, finish, result, overview, detectors, event = unpack(ARGV, 3)
 
 local stored = redis.call('HMGET', s.meta, 'incarnation', 'segmented_until', 'sealed_until')
 if stored[1] ~= incarnation or stored[2] ~= expected then return 0 end
@@ -8,12 +8,13 @@ if stored[1] ~= incarnation or stored[2] ~= expected then return 0 end
 -- A buffer that was sealed early, by a pause or a close, is segmented again once it has grown.
 redis.call('ZREMRANGEBYSCORE', s.buffers, '(' .. start, '+inf')
 redis.call('ZADD', s.buffers, finish, result)
-if overview ~= '' then redis.call('XADD', s.overview, finish .. '-0', 'r', overview) end
+if overview ~= '' then redis.call('XADD', s.overview, finish .. '-0', 'r', overview, 'd', detectors) end
 redis.call('HSET', s.meta, 'segmented_until', finish)
 redis.call('HDEL', s.meta, 'attempts', 'runner')
 if tonumber(finish) >= tonumber(stored[3]) then
   redis.call('ZREM', s.waiting, s.id)
   redis.call('ZREM', s.dispatch, s.id)
 end
+offer_to_archive(s)
 publish(s, event)
 return 1

@@ -1,4 +1,6 @@
-"""Min/max decimation, for drawing. No I/O."""
+"""Min/max decimation, for drawing."""
+
+import asyncio
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,9 +8,12 @@ from pydantic import BaseModel, Field
 
 from ...client._messages import SAMPLE_TYPE
 from .._records import Session
+from .._store import Store
 from .._store.samples import Run
 
 Table = list[list[float | None]]
+
+_BATCH_BYTES = 2 * 2**20
 
 
 class Envelope(BaseModel):
@@ -47,12 +52,13 @@ class Bins:
         first_step_ends = (run.first // statistics_step + 1) * statistics_step - 1
         self._merge(first_step_ends, statistics_step, run.statistics, slice(2 * len(self._channels), None))
 
+    def add_overviews(self, first: int, step: int, stored: list[bytes]) -> None:
+        """What `to_bytes` wrote for consecutive buffers. Their step must divide this one's."""
+        rows = np.frombuffer(b"".join(stored), SAMPLE_TYPE).reshape(-1, self._peaks.shape[1])
+        self._merge(first, step, rows, slice(None))
+
     def add_overview(self, first: int, step: int, stored: bytes, size: int) -> None:
-        """Bins that `to_bytes` wrote for `size` samples. Their step must divide this one's."""
-        rows = np.frombuffer(stored, SAMPLE_TYPE).reshape(size // step, -1)
-        # Another release may have run other detectors.
-        width = rows.shape[1] if rows.shape[1] == self._peaks.shape[1] else 2 * len(self._channels)
-        self._merge(first, step, rows[:, :width], slice(0, width))
+        self.add_overviews(first, step, [stored])
 
     def to_bytes(self) -> bytes:
         return self._peaks.tobytes()
@@ -79,3 +85,24 @@ class Bins:
             with np.errstate(over="ignore"):
                 peaks = np.fmax.reduceat(rows[inside], starts)
                 self._peaks[bins, columns] = np.fmax(self._peaks[bins, columns], peaks)
+
+
+async def collect(store: Store, session: Session, start: int, end: int, step: int) -> Bins:
+    """From the worker's stored bins where they are fine enough, and from raw samples for the rest."""
+    bins, buffering = Bins.of(session, start, end, step), session.buffering
+    start = batch_start = max(start, session.first_index)
+    raw_ranges = []
+    if step % buffering.overview_step == 0:
+        batch: list[bytes] = []
+        async for first, stored in store.buffers.overviews(session, start, end):
+            if first != start or len(batch) * len(stored) >= _BATCH_BYTES:
+                await asyncio.to_thread(bins.add_overviews, batch_start, buffering.overview_step, batch)
+                raw_ranges.append((start, first))
+                batch_start, batch = first, []
+            batch.append(stored)
+            start = first + buffering.buffer
+        await asyncio.to_thread(bins.add_overviews, batch_start, buffering.overview_step, batch)
+    for raw_range in (*raw_ranges, (start, end)):
+        async for run in store.samples.runs(session, *raw_range):
+            await asyncio.to_thread(bins.add_run, run, session.statistics_step)
+    return bins

@@ -1,0 +1,107 @@
+"""The names of a session's files, and the choice of those to merge. No I/O."""
+
+import hashlib
+import re
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._records import Session
+
+TABLES = ("samples", "overview", "alarms", "buffers", "clock")
+_NAME = re.compile(r"(?:_([a-z]+)-)?(\d+)-(\d+)-[0-9a-f]{8}\.(?:parquet|pq)")
+# Before compression. Records are merged whole in memory, and samples a row group at a time.
+_MOST_SAMPLE_BYTES, _MOST_RECORD_BYTES = 64 * 2**20, 8 * 2**20
+_FILES_TO_MERGE = 8
+
+
+class File(NamedTuple):
+    """It holds a table's rows with an index in [first, end)."""
+
+    table: str
+    end: int
+    first: int
+    #: Bytes before compression.
+    size: int
+    #: When its oldest rows left Redis.
+    since: int
+    #: Files merge only if this is the same.
+    columns: int
+    path: str
+
+    def to_text(self) -> str:
+        """Texts sort by table, then by end."""
+        return " ".join([sort_key(self.table, self.end), *map(str, self[2:])])
+
+    @classmethod
+    def from_text(cls, text: bytes) -> "File":
+        table, end, first, size, since, columns, path = text.decode().split(" ")
+        return cls(table, int(end), int(first), int(size), int(since), int(columns), path)
+
+
+def sort_key(table: str, end: int) -> str:
+    return f"{table} {end:016d}"
+
+
+def folder_of(session: Session) -> str:
+    """Recognisable, yet never shared with another session, whatever the id holds."""
+    readable = re.sub(r"[^A-Za-z0-9._-]+", "_", session.id).lstrip("._-")[:64] or "session"
+    return f"{readable}-{hashlib.sha256(f'{session.incarnation} {session.id}'.encode()).hexdigest()[:16]}"
+
+
+def new_path(folder: str, table: str, first: int, end: int) -> str:
+    """Readers of a folder of Parquet pass over names that start with an underscore."""
+    stem = f"{first:012d}-{end:012d}-{secrets.token_hex(4)}"
+    return f"{folder}/{stem}.parquet" if table == "samples" else f"{folder}/_{table}-{stem}.pq"
+
+
+def covers(path: str, file: File) -> bool:
+    """Whether a file of this name holds all the rows of that one."""
+    first, end = _range_in(path, file.table)
+    return first <= file.first and file.end <= end
+
+
+def overlaps(path: str, file: File) -> bool:
+    first, end = _range_in(path, file.table)
+    return first < file.end and file.first < end
+
+
+def _range_in(path: str, table: str) -> tuple[int, int]:
+    match = _NAME.fullmatch(path.rpartition("/")[2])
+    return (int(match[2]), int(match[3])) if match and (match[1] or "samples") == table else (0, 0)
+
+
+def is_ours(name: str) -> bool:
+    """Whatever else a person puts in a session's folder is left there."""
+    return bool(_NAME.fullmatch(name) or re.fullmatch(r"_[0-9a-f]{16}\.partial", name))
+
+
+def merges(files: Sequence[File], longest_seconds: float, is_at_rest: bool) -> list[list[File]]:
+    """Which neighbours, among the files of one table, should each become one file."""
+    batches: list[list[File]] = []
+    for file in files:
+        if batches and _fits(batches[-1], file, longest_seconds):
+            batches[-1].append(file)
+        else:
+            batches.append([file])
+    if batches:
+        batches[-1] = _worth_merging(batches[-1], is_at_rest)
+    return [batch for batch in batches if len(batch) > 1]
+
+
+def _fits(batch: list[File], file: File, longest_seconds: float) -> bool:
+    most = _MOST_SAMPLE_BYTES if file.table == "samples" else _MOST_RECORD_BYTES
+    return (
+        file.columns == batch[0].columns
+        and file.since - batch[0].since <= longest_seconds
+        and file.size + sum(each.size for each in batch) <= most
+    )
+
+
+def _worth_merging(growing: list[File], is_at_rest: bool) -> list[File]:
+    """A large file waits until enough has come after it, so that a row is written only a few times."""
+    least, share = (2, 0.9) if is_at_rest else (_FILES_TO_MERGE, 0.25)
+    for first in range(len(growing) - least + 1):
+        if growing[first].size <= share * sum(each.size for each in growing[first:]):
+            return growing[first:]
+    return []

@@ -1,0 +1,128 @@
+"""Parquet files with a row for each sample: index, time, channels, statistics and session."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...client._messages import SAMPLE_TYPE, Samples
+from .._records import Session
+from .._timeline.clock import DeviceClock
+from . import parquet
+from .runs import Columns, Run
+
+# A read decodes whole row groups. Wide signals get longer ones, or the footer would outgrow them.
+_GROUP_VALUES, _LEAST_GROUP_ROWS = 2**18, 8192
+_LAST_SECOND = 253_402_300_799
+
+
+def encode(session: Session, runs: Sequence[Run], clock: DeviceClock) -> Any:
+    indices = np.concatenate([np.arange(run.first, run.end) for run in runs])
+    samples = np.concatenate([run.samples for run in runs])
+    has_statistics = (indices + 1) % session.statistics_step == 0
+    statistics = np.zeros((len(session.detectors), len(indices)), SAMPLE_TYPE)
+    statistics[:, has_statistics] = np.concatenate([run.statistics for run in runs]).T
+    seconds = clock.times(indices)
+    is_dated = np.abs(seconds) < _LAST_SECOND
+    microseconds = np.round(np.where(is_dated, seconds, 0) * 1e6).astype(np.int64)
+    columns = [
+        pa.array(indices),
+        pa.array(microseconds, pa.timestamp("us", "UTC"), mask=~is_dated),
+        *map(pa.array, np.ascontiguousarray(samples.T)),
+        *(pa.array(each, mask=~has_statistics) for each in statistics),
+        pa.DictionaryArray.from_arrays(np.zeros(len(indices), np.int32), [session.id]),
+    ]
+    described = parquet.metadata(
+        "samples",
+        session.id,
+        **session.model_dump(
+            include={"sample_rate", "channels", "units", "kinds", "detectors", "statistics_step"}
+        ),
+    )
+    return _write(session, [pa.table(columns, _column_names(session), metadata=described)])
+
+
+def rewrite(session: Session, parts: Iterable[tuple[Any, int, int]]) -> Any:
+    """One file from the range [start, end) of each source; None if they hold no rows there."""
+
+    def tables() -> Iterator[Any]:
+        for source, start, end in parts:
+            with source:
+                file, _ = parquet.open_file(source)
+                for group in parquet.groups_within(file, start, end):
+                    yield parquet.rows_within(file.read_row_group(group, use_threads=False), start, end)
+
+    return _write(session, tables())
+
+
+def read(source: Any, start: int, end: int, wanted: Columns) -> Iterator[list[Run]]:
+    """The runs in [start, end), a row group at a time."""
+    with source:
+        file, described = parquet.open_file(source)
+        stored = Columns(described["detectors"], described["statistics_step"])
+        index, _, *values, _ = file.schema_arrow.names
+        width = len(described["channels"])
+        for group in parquet.groups_within(file, start, end):
+            table = file.read_row_group(group, [index, *values], use_threads=False)
+            runs = _runs(parquet.rows_within(table, start, end), width, stored.step)
+            yield [run.translated(stored, wanted) for run in runs]
+
+
+def _runs(table: Any, width: int, step: int) -> list[Run]:
+    if not len(table):
+        return []
+    indices = table.column(0).to_numpy()
+    steps_before = np.concatenate([[0], np.cumsum((indices + 1) % step == 0)])
+    samples = _matrix(table.columns[1 : 1 + width], len(indices))
+    statistics = _matrix([each.drop_null() for each in table.columns[1 + width :]], steps_before[-1])
+    edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1), len(indices)]
+    return [
+        Run(int(indices[a]), samples[a:b], statistics[steps_before[a] : steps_before[b]])
+        for a, b in pairwise(edges)
+    ]
+
+
+def _matrix(columns: Sequence[Any], rows: int) -> Samples:
+    matrix = np.empty((rows, len(columns)), SAMPLE_TYPE)
+    for number, column in enumerate(columns):
+        matrix[:, number] = column.to_numpy()
+    return matrix
+
+
+def _column_names(session: Session) -> list[str]:
+    statistics = [f"statistic:{name}" for name in session.detectors]
+    taken = {"index", "time", "session", *statistics}
+    channels = []
+    for channel in session.channels:
+        name = "".join(letter if letter.isprintable() else "_" for letter in channel)
+        # SQL engines take no notice of case.
+        while not name or name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        channels.append(name)
+    return ["index", "time", *channels, *statistics, "session"]
+
+
+def _write(session: Session, tables: Iterable[Any]) -> Any:
+    width = len(session.channels)
+    groups = parquet.regroup(tables, max(_LEAST_GROUP_ROWS, _GROUP_VALUES // width))
+    if (first := next(groups, None)) is None:
+        return None
+    index, time, *values, name = first.column_names
+    repeating = [each for each in values[:width] if _repeats(first[each].to_numpy())]
+    encodings = {each: "BYTE_STREAM_SPLIT" for each in values if each not in repeating}
+    return parquet.write(
+        first.schema,
+        chain([first], groups),
+        use_dictionary=[*repeating, name],
+        column_encoding=encodings | dict.fromkeys([index, time], "DELTA_BINARY_PACKED"),
+        write_statistics=[index, time],
+    )
+
+
+def _repeats(values: Samples) -> bool:
+    """A converter's few levels pack best through a dictionary; other values, with their bytes apart."""
+    ordered = np.sort(values.view(np.uint32))
+    return bool(np.count_nonzero(np.diff(ordered)) < len(values) / 3)
