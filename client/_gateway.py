@@ -32,7 +32,8 @@ class _Parcel(NamedTuple):
 class Gateway:
     """Streams one session. Use it with `async with`; a clean exit stores everything and closes the session.
 
-    `url` may list several nodes. `settings` are `Monitor`'s options, and `classifier`. Samples sent while
+    `url` may list several nodes. `settings` are `Monitor`'s options, `classifier`, `units` and `tags`.
+    Samples sent while
     the service is away are held, up to 64 MiB; after that `send` waits. After `retry_for` seconds with no
     service, calls raise `ConnectionError`.
     """
@@ -103,14 +104,20 @@ class Gateway:
             await self._hang_up()
 
     async def send(self, block: ArrayLike, *, index: int | None = None, time: float | None = None) -> None:
-        """Queue samples × channels. A higher `index` declares a gap; `time` is the first row's epoch time."""
+        """Queue samples × channels. A higher `index` declares a gap; `time` is the first row's epoch time.
+
+        Under a lower `index` they must be those sent before: the call waits for the service to compare them.
+        """
         first = self._next_index if index is None else int(index)
         if first < 0:
             raise ValueError(f"index must not be negative; got {first}")
         samples = (
             parse_rows(first, as_signal(block, "block"), self._width).samples if np.size(block) else None
         )
-        clock = [] if time is None else [Clock(index=first, time=float(time)).model_dump_json()]
+        try:
+            clock = [] if time is None else [Clock(index=first, time=float(time)).model_dump_json()]
+        except ValidationError as error:
+            raise ValueError(describe_problems(error.errors())) from None
         await self._until(lambda: self._unacked_bytes < _MAX_UNACKED_BYTES)
         if samples is None:
             return
@@ -118,10 +125,15 @@ class Gateway:
         for offset in range(0, len(samples), rows):
             frame = Frame(first + offset, samples[offset : offset + rows])
             end = frame.first + len(frame.samples)
-            if end > self._next_index:
-                self._waiting.append(_Parcel(end, frame.samples.nbytes, [*clock, encode_binary(frame)]))
-                self._unacked_bytes += frame.samples.nbytes
-                self._next_index = end
+            # An ack from before would pass for the answer to a resend, so each goes alone.
+            if is_resend := frame.first < self._next_index:
+                await self.flush()
+            self._waiting.append(_Parcel(end, frame.samples.nbytes, [*clock, encode_binary(frame)]))
+            self._unacked_bytes += frame.samples.nbytes
+            self._next_index = max(self._next_index, end)
+            if is_resend:
+                self._to_send.set()
+                await self.flush()
             clock = []
         self._to_send.set()
         # A loop that only calls `send` must still let the connection work.

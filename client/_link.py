@@ -1,6 +1,7 @@
 """Reaching a service: addresses, tokens, refusals, and trying again."""
 
 import asyncio
+import ipaddress
 import json
 import logging
 import random
@@ -53,6 +54,8 @@ class Link:
             compression=None,
             close_timeout=2,
             max_size=None,
+            # A proxy's loopback is not ours.
+            proxy=None if is_loopback(self._node) else True,
         )
 
     def worked(self) -> None:
@@ -60,7 +63,7 @@ class Link:
 
     async def recover(self, failure: Exception) -> None:
         """Wait before the next attempt, or raise if another attempt is pointless."""
-        if isinstance(failure, InvalidStatus) and failure.response.status_code < 500:
+        if isinstance(failure, InvalidStatus) and not _may_pass(failure.response.status_code):
             reason = bytes(failure.response.body).decode(errors="replace")[:300]
             raise ServiceError("refused", f"{self._node} answered {failure.response.status_code}: {reason}")
         if isinstance(failure, ServiceError) and not failure.retryable:
@@ -73,6 +76,19 @@ class Link:
             raise ConnectionError(f"gave up on {self._node} after {waited:.0f} s: {failure}") from failure
         # The jitter keeps a fleet of gateways from coming back at one instant.
         await asyncio.sleep(min(0.1 + waited / 4, 5) * random.uniform(0.5, 1))
+
+
+def _may_pass(status: int) -> bool:
+    """A proxy that is restarting, or has lost its route for a moment, answers with one of these."""
+    return status >= 500 or status in (404, 408, 421, 425, 429)
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.rstrip(".").rpartition(".")[2] == "localhost"
 
 
 async def receive(socket: ClientConnection) -> dict[str, Any]:

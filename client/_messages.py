@@ -1,12 +1,20 @@
 """What a gateway sends, as the client writes it and the service reads it. No I/O."""
 
 import struct
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import Field, TypeAdapter, ValidationError
+from numpy.typing import DTypeLike, NDArray
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from .._core.monitor_settings import Settings
 from .._core.option_models import Name, Strict, model_of
@@ -16,18 +24,50 @@ FIRST_INDEX = struct.Struct("<Q")
 _INFINITY, _MINUS_INFINITY = struct.pack("<f", np.inf), struct.pack("<f", -np.inf)
 # JavaScript and Redis's Lua count exactly up to here.
 MAX_INDEX = 2**53
+MAX_UNIT_LENGTH = 32
 
 Samples = NDArray[np.float32]
 Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-# The bound catches milliseconds sent for seconds.
-EpochSeconds = Annotated[float, Field(ge=0, le=1e11, description="Seconds since 1970, by the device's clock")]
+_LATEST_TIME = 1e11
+# Checked or converted in one go, many more rows would keep other threads waiting.
+_ROWS_A_PIECE = 2000
+
+
+def _in_seconds(time: Any) -> Any:
+    if isinstance(time, int | float) and _LATEST_TIME < time < 1e20:
+        unit = "milliseconds" if time < 1e14 else "microseconds" if time < 1e17 else "nanoseconds"
+        raise ValueError(f"it must be in seconds since 1970, and this looks like {unit}")
+    return time
+
+
+def in_pieces(items: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(items, list) or len(items) <= _ROWS_A_PIECE:
+        return check(items)
+    checked = []
+    for first in range(0, len(items), _ROWS_A_PIECE):
+        try:
+            checked += check(items[first : first + _ROWS_A_PIECE])
+        except ValidationError:
+            # Again from the start, so that the error gives the right position.
+            check(items[: first + _ROWS_A_PIECE])
+            raise
+    return checked
+
+
+EpochSeconds = Annotated[
+    float,
+    Field(ge=0, le=_LATEST_TIME, description="Seconds since 1970, by the device's clock"),
+    BeforeValidator(_in_seconds),
+]
 Rows = Annotated[
     list[list[float | None]] | list[float | None],
     Field(
         union_mode="left_to_right", description="Samples × channels, or flat for one channel; null is missing"
     ),
+    WrapValidator(in_pieces),
 ]
+Tags = Annotated[dict[Name, Annotated[str, Field(max_length=256)]], Field(max_length=32)]
 
 
 # Made at run time, so a type checker sees only the base.
@@ -38,7 +78,7 @@ else:
 
 
 class MonitorSettings(_MonitorOptions):
-    """The arguments of `Monitor`; fixed for the life of a session."""
+    """The arguments of `Monitor`. All but the sensitivity are fixed for the life of a session."""
 
     sample_rate: Positive
     channels: Annotated[list[Name], Field(min_length=1)] | Annotated[int, Field(ge=1, le=65535)]
@@ -46,6 +86,17 @@ class MonitorSettings(_MonitorOptions):
 
 class SessionRequest(MonitorSettings):
     classifier: Name | None = Field(default=None, description="A stored classifier that labels the segments")
+    units: list[Annotated[str, Field(max_length=MAX_UNIT_LENGTH)]] | None = Field(
+        default=None, description="One a channel"
+    )
+    tags: Tags | None = None
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        count = self.channels if isinstance(self.channels, int) else len(self.channels)
+        if self.units is not None and len(self.units) != count:
+            raise ValueError(f"units must give one for each of the {count} channels; got {len(self.units)}")
+        return self
 
 
 class Open(SessionRequest):
@@ -55,9 +106,15 @@ class Open(SessionRequest):
 
 class SampleRows(Strict):
     type: Literal["samples"] = "samples"
-    index: Index
+    index: Index | None = None
     data: Rows
     time: EpochSeconds | None = None
+
+    @model_validator(mode="after")
+    def _check_position(self) -> Self:
+        if self.index is None and self.time is None:
+            raise ValueError("index: give the position of the first row, or its `time`")
+        return self
 
 
 class Clock(Strict):
@@ -81,9 +138,9 @@ Message = Open | SampleRows | Clock | Close
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 
-def parse_text(text: str) -> Message:
+def parse_text(text: str, loads: Callable[[str], Any] | None = None) -> Message:
     try:
-        return _MESSAGE.validate_json(text)
+        return _MESSAGE.validate_json(text) if loads is None else _MESSAGE.validate_python(loads(text))
     except ValidationError as error:
         raise ValueError(describe_problems(error.errors())) from None
 
@@ -114,7 +171,7 @@ def parse_rows(first: int, rows: Any, channels: int) -> Frame:
     """Round rows of numbers to float32, the precision of everything that the service stores."""
     try:
         with np.errstate(over="ignore"):
-            samples = np.array(rows, SAMPLE_TYPE, order="C")
+            samples = as_array(rows, SAMPLE_TYPE)
     except (TypeError, ValueError):
         raise ValueError(f"every row must hold {channels} numbers, one for each channel") from None
     if samples.ndim == 1 and (channels == 1 or samples.size == 0):
@@ -122,6 +179,13 @@ def parse_rows(first: int, rows: Any, channels: int) -> Frame:
     if samples.ndim != 2 or samples.shape[1] != channels:
         raise ValueError(f"the session has {channels} channels, but the data has shape {samples.shape}")
     return _finite(Frame(first, samples))
+
+
+def as_array(rows: Any, dtype: DTypeLike) -> NDArray[Any]:
+    if not isinstance(rows, list) or len(rows) <= _ROWS_A_PIECE:
+        return np.array(rows, dtype, order="C")
+    firsts = range(0, len(rows), _ROWS_A_PIECE)
+    return np.concatenate([np.array(rows[first : first + _ROWS_A_PIECE], dtype) for first in firsts])
 
 
 def encode_binary(frame: Frame) -> bytes:

@@ -15,17 +15,22 @@ async def subscribe(
     token: str | None = None,
     after: str | None = None,
     retry_for: float = math.inf,
+    prefix: str | None = None,
+    types: Sequence[str] = (),
+    severity: str | None = None,
 ) -> AsyncGenerator[dict[str, Any], None]:
     """Yield the events of one session, or of all, each once and in each session's order.
 
     `after` is the `id` of the last event seen, or "0" for all that the service still holds. An event
-    of type "expired" says that some were dropped before they could be sent.
+    of type "expired" says that some were dropped before they could be sent. `prefix` narrows the sessions,
+    `types` the events, and `severity` the alarms.
     """
     link = Link(url, token, retry_for)
     while True:
-        query = {name: value for name, value in (("session", session), ("after", after)) if value is not None}
+        asked = {"session": session, "after": after, "prefix": prefix, "type": types, "severity": severity}
+        query = {name: value for name, value in asked.items() if value is not None}
         try:
-            async with link.connect(f"/v1/events?{urlencode(query)}") as socket:
+            async with link.connect(f"/v1/events?{urlencode(query, doseq=True)}") as socket:
                 while True:
                     event = await receive(socket)
                     link.worked()

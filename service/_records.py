@@ -2,7 +2,7 @@
 
 import json
 import time
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
@@ -34,6 +34,8 @@ class SessionSettings(MonitorSettings):
     model_config = ConfigDict(extra="ignore", strict=False)
 
     channels: list[str]
+    if TYPE_CHECKING:
+        preset: str
 
 
 class Buffering(BaseModel):
@@ -90,6 +92,8 @@ class IngestNotes(BaseModel):
     asked_classifier: str | None = None
     asked_tags: str | None = None
     cadence: str | None = None
+    #: Set once a phone's subscribers have been told that some of its readings are not stored.
+    warned_of_readings: bool = False
 
 
 class Session(BaseModel):
@@ -116,6 +120,7 @@ class Session(BaseModel):
     kinds: list[str] | None = None
     units: list[str] | None = None
     tags: dict[str, str] = {}
+    left_out: dict[str, str] = Field(default={}, description="Channels that the detectors ignore, and why")
     keep: bool = Field(default=False, description="Retention leaves it alone")
     #: What only the service itself needs.
     notes: SkipJsonSchema[IngestNotes] = Field(exclude=True, default_factory=IngestNotes)
@@ -132,13 +137,15 @@ class Session(BaseModel):
             "first_sensitivity": settings["sensitivity"],
         }
         asked = fields.get("wanted", notes["sensitivity"])
-        return {**fields, "notes": notes, "settings": {**settings, "sensitivity": asked}}
+        gathered = {"notes": notes, "settings": {**settings, "sensitivity": asked}}
+        return {**fields, **gathered, "left_out": json.loads(fields.get("left_out", "{}"))}
 
 
 class Cut(BaseModel):
     index: int
     strength: float | None
     time: float | None = None
+    interval: tuple[int, int] | None = None
 
 
 class Stretch(BaseModel):
@@ -166,6 +173,8 @@ class JobSource(BaseModel):
     sample_rate: float | None
     channels: list[str]
     start_time: float | None = None
+    kinds: list[str] | None = None
+    units: list[str] | None = None
     notes: list[str] = []
     warnings: list[str] = Field(default=[], description="The notes that should be checked")
 

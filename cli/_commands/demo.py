@@ -11,7 +11,9 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from ...client import Gateway, subscribe
 from ...recordings import Simulation, simulate_eeg, simulate_walk
@@ -69,12 +71,29 @@ def _usual_or_free_port() -> int:
 
 
 async def _show(url: str, arguments: argparse.Namespace, stopping: threading.Event) -> None:
-    show = asyncio.gather(_narrate(url), *(_supply(url, name, arguments) for name in _SOURCES))
+    show = asyncio.create_task(_perform(url, arguments))
     while not stopping.is_set() and not show.done():
         await asyncio.wait([show], timeout=0.05)
     show.cancel()
     with contextlib.suppress(asyncio.CancelledError):
         await show
+
+
+async def _perform(url: str, arguments: argparse.Namespace) -> None:
+    # Until the kernels are compiled, a connection could time out.
+    while not await asyncio.to_thread(_is_ready, url):  # noqa: ASYNC110
+        await asyncio.sleep(0.2)
+    await asyncio.gather(_narrate(url), *(_supply(url, name, arguments) for name in _SOURCES))
+
+
+def _is_ready(url: str) -> bool:
+    with (
+        contextlib.suppress(OSError, HTTPException),
+        contextlib.closing(HTTPConnection(urlsplit(url).netloc, timeout=2)) as link,
+    ):
+        link.request("GET", "/readyz")
+        return link.getresponse().status == 200
+    return False
 
 
 async def _supply(url: str, name: str, arguments: argparse.Namespace) -> None:

@@ -9,12 +9,17 @@ import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core.text import printable
-from ...client import Gateway
+from ...client import Gateway, ServiceError
+from ...client._messages import MAX_UNIT_LENGTH
+from ...recordings import Recording
+from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._flags.monitor import add_monitor_arguments, monitor_options
 from .._flags.service import add_service_arguments, require_service
@@ -32,9 +37,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speed", type=float, metavar="X", help="1 is real time (default: as fast as possible)"
     )
     parser.add_argument("--classifier", metavar="NAME", help="a stored classifier that labels the segments")
+    parser.add_argument(
+        "--tag", action="append", type=_tag, metavar="NAME=VALUE", help="for rules and lists to choose by"
+    )
     add_service_arguments(parser)
     add_file_arguments(parser)
     add_monitor_arguments(parser)
+
+
+def _tag(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError("a tag looks like ward=icu")
+    return name, value
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -44,21 +59,54 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 async def _stream_file(arguments: argparse.Namespace) -> None:
-    recording = load_recording(arguments.file, arguments)
-    signal, rate = recording.signal, known_rate(recording, "a stream")
+    whole = load_recording(arguments.file, arguments)
+    rate = known_rate(whole, "a stream")
     # The same command again resumes the same session; another file of the same name does not.
-    digest = hashlib.sha256(json.dumps([rate, recording.channels, monitor_options(arguments)]).encode())
-    digest.update(np.ascontiguousarray(signal).data)
+    digest = hashlib.sha256(json.dumps([rate, whole.channels, monitor_options(arguments)]).encode())
+    digest.update(np.ascontiguousarray(whole.signal).data)
     session = arguments.session or _session_name(Path(arguments.file).stem, digest.hexdigest()[:6])
-    async with _gateway(arguments, session, rate, recording.channels) as gateway:
+    fitting = fit_to_preset(whole, arguments.preset, arguments)
+    try:
+        await _send(arguments, session, fitting, rate)
+    except ServiceError as error:
+        if error.code != "settings_differ" or fitting.channels == whole.channels:
+            raise
+        # The first release began its sessions with every channel.
+        await _send(arguments, session, whole, rate)
+
+
+async def _send(arguments: argparse.Namespace, session: str, recording: Recording, rate: float) -> None:
+    signal = recording.signal
+    # A clock that was never set, as in many EDF files, is no time to report.
+    start_time = recording.start_time if (recording.start_time or 0) > 0 else None
+    units = [unit[:MAX_UNIT_LENGTH] for unit in recording.units] if any(recording.units) else None
+    async with _gateway(
+        arguments, session, rate, recording.channels, kinds=recording.kinds, units=units
+    ) as gateway:
         if resumed := gateway.next_index:
+            if arguments.session:
+                await _compare(gateway, session, signal[:resumed], start_time)
             _say(f"{session} holds {resumed} samples already; going on from there")
-        # A clock that was never set, as in many EDF files, is no time to report.
-        has_time = recording.start_time is not None and recording.start_time > 0
-        start_time = (recording.start_time or 0) + resumed / rate if has_time else None
+        resumed_at = None if start_time is None else start_time + resumed / rate
         with progress_bar("Streaming") as progress:
-            await play(gateway, signal[resumed:], rate, arguments.speed, start_time, progress)
+            await play(gateway, signal[resumed:], rate, arguments.speed, resumed_at, progress)
     _report(arguments, session, gateway)
+
+
+async def _compare(
+    gateway: Gateway, session: str, signal: NDArray[np.floating], start_time: float | None
+) -> None:
+    """Sending the stored part again makes the service check that the session is this file's."""
+    try:
+        await gateway.send(signal, index=0, time=start_time)
+    except ServiceError as error:
+        if error.code != "samples_differ":
+            raise
+        cause = str(error).partition(", so this")[0]
+        message = (
+            f"samples_differ: session {session!r} holds another recording ({cause}); choose another --session"
+        )
+        raise ServiceError(error.code, message) from None
 
 
 async def _stream_lsl(arguments: argparse.Namespace) -> None:
@@ -76,8 +124,11 @@ async def _stream_lsl(arguments: argparse.Namespace) -> None:
     _report(arguments, session, gateway)
 
 
-def _gateway(arguments: argparse.Namespace, session: str, rate: float, channels: Sequence[str]) -> Gateway:
+def _gateway(
+    arguments: argparse.Namespace, session: str, rate: float, channels: Sequence[str], **facts: Any
+) -> Gateway:
     require_service(arguments.url)
+    tags: dict[str, Any] = {"tags": dict(arguments.tag)} if arguments.tag else {}
     return Gateway(
         arguments.url,
         session,
@@ -86,7 +137,7 @@ def _gateway(arguments: argparse.Namespace, session: str, rate: float, channels:
         token=arguments.token,
         on_alarm=lambda alarm: print_event(alarm, arguments.json, rate),
         classifier=arguments.classifier,
-        **monitor_options(arguments),
+        **monitor_options(arguments) | facts | tags,
     )
 
 

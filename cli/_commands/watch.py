@@ -10,6 +10,11 @@ from .._output.event_lines import print_event
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--session", metavar="ID", help="only this session's events")
+    parser.add_argument("--prefix", metavar="TEXT", help="only sessions whose ids start with this")
+    parser.add_argument(
+        "--type", action="append", default=[], help="only these events, such as alarm,session"
+    )
+    parser.add_argument("--severity", choices=["major", "minor"], help="only these alarms")
     parser.add_argument("--after", metavar="ID", help="resume after this event id; 0 for all that are kept")
     add_service_arguments(parser)
 
@@ -20,7 +25,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 async def _watch(arguments: argparse.Namespace) -> None:
+    filters = {"prefix": arguments.prefix, "types": arguments.type, "severity": arguments.severity}
     async for event in subscribe(
-        arguments.url, arguments.session, token=arguments.token, after=arguments.after
+        arguments.url, arguments.session, token=arguments.token, after=arguments.after, **filters
     ):
         print_event(event, arguments.json)

@@ -16,6 +16,7 @@ from .._errors import Refusal
 from .._logs import Outage
 from .._store import Store
 from .._store.events import Event
+from .interest import Interest, completed_body
 
 logger = logging.getLogger("hinkley.events")
 
@@ -56,8 +57,8 @@ class Hub:
             raise Refusal("unavailable", "Redis is unavailable; try again") from None
 
     @contextlib.contextmanager
-    def subscribe(self, session: str | None, prefix: str, after: str | None) -> Iterator["Subscription"]:
-        subscription = Subscription(self, session, prefix, after)
+    def subscribe(self, interest: Interest, after: str | None) -> Iterator["Subscription"]:
+        subscription, session = Subscription(self, interest, after), interest.session
         self._subscriptions[session].add(subscription)
         try:
             yield subscription
@@ -115,10 +116,9 @@ class Hub:
 
 
 class Subscription:
-    def __init__(self, hub: Hub, session: str | None, prefix: str, after: str | None) -> None:
+    def __init__(self, hub: Hub, interest: Interest, after: str | None) -> None:
         self._hub = hub
-        self._session = session
-        self._prefix = prefix
+        self._session, self.wants = interest.session, interest.includes
         self._after = after
         self._live_from = list(hub.positions)
         self._positions = list(hub.positions) if after is None else _parse_id(after, len(hub.positions))
@@ -188,12 +188,9 @@ class Subscription:
     def follows(self, partition: int) -> bool:
         return self._session is None or self._hub.store.layout.partition_of(self._session) == partition
 
-    def wants(self, event: Event) -> bool:
-        return self._session in (None, event.session) and event.session.startswith(self._prefix)
-
     def _deliver(self, event: Event) -> Delivery:
         self._positions[event.partition] = event.number
-        return Delivery(self._id(), event.body)
+        return Delivery(self._id(), completed_body(event.body))
 
     def _id(self) -> str:
         return _ID_VERSION + ".".join(map(str, self._positions))

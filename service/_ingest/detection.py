@@ -1,5 +1,6 @@
 """Turns a session's frames into writes: samples, statistics, alarms, times and checkpoints. No I/O."""
 
+import json
 import random
 from typing import Any
 
@@ -7,34 +8,58 @@ from ...client._messages import Frame
 from ...detectors import Alarm
 from .._records import event_json
 from .._store.appends import Write
-from .._timeline.clock import Anchor
+from .._timeline.changes import Change, long_gap
+from .layout_hint import layout_hint
 from .opening import Opened
+from .replay import apply_change
+from .timekeeper import News, Timekeeper
 
 _CHECKPOINT_SECONDS = 30
+_FRAMES_CHECKED_FOR_LAYOUT = 5
 
 
 class Detection:
     def __init__(self, opened: Opened) -> None:
-        self._session, _, self._monitor, self._clock = opened
-        self._buffer = self._session.buffering.buffer
-        self.next_index = self._session.next_index
+        session, _, self._monitor, clock = opened
+        self._session, self._buffer, self._long_gap = (
+            session,
+            session.buffering.buffer,
+            long_gap(session.sample_rate),
+        )
+        self.next_index = session.next_index
+        self.timekeeper = Timekeeper(session, clock)
+        #: A sensitivity to apply from the next frame on, as the session's record gives it.
+        self.wanted = session.notes.wanted
+        self._sensitivity = session.notes.sensitivity
+        self._left_out: object = None
+        self._told_left_out = session.left_out
+        self._layout_checks = _FRAMES_CHECKED_FOR_LAYOUT
         # A gateway that keeps dropping early must not let its replay grow, so the first frame checkpoints.
         self._next_checkpoint = self._checkpointed = self.next_index
-        self._anchor: Anchor | None = None
-        self._has_warned = self._clock.rate_is_off
 
-    def write_for(self, frame: Frame) -> Write:
+    def write_for(self, frame: Frame, is_binary: bool = True) -> Write:
         """The frame starts at `next_index`, or after a gap."""
-        monitor, end = self._monitor, frame.first + len(frame.samples)
-        alarms = monitor.skip(frame.first - self.next_index) if frame.first > self.next_index else []
+        monitor, first, end = self._monitor, frame.first, frame.first + len(frame.samples)
+        write = Write(self.next_index, end, frame.samples.tobytes())
+        alarms = monitor.skip(first - self.next_index) if first > self.next_index else []
+        news = self.timekeeper.date(first, end)
+        if first - self.next_index >= self._long_gap:
+            (news := news or News()).changes.append(Change(first, "gap", self.next_index, first))
+        if (wanted := self.wanted) is not None:
+            self.wanted, write.extras["granted"] = None, wanted
+            self._note_sensitivity(first, float(wanted), news := news or News())
+        for change in news.changes if news else ():
+            apply_change(monitor, change)
         alarms += monitor.update(frame.samples)
-        write = Write(self.next_index, end, frame.samples.tobytes(), monitor.statistics.tobytes())
-        if self._anchor is not None and self._anchor.sample < end:
-            write.extras = self._keep_time(self._anchor)
-            self._anchor = None
+        write.statistics = monitor.statistics.tobytes()
+        if monitor.left_out is not self._left_out:
+            self._note_left_out(news := news or News())
+        if self._layout_checks and is_binary:
+            self._check_layout(write.rows, news := news or News())
+        if news:
+            write.extras |= _extras(news)
         if alarms:
-            described = [{"index": alarm.index, "body": self._describe(alarm)} for alarm in alarms]
-            write.extras["alarms"] = described
+            write.extras["alarms"] = [{"index": each.index, "body": self._describe(each)} for each in alarms]
         if (full_until := end - end % self._buffer) > self.next_index:
             write.extras["seal"] = full_until
         if end >= self._next_checkpoint:
@@ -52,27 +77,50 @@ class Detection:
             write.checkpoint = self._monitor.to_bytes()
         return write if write.checkpoint or close else None
 
-    def note_time(self, index: int, device_time: float) -> None:
-        self._anchor = Anchor(index, device_time)
-
-    def _keep_time(self, anchor: Anchor) -> dict[str, Any]:
-        if not self._clock.observe(anchor):
-            return {}
-        # As text, since Redis's JSON decoder would round the digits.
-        extras: dict[str, Any] = {"anchor": {"index": anchor.sample, "time": repr(anchor.time)}}
-        if (measured := self._clock.measured_rate) is not None:
-            extras["measured_rate"] = repr(measured)
-        if self._clock.rate_is_off and not self._has_warned:
-            self._has_warned = True
-            declared = self._session.sample_rate
-            message = f"the session declared {declared:g} Hz, but its device times show {measured:.4g} Hz"
-            extras["warning"] = event_json(
-                "warning", self._session.id, code="rate_differs", message=message, measured_rate=measured
+    def _note_sensitivity(self, first: int, sensitivity: float, news: News) -> None:
+        if sensitivity != self._sensitivity:
+            news.changes.append(Change(first, "sensitivity", self._sensitivity, sensitivity))
+            news.fields["sensitivity"], self._sensitivity = repr(sensitivity), sensitivity
+            news.events.append(
+                event_json("sensitivity", self._session.id, index=first, sensitivity=sensitivity)
             )
-        return extras
+
+    def _note_left_out(self, news: News) -> None:
+        self._left_out = self._monitor.left_out
+        reasons = {str(name): reason for name, reason in self._monitor.left_out.items()}
+        if names := [name for name in reasons if name not in self._told_left_out]:
+            message = "; ".join(f"channel {name!r} is left out: {reasons[name]}" for name in names[:8])
+            message += f"; and {len(names) - 8} more" if len(names) > 8 else ""
+            news.warn(self._session, "channels_left_out", message, channels=names)
+        if reasons != self._told_left_out:
+            news.fields["left_out"], self._told_left_out = json.dumps(reasons), reasons
+
+    def _check_layout(self, rows: bytes, news: News) -> None:
+        self._layout_checks -= 1
+        if hint := layout_hint(rows):
+            self._layout_checks = 0
+            news.warn(self._session, "odd_values", hint)
 
     def _describe(self, alarm: Alarm) -> str:
-        fields = alarm.to_dict()
-        if (raised := self._clock.time_at(alarm.index)) is not None:
-            fields |= {"time": raised, "onset_time": self._clock.time_at(alarm.onset)}
-        return event_json("alarm", self._session.id, **fields)
+        clock = self.timekeeper.clock
+        return event_json(
+            "alarm",
+            self._session.id,
+            **alarm.to_dict(),
+            key=f"{alarm.index}-{alarm.kind}",
+            time=clock.time_at(alarm.index),
+            onset_time=clock.time_at(alarm.onset),
+            time_source=clock.anchor_of(alarm.index).source,
+        )
+
+
+def _extras(news: News) -> dict[str, Any]:
+    """As `store_extras` in append.lua reads them."""
+    extras = {
+        "anchors": [{"index": each.sample, "fields": each.to_fields()} for each in news.anchors],
+        "changes": [{"index": each.sample, "text": each.to_text()} for each in news.changes],
+        "meta": [word for pair in news.fields.items() for word in pair],
+        "events": news.events + news.warnings,
+        "warnings": news.warnings,
+    }
+    return {name: value for name, value in extras.items() if value}

@@ -5,11 +5,14 @@ frame. So a small, whole binary frame goes straight to the application, and a sh
 out. Everything else, and so every protocol error, is left to uvicorn.
 """
 
+import asyncio
+import contextlib
+import select
 from collections.abc import Callable
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import apply_mask  # type: ignore[attr-defined]
+from websockets.frames import Frame, apply_mask  # type: ignore[attr-defined]
 
 #: The key of a connection's `FastFrames` in `scope["extensions"]`.
 FAST_FRAMES = "hinkley.fast_frames"
@@ -19,6 +22,7 @@ _FINAL, _MASKED = 0x80, 0x80
 _TEXT, _BINARY, _CONTROL = 0x1, 0x2, 0x8
 _EXTRA_LENGTH_BYTES = {126: 2, 127: 8}
 _MASK_BYTES = 4
+_PONG_SECONDS = 1.0
 
 
 class FastFrames(WebSocketsSansIOProtocol):
@@ -28,6 +32,7 @@ class FastFrames(WebSocketsSansIOProtocol):
         self._owed_to_parser = 0
         self._in_fragments = False
         self._takes_short_cuts = True
+        self._has_stirred = asyncio.Event()
         #: Set while the application waits for a message. If it returns False, the frame is queued as usual.
         self.take_at_once: Callable[[bytes], bool] | None = None
 
@@ -72,6 +77,34 @@ class FastFrames(WebSocketsSansIOProtocol):
             self.frames, self.curr_msg_data_type = [message], "bytes"
             self.send_receive_event_to_app()
         return payload + size
+
+    async def is_connected(self) -> bool:
+        """Whether the peer is still there. Its close may wait unread behind the message in hand."""
+        if self.queue.empty() and not (self.close_sent or self.transport.is_closing()):
+            self._has_stirred.clear()
+            self.conn.send_ping(b"")
+            self.transport.write(b"".join(self.conn.data_to_send()))
+            # A peer that is slow to answer gets the benefit of the doubt.
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._has_stirred.wait(), _PONG_SECONDS)
+        return not (self.close_sent or self.transport.is_closing() or self._has_hung_up())
+
+    def _has_hung_up(self) -> bool:
+        poller = select.poll()
+        poller.register(self.transport.get_extra_info("socket").fileno(), getattr(select, "POLLRDHUP", 0))
+        return bool(poller.poll(0))
+
+    def handle_pong(self, event: Frame) -> None:
+        self._has_stirred.set()
+        super().handle_pong(event)
+
+    def send_receive_event_to_app(self) -> None:
+        self._has_stirred.set()
+        super().send_receive_event_to_app()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._has_stirred.set()
+        super().connection_lost(exc)
 
     def send_at_once(self, text: bytes) -> bool:
         """False if the text is long, or the socket cannot take it now."""

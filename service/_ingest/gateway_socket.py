@@ -12,27 +12,39 @@ import json
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from ...client._messages import Clock, Close, Open, SampleRows, parse_binary, parse_rows, parse_text
+from ...client._messages import (
+    FIRST_INDEX,
+    Clock,
+    Close,
+    Frame,
+    Open,
+    SampleRows,
+    parse_binary,
+    parse_rows,
+    parse_text,
+)
+from .._bulk import SMALL_BYTES, loads
 from .._errors import Refusal
 from .._node import Node
 from .._sockets import close_with
+from .._timeline.alarms import every_alarm
 from .fast_frames import FAST_FRAMES
+from .layout_hint import layout_hint
 from .opening import open_session
 from .recorder import Recorder
 
 _OPEN_WITHIN_SECONDS = 60
-# Larger text is parsed in a thread.
-_INLINE_TEXT = 32 * 2**10
 
 
 async def serve_gateway(node: Node, socket: WebSocket, name: str) -> None:
     request = await _await_open(node, socket)
-    recorder = Recorder(node, await open_session(node, name, request))
+    is_connected = socket.scope["extensions"][FAST_FRAMES].is_connected
+    recorder = Recorder(node, await open_session(node, name, request, is_connected))
     stored_until = recorder.replies.stored_until
     await socket.send_text(json.dumps({"type": "ready", "next_index": stored_until}))
     if request.alarms_from is not None:
-        async for alarm in node.store.sessions.every_alarm(name, request.alarms_from, stored_until):
-            await socket.send_text(alarm)
+        async for alarm in every_alarm(node.store, name, request.alarms_from, stored_until):
+            await socket.send_text(json.dumps(alarm))
     replier = asyncio.create_task(_reply(socket, recorder))
     try:
         with node.on_shutdown(recorder.stop):
@@ -73,12 +85,18 @@ async def _listen(node: Node, socket: WebSocket, recorder: Recorder) -> None:
         try:
             if (payload := received.get("bytes")) is not None:
                 _check_size(node, payload)
-                await recorder.take(parse_binary(payload, recorder.width))
+                await recorder.take(_parse_binary(payload, recorder.width), is_binary=True)
                 continue
             _check_size(node, text := received["text"])
-            match parse_text(text) if len(text) < _INLINE_TEXT else await asyncio.to_thread(parse_text, text):
+            is_small = len(text) < SMALL_BYTES
+            match parse_text(text) if is_small else await asyncio.to_thread(parse_text, text, loads):
                 case SampleRows(index=index, data=rows, time=device_time):
-                    await recorder.take(parse_rows(index, rows, recorder.width), device_time)
+                    shape = (index or 0, rows, recorder.width)
+                    frame = parse_rows(*shape) if is_small else await asyncio.to_thread(parse_rows, *shape)
+                    if index is None and device_time is not None:
+                        await recorder.take_by_time(frame.samples, device_time)
+                    else:
+                        await recorder.take(frame, device_time)
                 case Clock(index=index, time=device_time):
                     recorder.note_time(index, device_time)
                 case Close():
@@ -88,7 +106,18 @@ async def _listen(node: Node, socket: WebSocket, recorder: Recorder) -> None:
         except ValueError as error:
             await recorder.refuse(Refusal("bad_frame", str(error)))
         except Refusal as refusal:
+            if refusal.retryable or refusal.code == "not_found":
+                # Going on would leave a gap in place of a frame that is not at fault.
+                return recorder.stop(refusal)
             await recorder.refuse(refusal)
+
+
+def _parse_binary(payload: bytes, width: int) -> Frame:
+    try:
+        return parse_binary(payload, width)
+    except ValueError as error:
+        hint = layout_hint(payload[FIRST_INDEX.size :])
+        raise ValueError(f"{error}; {hint}" if hint else str(error)) from None
 
 
 def _check_size(node: Node, frame: bytes | str) -> None:

@@ -1,8 +1,10 @@
 """Checks a gateway's settings, takes over its session, and rebuilds the detectors' state."""
 
 import asyncio
+import json
 import logging
 import secrets
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from ...client._messages import MonitorSettings, SessionRequest
@@ -12,8 +14,9 @@ from .._errors import Refusal
 from .._node import Node
 from .._records import Buffering, Session, SessionSettings
 from .._settings import Settings
-from .._store.samples import Run
+from .._timeline.changes import sensitivity_at
 from .._timeline.clock import RECENT_ANCHORS, DeviceClock
+from .replay import Replay
 
 logger = logging.getLogger("hinkley.ingest")
 
@@ -33,7 +36,12 @@ class Opened(NamedTuple):
     clock: DeviceClock
 
 
-async def open_session(node: Node, name: str, request: SessionRequest | None) -> Opened:
+async def open_session(
+    node: Node,
+    name: str,
+    request: SessionRequest | None,
+    is_connected: Callable[[], Awaitable[bool]] | None = None,
+) -> Opened:
     """Without a request, the session must exist. A refused request leaves the current writer alone."""
     await node.wait_until_started()
     sessions, writer = node.store.sessions, secrets.token_hex(8)
@@ -41,25 +49,46 @@ async def open_session(node: Node, name: str, request: SessionRequest | None) ->
         known = await (sessions.find(name) if request else sessions.get(name))
         settings = await _agree_on_settings(node, request, known)
         monitor = _new_monitor(settings)
-        model = (
-            await fitting_model(node, request.classifier, settings)
-            if request and request.classifier
-            else None
-        )
+        classifier = _new_classifier(request, known)
+        model = await fitting_model(node, classifier, settings) if classifier else ""
+        details = _new_details(request, known)
+        if known and is_connected:
+            # An `open` may be read long after its gateway has given up and connected again. Whoever takes
+            # the session after this look makes the claim fail, and so causes another look.
+            if not await is_connected():
+                raise Refusal("superseded", "the connection closed before the session was opened")
+            details["replaces"] = known.notes.writer
         buffering = _plan_buffers(settings, node.settings.buffer_seconds)
         claim = await sessions.claim(
-            name, writer, known, settings, buffering, monitor.detectors, monitor.statistics_step
+            name, writer, known, settings, buffering, monitor.detectors, monitor.statistics_step, details
         )
         if claim is not None:
             break
     else:
-        raise Refusal("unavailable", "the session is being created and deleted at the same time")
+        raise Refusal("unavailable", "the session is being opened or deleted by others at the same time")
     session = claim.session
-    if request and request.classifier and model:
-        await node.store.classifiers.attach(session, request.classifier, model)
+    if classifier:
+        await node.store.classifiers.attach(session, classifier, model, for_gateway=True)
     end = session.next_index
     clock = await node.store.samples.clock(session, end, end, RECENT_ANCHORS)
     return Opened(session, writer, await _restore(node, session, monitor, claim.checkpoint), clock)
+
+
+def _new_classifier(request: SessionRequest | None, known: Session | None) -> str | None:
+    """A gateway repeats its `open` at each reconnection, which must not undo what was changed meanwhile."""
+    asked = request.classifier if request else None
+    return None if known and asked == (known.notes.asked_classifier or known.classifier) else asked
+
+
+def _new_details(request: SessionRequest | None, known: Session | None) -> dict[str, str]:
+    details = {}
+    if request and request.units is not None:
+        details["units"] = json.dumps(request.units)
+    if request and request.tags is not None:
+        tags = json.dumps(request.tags, sort_keys=True)
+        if not known or tags != known.notes.asked_tags:
+            details |= {"tags": tags, "asked_tags": tags}
+    return details
 
 
 async def fitting_model(node: Node, classifier: str, settings: SessionSettings) -> str:
@@ -87,11 +116,20 @@ async def _agree_on_settings(
     # A gateway that resumes may leave options out.
     for field in MonitorSettings.model_fields:
         stored, asked = getattr(known.settings, field), getattr(wanted, field)
-        if field in request.model_fields_set and asked != stored:
+        # The sensitivity may have been changed since; older sessions have no kinds.
+        is_fine = (field, asked) == ("sensitivity", known.notes.first_sensitivity) or (field, stored) == (
+            "kinds",
+            None,
+        )
+        if field in request.model_fields_set and asked != stored and not is_fine:
             raise Refusal(
                 "settings_differ",
                 f"session {known.id!r} has {field} {stored!r}, not {asked!r}; use another id, or delete it",
             )
+    if request.units is not None and known.units not in (None, request.units):
+        raise Refusal(
+            "settings_differ", f"session {known.id!r} has units {known.units!r}; use another id, or delete it"
+        )
     return known.settings
 
 
@@ -131,13 +169,12 @@ async def _restore(node: Node, session: Session, monitor: Monitor, checkpoint: b
         except ValueError as error:
             logger.warning("checkpoint unusable", extra={"session": session.id, "cause": str(error)})
             monitor.skip(max(0, session.next_index - round(_MAX_REPLAY_SECONDS * session.sample_rate)))
-    async for run in node.store.samples.runs(session, monitor.next_index, session.next_index):
-        await asyncio.to_thread(_replay, monitor, run)
-    if monitor.next_index < session.next_index:
-        await asyncio.to_thread(monitor.skip, session.next_index - monitor.next_index)
+    start, end = monitor.next_index, session.next_index
+    changes = await node.store.details.changes(session.id, start) if start < end else []
+    monitor.set_sensitivity(sensitivity_at(changes, start, session.notes.sensitivity))
+    replay = Replay(monitor, changes)
+    async for run in node.store.samples.runs(session, start, end):
+        await asyncio.to_thread(replay.feed, run)
+    if monitor.next_index < end:
+        await asyncio.to_thread(replay.skip_to, end)
     return monitor
-
-
-def _replay(monitor: Monitor, run: Run) -> None:
-    monitor.skip(run.first - monitor.next_index)
-    monitor.update(run.samples)

@@ -4,16 +4,19 @@ import math
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError, WrapValidator
 
 from ..._core.option_models import Name
-from ...client._messages import Frame, Index, describe_problems, parse_rows
+from ...client._messages import Frame, Index, describe_problems, in_pieces, parse_rows
 
 _AXES = ("x", "y", "z")
 _NANOSECONDS = 10**9
 _MAX_MESSAGE_SECONDS = 120
 # Between two readings further apart than this, or than three samples, nothing is made up.
 _MAX_BRIDGED_SECONDS = 0.25
+# Samples wait for a sensor whose readings are up to this far behind the others'.
+MAX_LAG_SECONDS = 5
 
 
 class Reading(BaseModel):
@@ -27,7 +30,7 @@ class Push(BaseModel):
 
     message_id: Index = Field(alias="messageId")
     session_id: Name = Field(alias="sessionId")
-    payload: list[Reading] = Field(max_length=100_000)
+    payload: Annotated[list[Reading], WrapValidator(in_pieces)] = Field(max_length=100_000)
 
 
 class _Axes(BaseModel):
@@ -73,6 +76,10 @@ class Tracks(BaseModel):
     def last(self) -> int:
         return max(track.times[-1] for track in self.sensors.values())
 
+    @property
+    def seconds(self) -> float:
+        return (self.last - self.first) / _NANOSECONDS
+
     def rate(self) -> float:
         """That of the fastest sensor, in whole hertz."""
         spans = [(len(t.times) - 1, t.times[-1] - t.times[0]) for t in self.sensors.values()]
@@ -94,26 +101,79 @@ def index_at(nanoseconds: int, origin: int, rate: float) -> float:
     return (nanoseconds - origin) * rate / _NANOSECONDS
 
 
-def resample(previous: Tracks | None, current: Tracks, sensors: list[str], origin: int, rate: float) -> Frame:
-    """Interpolate linearly, from the end of the previous message as far as this one's sensors all reach."""
-    bridge = max(_MAX_BRIDGED_SECONDS * rate, 3)
-    ends = [index_at(track.times[-1], origin, rate) for track in current.sensors.values()]
-    end = math.floor(min(each for each in ends if each >= max(ends) - bridge) + 1e-3) + 1
-    grid = np.arange(max(0, math.floor(index_at(current.first, origin, rate) - 2 * bridge)), max(0, end))
-    rows = np.full((len(grid), len(_AXES) * len(sensors)), np.nan)
-    for number, sensor in enumerate(sensors):
-        tracks = [each.sensors[sensor] for each in (previous, current) if each and sensor in each.sensors]
-        if not tracks:
-            continue
-        places = np.array([index_at(time, origin, rate) for track in tracks for time in track.times])
-        places, order = np.unique(places.round(3), return_index=True)
-        values = np.array([row for track in tracks for row in track.rows], float)[order]
-        padded = np.r_[-np.inf, places, np.inf]
-        around = padded[np.searchsorted(padded, grid)] - padded[np.searchsorted(padded, grid, "right") - 1]
-        for axis, column in enumerate(values.T):
-            rows[:, number * len(_AXES) + axis] = np.where(
-                around <= bridge, np.interp(grid, places, column), np.nan
+class Resampler:
+    """Takes messages in order, and gives the rows that all their sensors have reached."""
+
+    def __init__(self, sensors: list[str], origin: int, rate: float, done: int) -> None:
+        self._sensors, self._origin, self._rate = sensors, origin, rate
+        self._bridge = max(_MAX_BRIDGED_SECONDS * rate, 3)
+        #: Rows below this have been given.
+        self.done = done
+        # For each sensor: its readings' places on the grid, in order, beside their values.
+        self._readings: dict[str, NDArray[np.float64]] = {}
+
+    def remember(self, tracks: Tracks) -> None:
+        for sensor, track in tracks.sensors.items():
+            places = np.round([index_at(time, self._origin, self._rate) for time in track.times], 3)
+            table = np.c_[places, np.array(track.rows, float)]
+            table = np.vstack([self._readings.get(sensor, table[:0]), table])
+            self._readings[sensor] = table[np.unique(table[:, 0], return_index=True)[1]]
+
+    def add(self, tracks: Tracks) -> list[Frame]:
+        begins = index_at(tracks.first, self._origin, self._rate)
+        # After a long pause nothing more will come for the time before it.
+        frames = self.flush() if begins > max(self._ends(), default=0) + MAX_LAG_SECONDS * self._rate else []
+        self.remember(tracks)
+        ends = self._ends()
+        return frames + self._rows_until(
+            min(e for e in ends if e >= max(ends) - MAX_LAG_SECONDS * self._rate)
+        )
+
+    def flush(self) -> list[Frame]:
+        """Stop waiting for the sensors that lag."""
+        frames = self._rows_until(max(self._ends(), default=0))
+        self._readings.clear()
+        return frames
+
+    @property
+    def has_tail(self) -> bool:
+        return max(self._ends(), default=0) > self.done
+
+    def needs(self, tracks: Tracks) -> bool:
+        return index_at(tracks.last, self._origin, self._rate) >= self.done - 1 - self._bridge
+
+    def late_sensors(self, tracks: Tracks) -> list[str]:
+        """Those with readings for rows that have been given already."""
+        firsts = {
+            name: index_at(each.times[0], self._origin, self._rate) for name, each in tracks.sensors.items()
+        }
+        return [name for name, place in firsts.items() if 0 <= place < self.done - 2]
+
+    def _ends(self) -> list[int]:
+        return [math.floor(table[-1, 0] + 1e-3) + 1 for table in self._readings.values()]
+
+    def _rows_until(self, end: int) -> list[Frame]:
+        begins = min((math.floor(table[0, 0]) for table in self._readings.values()), default=end)
+        grid = np.arange(max(self.done, begins), end)
+        rows = np.full((len(grid), len(self._sensors), len(_AXES)), np.nan)
+        for sensor, table in self._readings.items():
+            places = table[:, 0]
+            padded = np.r_[-np.inf, places, np.inf]
+            around = (
+                padded[np.searchsorted(padded, grid)] - padded[np.searchsorted(padded, grid, "right") - 1]
             )
-    # Leading empty rows are a gap, not samples.
-    skipped = int(np.isfinite(rows).any(axis=1).argmax()) if len(grid) else 0
-    return parse_rows(int(grid[skipped]) if len(grid) else 0, rows[skipped:], rows.shape[1])
+            columns = [np.interp(grid, places, column) for column in table[:, 1:].T]
+            rows[around <= self._bridge, self._sensors.index(sensor)] = np.array(columns).T[
+                around <= self._bridge
+            ]
+        self.done = max(self.done, end)
+        kept = {
+            name: table[table[:, 0] >= self.done - 1 - self._bridge] for name, table in self._readings.items()
+        }
+        self._readings = {name: table for name, table in kept.items() if len(table)}
+        # Empty rows are a gap, not samples.
+        edges = np.flatnonzero(np.diff(np.r_[False, np.isfinite(rows).any(axis=(1, 2)), False]))
+        width = len(self._sensors) * len(_AXES)
+        return [
+            parse_rows(int(grid[a]), rows[a:b].reshape(-1, width), width) for a, b in edges.reshape(-1, 2)
+        ]

@@ -5,12 +5,13 @@ import contextlib
 import logging
 import time
 
+from ...client._messages import Frame
 from .._errors import Refusal
 from .._node import Node
-from .._records import Session
+from .._records import Session, event_json
 from .._store.inbox import Contents, Held
 from .opening import open_session
-from .phone_readings import Tracks, index_at, resample, sensor_names
+from .phone_readings import MAX_LAG_SECONDS, Resampler, Tracks, index_at, sensor_names
 from .recorder import Recorder
 
 logger = logging.getLogger("hinkley.ingest")
@@ -24,7 +25,9 @@ async def receive(node: Node, session: Session, number: int, tracks: Tracks) -> 
         ahead = index_at(tracks.first, origin, session.sample_rate) - session.next_index
         if ahead / session.sample_rate > node.settings.max_gap_seconds:
             raise Refusal("over_limit", f"message {number} leaves too long a gap (--max-gap-seconds)")
-    if not await node.store.inbox.hold(session.id, number, tracks.model_dump_json(), _PATIENCE_SECONDS):
+    if not await node.store.inbox.hold(
+        session.id, number, await asyncio.to_thread(tracks.model_dump_json), _PATIENCE_SECONDS
+    ):
         return await _check_was_stored(node, session, number, tracks, origin)
     # The message is safe now; whatever stops its release here, `release_overdue` makes up for.
     with contextlib.suppress(Refusal):
@@ -36,7 +39,8 @@ async def release_overdue(node: Node) -> None:
         await asyncio.sleep(1)
         with contextlib.suppress(Refusal):
             for name in await node.store.inbox.take_overdue():
-                await _release(node, name)
+                with contextlib.suppress(Refusal):
+                    await _release(node, name)
 
 
 async def _check_was_stored(
@@ -51,12 +55,34 @@ async def _check_was_stored(
         )
 
 
+async def warn_of_lost_readings(node: Node, session: Session, cause: str) -> None:
+    """Once for a session. The app would not show it, so it goes to the log and to subscribers."""
+    if not session.notes.warned_of_readings:
+        session.notes.warned_of_readings = True
+        logger.warning("phone readings dropped", extra={"session": session.id, "cause": cause})
+        event = event_json("warning", session.id, code="readings_dropped", message=cause)
+        await node.store.details.amend(session, {"warned_of_readings": "1"}, event)
+
+
 async def _release(node: Node, name: str) -> None:
     async with node.turn_at(name):
         contents = await node.store.inbox.contents(name)
-        if due := _due(contents):
-            await _record(node, name, contents, due)
-        await node.store.inbox.release(name, due[-1].number if due else contents.released)
+        due = _due(contents)
+        in_turn = [held for held in contents.messages if held.number <= contents.released] + due
+        messages = await asyncio.to_thread(_parsed, in_turn)
+        last = due[-1].number if due else contents.released
+        keep_from, has_tail = last, False
+        if messages:
+            # Readings that lag come with the next message, so the wait must outlast one.
+            patience = max(_PATIENCE_SECONDS, 2 * messages[max(messages)].seconds)
+            has_stopped = time.time() >= max(held.arrived_at for held in contents.messages) + patience
+            keep_from, has_tail = await _record(node, name, contents, messages, has_stopped)
+        await node.store.inbox.release(name, last, keep_from, has_tail)
+
+
+def _parsed(messages: list[Held]) -> dict[int, Tracks]:
+    every = {held.number: Tracks.model_validate_json(held.message) for held in messages}
+    return {number: tracks for number, tracks in every.items() if tracks.sensors}
 
 
 def _due(contents: Contents) -> list[Held]:
@@ -72,23 +98,42 @@ def _due(contents: Contents) -> list[Held]:
     return due
 
 
-async def _record(node: Node, name: str, contents: Contents, due: list[Held]) -> None:
-    """Doing this twice is harmless: a message always gives the same indices, and duplicates are ignored."""
-    opened = await open_session(node, name, None)
-    recorder, session = Recorder(node, opened), opened.session
-    sensors, rate, origin = sensor_names(session.channels), session.sample_rate, contents.origin
-    before = [held for held in contents.messages if held.number == contents.released]
-    previous = Tracks.model_validate_json(before[0].message) if before else None
-    for held in due:
-        if not (current := Tracks.model_validate_json(held.message)).sensors:
+async def _record(
+    node: Node, name: str, contents: Contents, messages: dict[int, Tracks], has_stopped: bool
+) -> tuple[int, bool]:
+    """Returns the first message that is still needed, and whether some of its readings still wait.
+
+    Doing this twice is harmless: a reading always has the same place, and stored rows are not given again.
+    """
+    session = await node.store.sessions.get(name)
+    first = messages[min(messages)].first
+    origin = await node.store.inbox.set_origin(name, first) if contents.origin is None else contents.origin
+    resampler = Resampler(sensor_names(session.channels), origin, session.sample_rate, session.next_index)
+    frames: list[Frame] = []
+    for number, tracks in messages.items():
+        if number <= contents.released:
+            await asyncio.to_thread(resampler.remember, tracks)
             continue
-        origin = await node.store.inbox.set_origin(name, current.first) if origin is None else origin
-        frame = await asyncio.to_thread(resample, previous, current, sensors, origin, rate)
+        if late := resampler.late_sensors(tracks):
+            cause = f"readings of {', '.join(late)} came over {MAX_LAG_SECONDS} s behind, and are not stored"
+            await warn_of_lost_readings(node, session, cause)
+        frames += await asyncio.to_thread(resampler.add, tracks)
+    frames += resampler.flush() if has_stopped else []
+    if frames:
+        await _store(node, name, frames, origin)
+    needed = (number for number, tracks in messages.items() if resampler.needs(tracks))
+    return min(needed, default=max(messages)), resampler.has_tail
+
+
+async def _store(node: Node, name: str, frames: list[Frame], origin: int) -> None:
+    opened = await open_session(node, name, None)
+    recorder = Recorder(node, opened)
+    for frame in frames:
         try:
-            await recorder.take(frame, origin / 1e9 + frame.first / rate)
+            recorder.note_time(frame.first, origin / 1e9 + frame.first / opened.session.sample_rate)
+            await recorder.take_unchecked(frame)
         except Refusal as refusal:
-            logger.warning("phone message dropped", extra={"session": name, "cause": str(refusal)})
-        previous = current
+            await warn_of_lost_readings(node, opened.session, str(refusal))
     await recorder.finish()
     if recorder.replies.failure is not None:
         raise recorder.replies.failure

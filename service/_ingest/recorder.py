@@ -1,19 +1,23 @@
 """Takes one session's frames to the store, holding the gateway back while the store is behind."""
 
 import asyncio
+import contextlib
 import time
 from collections import deque
 from collections.abc import Callable
+from weakref import WeakValueDictionary
 
-from ...client._messages import Frame, parse_binary
+from ...client._messages import Frame, Samples, parse_binary
 from .. import _metrics
 from .._errors import Refusal
 from .._node import Node
 from .._store.appends import Write
 from .._store.samples import entry_rows
+from .._timeline.clock import Anchor
 from .detection import Detection
 from .opening import Opened
 from .replies import Replies
+from .resends import check_resend, find_resend
 
 # Past these a connection is not read, so a slow Redis holds gateways back instead of filling memory.
 _MAX_UNSTORED_WRITES = 64
@@ -21,10 +25,19 @@ _MAX_UNSTORED_BYTES = 512 * 2**10
 # Larger work goes to a thread; for smaller work the hand-over would cost more than it frees.
 _INLINE_VALUES = 2000
 
+_RECORDERS: WeakValueDictionary[str, "Recorder"] = WeakValueDictionary()
+
+
+async def tell_recorder(session: str) -> None:
+    """Of a new sensitivity, if the gateway is on this node. Another node learns it with its next write."""
+    if recorder := _RECORDERS.get(session):
+        await recorder.look_up_sensitivity()
+
 
 class Recorder:
     def __init__(self, node: Node, opened: Opened) -> None:
         session = opened.session
+        self._store, self._name = node.store, session.id
         self.width = len(session.channels)
         self.replies = Replies(session.next_index)
         self._detection = Detection(opened)
@@ -36,20 +49,54 @@ class Recorder:
         self._has_outcome, self._has_news = asyncio.Event(), asyncio.Event()
         self._send_at_once: Callable[[bytes], bool] | None = None
         self._is_closing = False
+        self._looking_up = asyncio.Lock()
+        self._lookup: asyncio.Task[None] | None = None
+        _RECORDERS[session.id] = self
 
-    async def take(self, frame: Frame, device_time: float | None = None) -> None:
+    async def take(self, frame: Frame, device_time: float | None = None, *, is_binary: bool = False) -> None:
+        """Store what is new of the frame. The rest must be what is stored."""
+        timekeeper = self._detection.timekeeper
+        if device_time is not None:
+            self.note_time(frame.first, device_time)
+        try:
+            if frame.first < self._detection.next_index and len(frame.samples) and await self._is_in_step():
+                await check_resend(self._store, self._name, frame, timekeeper.stamp)
+            await self.take_unchecked(frame, is_binary=is_binary)
+        except Refusal:
+            timekeeper.stamp = None
+            raise
+
+    async def take_by_time(self, samples: Samples, device_time: float) -> int:
+        """For a frame with no index. Returns the one that it got."""
+        timekeeper, end = self._detection.timekeeper, self._detection.next_index
+        first: int | None = end
+        if len(samples) and (cadence := timekeeper.cadence(end)):
+            first = cadence.place(device_time, timekeeper.clock.rate)
+            if first is None and await self._is_in_step():
+                is_correction = cadence.is_correction(device_time)
+                first = await find_resend(self._store, self._name, samples, device_time, is_correction)
+        first = end if first is None or first - end > self._max_gap else first
+        if len(samples) and first + len(samples) > end:
+            timekeeper.placed(Anchor(first, device_time), len(samples))
+            self.note_time(first, device_time)
+        await self.take_unchecked(Frame(first, samples))
+        return first
+
+    async def take_unchecked(self, frame: Frame, *, is_binary: bool = False) -> None:
+        """Store what is new of the frame, and ignore the rest."""
         arrived, detection = time.monotonic(), self._detection
         first, samples = frame
         if first - detection.next_index > self._max_gap:
+            hint = "; a binary frame starts with its index as a little-endian uint64" if first > 2**40 else ""
             raise Refusal(
                 "over_limit",
                 f"index {first} leaves a gap after {detection.next_index} that is longer than "
-                f"{self._max_gap} samples (--max-gap-seconds)",
+                f"{self._max_gap} samples (--max-gap-seconds){hint if is_binary else ''}",
             )
-        if device_time is not None:
-            self.note_time(first, device_time)
         duplicates, rows = max(0, detection.next_index - first), entry_rows(self.width)
         if duplicates >= len(samples):
+            if (stamp := detection.timekeeper.stamp) and stamp.sample < detection.next_index:
+                detection.timekeeper.stamp = None
             return await self._when_settled(self.replies.acknowledge_again)
         for offset in range(duplicates, len(samples), rows):
             while self._is_full():
@@ -58,9 +105,9 @@ class Recorder:
                 return None
             piece = Frame(first + offset, samples[offset : offset + rows])
             if piece.samples.size > _INLINE_VALUES or piece.first > detection.next_index:
-                self._submit(await asyncio.to_thread(detection.write_for, piece), arrived)
+                self._submit(await asyncio.to_thread(detection.write_for, piece, is_binary), arrived)
             else:
-                self._submit(detection.write_for(piece), arrived)
+                self._submit(detection.write_for(piece, is_binary), arrived)
 
     def take_at_once(self, payload: bytes) -> bool:
         """The usual frame, small and in order, needs no waiting. Any other is left for `take`."""
@@ -77,7 +124,13 @@ class Recorder:
         return True
 
     def note_time(self, index: int, device_time: float) -> None:
-        self._detection.note_time(index, device_time)
+        self._detection.timekeeper.stamp = Anchor(index, device_time)
+
+    async def look_up_sensitivity(self) -> None:
+        # In turns, so that an older answer cannot overtake a newer. If it fails, the next write asks again.
+        async with self._looking_up:
+            with contextlib.suppress(Refusal):
+                self._detection.wanted = (await self._store.sessions.get(self._name)).notes.wanted
 
     async def refuse(self, refusal: Refusal) -> None:
         _metrics.REFUSALS.labels(refusal.code).inc()
@@ -125,8 +178,9 @@ class Recorder:
         messages = [alarm["body"] for alarm in extras.get("alarms", ())]
         if messages:
             _metrics.ALARMS.inc(len(messages))
-        if "warning" in extras:
-            messages.append(extras["warning"])
+        messages += extras.get("warnings", ())
+        if write.found_wanted and (self._lookup is None or self._lookup.done()):
+            self._lookup = asyncio.create_task(self.look_up_sensitivity())
         if write.rows:
             _metrics.tally.count_write(len(write.rows) // (4 * self.width), time.monotonic() - arrived)
         replies.stored(write.next_index if write.rows else None, messages, closes="close" in extras)
@@ -137,9 +191,14 @@ class Recorder:
         else:
             self._has_news.set()
 
-    async def _when_settled(self, step: Callable[[], None]) -> None:
+    async def _is_in_step(self) -> bool:
+        """Wait for the writes under way. False if one was lost."""
         while self.replies.under_way:
             await self._next_outcome()
+        return not self.replies.is_broken
+
+    async def _when_settled(self, step: Callable[[], None]) -> None:
+        await self._is_in_step()
         step()
         self._has_news.set()
         await asyncio.sleep(0)

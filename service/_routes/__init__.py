@@ -1,8 +1,18 @@
 """The HTTP and WebSocket routes, one file a resource."""
 
-from . import classifiers, dashboard, events, health, ingest, jobs, samples, sensor_logger, sessions
+from . import (
+    alarms,
+    classifiers,
+    dashboard,
+    events,
+    health,
+    ingest,
+    jobs,
+    samples,
+    sensor_logger,
+    sessions,
+    timeline,
+)
 
-ROUTERS = [
-    module.router
-    for module in (health, ingest, sensor_logger, sessions, samples, jobs, classifiers, events, dashboard)
-]
+_RESOURCES = (health, ingest, sensor_logger, sessions, alarms, timeline, samples, jobs, classifiers, events)
+ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]

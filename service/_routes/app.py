@@ -18,6 +18,7 @@ from .._errors import ErrorMessage, Refusal
 from .._ingest.phones import release_overdue
 from .._node import Node
 from . import ROUTERS
+from .sensor_logger import PHONE_PATH, SHOWN_ON_PHONE
 
 _CODE_OF_STATUS = {404: "not_found", 405: "method_not_allowed", 413: "too_large"}
 _DESCRIPTION = """Live alarms and exact segmentation of wearable signals.
@@ -27,9 +28,11 @@ is also a socket. Positions are 0-based sample indices, and a range includes `st
 
 
 def create_app(node: Node) -> FastAPI:
+    tokens = Tokens(node.settings)
+
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Node]]:
-        async with node.running(release_overdue(node)):
+        async with node.running(release_overdue(node), tokens.watch()):
             yield {"node": node}
 
     refused: dict[str, Any] = {"model": ErrorMessage, "description": "Refused; `message` names the cause"}
@@ -47,7 +50,7 @@ def create_app(node: Node) -> FastAPI:
         app.include_router(router)
     for kind in (Refusal, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
-    app.add_middleware(Guard, settings=node.settings, tokens=Tokens(node.settings))
+    app.add_middleware(Guard, settings=node.settings, tokens=tokens)
     if node.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware, allow_origins=node.settings.cors_origins, allow_methods=["*"], allow_headers=["*"]
@@ -55,7 +58,14 @@ def create_app(node: Node) -> FastAPI:
     return app
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _refuse(request: Request, error: Exception) -> Response:
+    response = _response_to(error)
+    if request.url.path == PHONE_PATH and response.status_code in (409, 422):
+        response.status_code = SHOWN_ON_PHONE
+    return response
+
+
+def _response_to(error: Exception) -> Response:
     if isinstance(error, Refusal):
         return refusal_response(error)
     if isinstance(error, HTTPException):

@@ -6,27 +6,26 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
 from ..._core.option_models import Name, Strict
-from ...client._messages import Index, Positive, Rows
+from ...client._messages import Positive, Rows
 from ...offline import Classifier, train
 from .._access.tokens import Grant
 from .._errors import Refusal
 from .._ingest.opening import fitting_model
 from .._node import Node
 from .._records import Session, check_name
-from .common import Caller, ManagedSession, ThisNode, compute, stored_range
+from .common import BulkRoute, Caller, ManagedSession, ThisNode, compute
+from .ranges import RangeFields
 
-router = APIRouter(prefix="/v1", tags=["classification"])
+router = APIRouter(prefix="/v1", tags=["classification"], route_class=BulkRoute)
 
 _MAX_FRAGMENTS = 5000
 
 
-class Fragment(Strict):
+class Fragment(RangeFields):
     """Either `data`, or a range of a stored session."""
 
     data: Rows | None = None
     session: Name | None = None
-    start: Index | None = None
-    end: Index | None = None
 
 
 class LabelledFragment(Fragment):
@@ -164,7 +163,7 @@ async def _load(
         caller.require("read", check_name("session id", fragment.session))
         session = sessions.get(fragment.session) or await node.store.sessions.get(fragment.session)
         sessions[session.id] = session
-        start, end = stored_range(session, fragment.start, fragment.end)
+        start, end = await fragment.asked().stored(node, session)
         if (room := room - (end - start) * len(session.channels)) < 0:
             raise Refusal("over_limit", f"the fragments hold over {node.settings.max_job_values} values")
         signals.append(await node.store.samples.read(session, start, end))

@@ -3,7 +3,7 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Depends, Header, Query, WebSocket, WebSocketDisconnect
 from fastapi.responses import Response
 from fastapi.sse import format_sse_event
 from starlette.types import Receive, Scope, Send
@@ -12,33 +12,60 @@ from starlette.websockets import WebSocketState
 from .._access.tokens import Grant
 from .._errors import Refusal
 from .._events.hub import Delivery, Subscription
+from .._events.interest import Interest
 from .._node import Node
 from .._records import check_name
 from .._sockets import close_with
-from .common import Caller, ThisNode
+from .common import Caller, Prefix, ThisNode
 
 router = APIRouter(tags=["events"])
 
-OneSession = Annotated[str | None, Query(description="Only this session's events; by default all")]
 After = Annotated[str | None, Query(description="The last event id seen, or 0 for all that are kept")]
 _STALLED_SECONDS = 10
+_TYPES = (
+    "alarm",
+    "segmentation",
+    "session",
+    "warning",
+    "break",
+    "sensitivity",
+    "amended",
+    "review",
+    "annotation",
+)
+
+
+async def _interest(
+    session: Annotated[str | None, Query(description="Only this session's events; by default all")] = None,
+    prefix: Prefix = "",
+    types: Annotated[list[str] | None, Query(alias="type", description=f"Of {', '.join(_TYPES)}")] = None,
+    severity: Annotated[list[str] | None, Query(description="Only alarms that are major, or minor")] = None,
+) -> Interest:
+    """A list may be repeated or joined by commas. It is checked later, so that a socket is told the cause."""
+    kinds, severities = (
+        {word for text in each or () for word in text.split(",")} for each in (types, severity)
+    )
+    return Interest(session, prefix, kinds, severities)
+
+
+Wanted = Annotated[Interest, Depends(_interest)]
 
 
 @router.get("/v1/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
 async def follow_events(
     node: ThisNode,
     caller: Caller,
-    session: OneSession = None,
+    interest: Wanted,
     after: After = None,
     last_event_id: Annotated[str | None, Header()] = None,
 ) -> Response:
     """Alarms, segmentations, warnings and session changes, as server-sent events with JSON data."""
-    return _EventStream(_subscribed(node, caller, session, last_event_id or after))
+    return _EventStream(_subscribed(node, caller, interest, last_event_id or after))
 
 
 @router.websocket("/v1/events")
 async def follow_events_on_socket(
-    socket: WebSocket, node: ThisNode, session: OneSession = None, after: After = None
+    socket: WebSocket, node: ThisNode, interest: Wanted, after: After = None
 ) -> None:
     async def until_closed() -> None:
         while (await socket.receive())["type"] != "websocket.disconnect":
@@ -47,7 +74,7 @@ async def follow_events_on_socket(
     with contextlib.suppress(WebSocketDisconnect):
         try:
             # Subscribed before the handshake ends, so that nothing after it is missed.
-            async with _subscribed(node, socket.state.grant, session, after) as subscription:
+            async with _subscribed(node, socket.state.grant, interest, after) as subscription:
                 await socket.accept()
                 await _relay(subscription, lambda each: socket.send_text(each.to_json()), until_closed)
         except Refusal as refusal:
@@ -58,13 +85,21 @@ async def follow_events_on_socket(
 
 @contextlib.asynccontextmanager
 async def _subscribed(
-    node: Node, grant: Grant, session: str | None, after: str | None
+    node: Node, grant: Grant, interest: Interest, after: str | None
 ) -> AsyncIterator[Subscription]:
-    grant.require("read", None if session is None else check_name("session id", session))
+    if interest.session is not None:
+        grant.require("read", check_name("session id", interest.session))
+    for name, given, known in (
+        ("type", interest.types, _TYPES),
+        ("severity", interest.severities, ("major", "minor")),
+    ):
+        if not {*given} <= {*known}:
+            raise Refusal("bad_request", f"{name} must be one of {', '.join(known)}")
+    interest = interest._replace(prefix=grant.narrowed(interest.prefix))
     await node.hub.check_started()
     with (
         node.connection("subscriber"),
-        node.hub.subscribe(session, grant.prefix, after) as subscription,
+        node.hub.subscribe(interest, after) as subscription,
         node.on_shutdown(subscription.stop),
     ):
         yield subscription

@@ -11,11 +11,13 @@ from .._errors import Refusal
 from .._ingest.gateway_socket import serve_gateway
 from .._ingest.opening import open_session
 from .._ingest.recorder import Recorder
-from .._records import AlarmRecord, check_name
+from .._records import AlarmRecord, Session, check_name
 from .._sockets import close_with
-from .common import Caller, SessionId, ThisNode, compute
+from .._store import Store
+from .._timeline.alarms import every_alarm
+from .common import BulkRoute, Caller, SessionId, ThisNode, compute
 
-router = APIRouter(tags=["ingest"])
+router = APIRouter(tags=["ingest"], route_class=BulkRoute)
 
 
 class Batch(Strict):
@@ -50,27 +52,40 @@ async def stream_samples(socket: WebSocket, name: SessionId, node: ThisNode) -> 
 async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Caller) -> Receipt:
     """Ingest without a socket. The answer is the ack; after any retryable error, send the batch again."""
     caller.require("ingest", check_name("session id", name))
-    if batch.data and "index" not in batch.model_fields_set:
-        raise Refusal("bad_request", "index: the position of the first row is required with data")
+    is_by_time = bool(batch.data) and "index" not in batch.model_fields_set
+    if is_by_time and batch.time is None:
+        raise Refusal("bad_request", "index: give the position of the first row, or its `time`")
     channels = (batch.open or await node.store.sessions.get(name)).channels
     width = channels if isinstance(channels, int) else len(channels)
     frame = await compute(node, lambda: parse_rows(batch.index, batch.data, width))
     async with node.turn_at(name):
-        recorder = Recorder(node, await open_session(node, name, batch.open))
+        opened = await open_session(node, name, batch.open)
+        recorder = Recorder(node, opened)
         if recorder.width != width:
             raise Refusal("settings_differ", "the session was replaced while the batch was read")
-        known_until = recorder.replies.stored_until
-        await recorder.take(frame, batch.time)
+        first = frame.first
+        if is_by_time and batch.time is not None:
+            first = await recorder.take_by_time(frame.samples, batch.time)
+        else:
+            await recorder.take(frame, batch.time)
         await recorder.finish(batch.close)
     if (failure := recorder.replies.failure) is not None:
         # Another node is storing a batch of this session; sending this one again is safe.
         is_race = failure.code == "superseded"
         raise Refusal("busy", "another request is writing to this session") if is_race else failure
-    resent = (frame.first, min(frame.first + len(frame.samples), known_until))
-    replies = [json.loads(body) async for body in node.store.sessions.every_alarm(name, *resent)]
+    replies = await _earlier_alarms(node.store, opened.session, first, first + len(frame.samples))
     replies += map(json.loads, recorder.replies.take())
     return Receipt(
         next_index=recorder.replies.stored_until,
-        alarms=[reply for reply in replies if reply["type"] == "alarm"],
+        alarms=[AlarmRecord(**reply) for reply in replies if reply["type"] == "alarm"],
         warnings=[reply for reply in replies if reply["type"] == "warning"],
     )
+
+
+async def _earlier_alarms(store: Store, before: Session, start: int, end: int) -> list[dict[str, Any]]:
+    """Those that a resent batch raised the first time: in its samples, and in the gap that it declared."""
+    if start >= min(end, before.next_index):
+        return []
+    runs = await store.samples.last_runs(before, start, 1)
+    start = runs[-1].end if runs else min(start, before.first_index)
+    return [alarm async for alarm in every_alarm(store, before.id, start, min(end, before.next_index))]

@@ -5,19 +5,24 @@ from fastapi import APIRouter, Path, Request, Response
 from numpy.typing import NDArray
 from starlette.datastructures import UploadFile
 
+from ..._core.channel_use import channel_kinds
 from ..._core.option_models import Strict, model_of
 from ..._core.options import offered
 from ..._core.signals import as_signal
-from ...client._messages import Index, Positive, Rows
-from ...offline import estimate_seconds
+from ...client._messages import Positive, Rows, as_array
 from ...offline._options import Options as SegmentArguments
 from ...recordings import read_recording
 from ...recordings._options import Options as ReaderArguments
+from .._bulk import loads
 from .._errors import Refusal, no_such
 from .._node import Node
 from .._records import Job, JobSource
+from .._timeline.changes import pieces
 from .._timeline.envelope import Bins, Envelope
-from .common import Caller, ReadableSession, ThisNode, compute, stored_range
+from .._worker.ranges import too_few_segments
+from .common import Caller, ReadableSession, ThisNode, compute
+from .job_limits import check_job
+from .ranges import ClockRange, RangeFields
 
 router = APIRouter(prefix="/v1", tags=["segmentation"])
 
@@ -45,9 +50,8 @@ class SegmentOptions(_SegmentFields):
         return self.model_dump(include=set(SegmentOptions.model_fields), exclude_unset=True)
 
 
-class RangeRequest(SegmentOptions):
-    start: Index | None = None
-    end: Index | None = None
+class RangeRequest(SegmentOptions, RangeFields):
+    pass
 
 
 class SignalRequest(SegmentOptions):
@@ -78,19 +82,33 @@ def _signal_or_file() -> dict[str, Any]:
 
 @router.post("/sessions/{id}/segmentations", status_code=202)
 async def segment_range(
-    session: ReadableSession, node: ThisNode, response: Response, request: RangeRequest | None = None
+    session: ReadableSession,
+    node: ThisNode,
+    response: Response,
+    query: ClockRange,
+    request: RangeRequest | None = None,
 ) -> Job:
     """Segment a stored range again. The worker's own result for the session stays as it is."""
     request = request or RangeRequest()
-    start, end = stored_range(session, request.start, request.end)
+    start, end = await request.asked(query).stored(node, session)
     if request.end is not None and request.end > session.next_index:
         raise Refusal(
             "bad_request", f"end ({request.end}) is past the session's {session.next_index} samples"
         )
+    parts = pieces(await node.store.details.changes(session.id, start), start, end)
+    options = request.given()
+    if 0 < (count := options.get("n_segments") or options.get("max_segments") or 0) < len(parts):
+        raise Refusal("bad_request", too_few_segments(count, len(parts)))
     source = JobSource(
-        session=session.id, start=start, end=end, sample_rate=session.sample_rate, channels=session.channels
+        session=session.id,
+        start=start,
+        end=end,
+        sample_rate=session.sample_rate,
+        channels=session.channels,
+        kinds=channel_kinds(session.channels, session.kinds),
+        units=session.units,
     )
-    return await _submit(node, response, source, request.given())
+    return await _submit(node, response, source, options, sum(last - first for first, last in parts))
 
 
 @router.post("/segmentations", status_code=202, openapi_extra=_signal_or_file())
@@ -100,19 +118,27 @@ async def segment_posted(request: Request, node: ThisNode, caller: Caller, respo
     await node.store.jobs.check_room()
     is_file = request.headers.get("content-type", "").lower().startswith("multipart/")
     signal, source, options = await (_read_file if is_file else _read_json)(node, request)
-    return await _submit(node, response, source, options.given(), signal)
+    return await _submit(node, response, source, options.given(), len(signal), signal)
 
 
 async def _read_json(node: Node, request: Request) -> tuple[NDArray[np.float64], JobSource, SegmentOptions]:
     body = await request.body()
-    posted = await compute(node, lambda: SignalRequest.model_validate_json(body))
-    signal = await compute(node, lambda: as_signal(posted.signal))  # type: ignore[arg-type]
+    posted = await compute(node, lambda: SignalRequest.model_validate(loads(body)))
+    signal = await compute(node, lambda: as_signal(_as_floats(posted.signal)))
     channels = [str(number) for number in range(signal.shape[1])]
     return (
         signal,
         JobSource(start=0, end=len(signal), sample_rate=posted.sample_rate, channels=channels),
         posted,
     )
+
+
+def _as_floats(rows: Any) -> Any:
+    try:
+        return as_array(rows, np.float64)
+    except ValueError:
+        # The library names what is wrong with them.
+        return rows
 
 
 async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64], JobSource, SegmentOptions]:
@@ -137,6 +163,8 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
         sample_rate=recording.sample_rate,
         channels=recording.channels,
         start_time=recording.start_time,
+        kinds=recording.kinds,
+        units=recording.units,
         notes=recording.notes,
         warnings=recording.warnings,
     )
@@ -148,23 +176,11 @@ async def _submit(
     response: Response,
     source: JobSource,
     options: dict[str, Any],
+    length: int,
     signal: NDArray[np.float64] | None = None,
 ) -> Job:
-    limits, length, width = node.settings, source.end - source.start, len(source.channels)
-    if length == 0:
-        raise Refusal("bad_request", "there are no samples to segment")
-    if width > limits.max_channels:
-        raise Refusal("over_limit", f"{width} channels are more than {limits.max_channels} (--max-channels)")
-    if length * width > limits.max_job_values:
-        most = limits.max_job_values // width
-        raise Refusal("over_limit", f"a job holds up to {most} samples of these channels (--max-job-values)")
-    seconds = await compute(node, lambda: estimate_seconds(length, width, source.sample_rate, **options))
-    if seconds > limits.max_job_seconds:
-        raise Refusal(
-            "over_limit",
-            f"this would take about {seconds:.0f} s, and the limit is {limits.max_job_seconds:g} "
-            "(--max-job-seconds); use a shorter range, a frame_step, or the auto cost",
-        )
+    width = len(source.channels)
+    await compute(node, lambda: check_job(node.settings, length, width, source.sample_rate, options))
     preview = "" if signal is None else await compute(node, lambda: _preview(signal, source))
     job = await node.store.jobs.submit(source, options, signal, preview)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
@@ -187,10 +203,12 @@ async def get_job(name: JobId, node: ThisNode, caller: Caller) -> Job:
 
 @router.delete("/jobs/{id}")
 async def cancel_job(name: JobId, node: ThisNode, caller: Caller) -> Job:
-    """Cancel it. A job that has ended stays as it is."""
-    await get_job(name, node, caller)
-    await node.store.jobs.update(name, "cancelled")
-    return await node.store.jobs.get(name)
+    """Cancel a job that has not ended. One that has is deleted, with its result."""
+    job = await get_job(name, node, caller)
+    if await node.store.jobs.update(name, "cancelled"):
+        return await node.store.jobs.get(name)
+    await node.store.jobs.delete(name)
+    return job
 
 
 @router.get("/jobs/{id}/envelope", response_model=Envelope)

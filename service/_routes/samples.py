@@ -11,7 +11,8 @@ from .._records import Session
 from .._store import Store
 from .._timeline import export
 from .._timeline.envelope import Bins, Envelope, Table
-from .common import End, ReadableSession, Start, ThisNode, check_order, json_response, stored_range
+from .common import ReadableSession, ThisNode, json_response
+from .ranges import Range
 
 router = APIRouter(prefix="/v1/sessions/{id}", tags=["samples"])
 
@@ -25,35 +26,30 @@ class SampleRange(BaseModel):
 
 
 @router.get("/samples", response_model=SampleRange)
-async def get_samples(
-    session: ReadableSession, node: ThisNode, start: Start = None, end: End = None
-) -> Response:
+async def get_samples(session: ReadableSession, node: ThisNode, asked: Range) -> Response:
     """Exactly the float32 values that were stored."""
-    start, end = stored_range(session, start, end)
+    start, end = await asked.stored(node, session)
     if end - start > (most := _MAX_JSON_VALUES // len(session.channels)):
         raise Refusal(
             "over_limit", f"one answer holds up to {most} samples; narrow start and end, or use /export"
         )
     async with node.heavy_work:
         samples = await node.store.samples.read(session, start, end)
-        return await asyncio.to_thread(
-            lambda: json_response(SampleRange.model_construct(start=start, end=end, data=samples.tolist()))
-        )
+        return await asyncio.to_thread(json_response, {"start": start, "end": end, "data": samples})
 
 
 @router.get("/envelope", response_model=Envelope)
 async def get_envelope(
     session: ReadableSession,
     node: ThisNode,
-    start: Start = None,
-    end: End = None,
+    asked: Range,
     bins: Annotated[int, Query(ge=1, le=4000, description="About this many")] = 1000,
     channel: Annotated[
         list[str] | None, Query(description="Repeat it to pick several; all by default")
     ] = None,
 ) -> Response:
     """Minima and maxima for drawing. Bins start at multiples of `step`, so they hold still as you pan."""
-    check_order(start, end)
+    start, end = await asked.indices(node, session)
     if unknown := set(channel or []) - set(session.channels):
         raise Refusal("bad_request", f"the session has no channel {unknown.pop()!r}")
     chosen = [session.channels.index(name) for name in dict.fromkeys(channel)] if channel else None
@@ -86,16 +82,19 @@ async def _collect(store: Store, session: Session, start: int, end: int, step: i
 async def export_csv(
     session: ReadableSession,
     node: ThisNode,
+    asked: Range,
     table: Literal["samples", "alarms", "segments"] = "samples",
-    start: Start = None,
-    end: End = None,
+    arrival: Annotated[
+        bool,
+        Query(description="Date samples by arrival if they have no device time; implied by `from` and `to`"),
+    ] = False,
 ) -> StreamingResponse:
     """A table as CSV. The samples read back with `hinkley segment`."""
-    check_order(start, end)
     if table == "samples":
-        text = export.samples_csv(node.store, session, *stored_range(session, start, end))
+        start, end = await asked.stored(node, session)
+        text = export.samples_csv(node.store, session, start, end, arrival or asked.is_by_clock)
     else:
         write = export.alarms_csv if table == "alarms" else export.segments_csv
-        text = write(node.store, session, start or 0, session.next_index if end is None else end)
+        text = write(node.store, session, *await asked.whole(node, session))
     disposition = f"attachment; filename*=UTF-8''{quote(session.id, safe='')}-{table}.csv"
     return StreamingResponse(text, media_type="text/csv", headers={"Content-Disposition": disposition})

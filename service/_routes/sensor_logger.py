@@ -9,16 +9,20 @@ from .._ingest import phones
 from .._ingest.opening import open_session
 from .._ingest.phone_readings import Push, Tracks, channel_names, sensor_names
 from .._records import check_name
-from .common import Caller, ThisNode, compute
+from .common import BulkRoute, Caller, ThisNode, compute
 
-router = APIRouter(tags=["ingest"])
+router = APIRouter(tags=["ingest"], route_class=BulkRoute)
+
+PHONE_PATH = "/v1/sensor-logger"
+# The app shows a server's answer only if it has this status.
+SHOWN_ON_PHONE = 499
 
 
 class Pushed(BaseModel):
     session: str | None = Field(description="null for the app's test message")
 
 
-@router.post("/v1/sensor-logger")
+@router.post(PHONE_PATH)
 async def push_from_phone(
     push: Push,
     node: ThisNode,
@@ -54,5 +58,10 @@ async def push_from_phone(
             session = (
                 await node.store.sessions.find(name) or (await open_session(node, name, request)).session
             )
+    if absent := {reading.name for reading in push.payload} & {*sensors.split(",")} - {
+        *sensor_names(session.channels)
+    }:
+        cause = f"{', '.join(sorted(absent))} had no readings in the first message, and so has no channels"
+        await phones.warn_of_lost_readings(node, session, cause)
     await phones.receive(node, session, push.message_id, tracks)
     return Pushed(session=name)

@@ -5,6 +5,12 @@ local writer, incarnation, settings, buffering, buffer, context, detectors, stat
 local stored = redis.call('HGET', s.meta, 'incarnation')
 if (stored or '') ~= incarnation then return false end
 
+-- The other arguments are fields to set, but for `replaces`: the writer that must still hold the session.
+local details = {}
+for position = 11, #ARGV, 2 do details[ARGV[position]] = ARGV[position + 1] end
+if details.replaces and details.replaces ~= redis.call('HGET', s.meta, 'writer') then return false end
+details.replaces = nil
+
 if not stored then
   redis.call('HSET', s.meta, 'incarnation', writer, 'settings', settings, 'buffering', buffering,
     'buffer', buffer, 'context', context, 'created_at', now, 'first_index', 0, 'next_index', 0,
@@ -14,5 +20,6 @@ if not stored then
 end
 redis.call('HSET', s.meta, 'writer', writer, 'updated_at', now, 'detectors', detectors,
   'statistics_step', statistics_step)
+for field, value in pairs(details) do redis.call('HSET', s.meta, field, value) end
 set_state(s, 'open')
 return {redis.call('HGETALL', s.meta), redis.call('GET', s.checkpoint)}

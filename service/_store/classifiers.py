@@ -33,10 +33,13 @@ class Classifiers:
         if not await self._redis.call("HDEL", _KEY, name):
             raise no_such("classifier", name)
 
-    async def attach(self, session: Session, name: str = "", model: str = "") -> None:
+    async def attach(
+        self, session: Session, name: str = "", model: str = "", *, for_gateway: bool = False
+    ) -> None:
         """With no name, detach."""
         keys = self._layout.session(session.id)
-        command = evaluate(_ATTACH, [keys.meta, keys.classifier], name, model, session.incarnation)
+        asker = "gateway" if for_gateway else "person"
+        command = evaluate(_ATTACH, [keys.meta, keys.classifier], name, model, session.incarnation, asker)
         if not await self._redis.call(*command):
             raise no_such("session", session.id)
 

@@ -64,9 +64,10 @@ class Inbox:
             await self._redis.call(*evaluate(_SET_ORIGIN, [self._layout.session(session).inbox], nanoseconds))
         )
 
-    async def release(self, session: str, number: int) -> None:
+    async def release(self, session: str, number: int, keep_from: int, has_tail: bool) -> None:
+        """`has_tail` says that released messages still hold readings that wait for a lagging sensor."""
         keys = [self._layout.session(session).inbox, self._schedule(session)]
-        await self._redis.call(*evaluate(_RELEASE, keys, session, number))
+        await self._redis.call(*evaluate(_RELEASE, keys, session, number, keep_from, int(has_tail)))
 
     async def take_overdue(self) -> list[str]:
         return await take_due(self._redis, self._layout.held, again_after=2)

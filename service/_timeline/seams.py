@@ -5,7 +5,6 @@ later takes over at a handover inside their overlap: well away from the edge of 
 changes are missed, and as far as can be from any change, so that none is counted twice or dropped.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -17,7 +16,7 @@ from .._store.samples import Run
 
 
 class Window:
-    """Runs of samples as one array. Long gaps are shortened, so that both of their sides get compared."""
+    """Runs of samples as one array. Gaps are shortened, so that both of their sides get compared."""
 
     def __init__(self, runs: Sequence[Run], longest_gap: int) -> None:
         rows, indices = [runs[0].samples], [np.arange(runs[0].first, runs[0].end)]
@@ -55,22 +54,15 @@ def clip(stretches: Sequence[Stretch], start: int, end: int) -> list[Stretch]:
     ]
 
 
-def join(results: Sequence[BufferResult], start: int, end: int) -> tuple[list[Cut], list[Stretch]]:
-    """The change points inside (start, end), and the segments between them with their labels."""
-    cuts: list[Cut] = []
-    labelled: list[Stretch] = []
-    for number, result in enumerate(results, 1):
-        until = min(results[number].handover if number < len(results) else end, end)
-        cuts += [cut for cut in result.cuts if start < cut.index < until]
-        labelled += clip(result.labels, start, until)
-    if end <= start:
-        return [], []
-    edges = [start, *(cut.index for cut in cuts), end]
-    # A segment that spans several windows takes the label given to most of it.
-    votes: list[Counter[str | None]] = [Counter() for _ in edges[1:]]
-    for stretch in labelled:
-        votes[np.searchsorted(edges, stretch.start, "right") - 1][stretch.label] += (
-            stretch.end - stretch.start
-        )
-    labels = [max(vote, key=vote.__getitem__, default=None) for vote in votes]
-    return cuts, [Stretch(start=a, end=b, label=k) for (a, b), k in zip(pairwise(edges), labels, strict=True)]
+def parted(runs: Sequence[Run], breaks: Sequence[int], long_gap: int) -> list[list[Run]]:
+    """The runs in groups that no break and no long gap divides."""
+    groups: list[list[Run]] = []
+    for run in runs:
+        for start, end in pairwise([run.first, *(b for b in breaks if run.first < b < run.end), run.end]):
+            before = groups[-1][-1].end if groups else None
+            if before is None or start - before >= long_gap or any(before <= b <= start for b in breaks):
+                groups.append([])
+            groups[-1].append(
+                run._replace(first=start, samples=run.samples[start - run.first : end - run.first])
+            )
+    return groups

@@ -4,13 +4,16 @@ import asyncio
 import logging
 from functools import lru_cache
 
+from ..._core.channel_use import channel_kinds
 from ...offline import Classifier, segment
 from .._records import BufferResult, Cut, Session, Stretch, event_json
 from .._store import Store
 from .._store.samples import Run
+from .._timeline.changes import long_gap
 from .._timeline.clock import DeviceClock
 from .._timeline.envelope import Bins
-from .._timeline.seams import Window, choose_handover, clip
+from .._timeline.lookup import session_clock
+from .._timeline.seams import Window, choose_handover, clip, parted
 
 logger = logging.getLogger("hinkley.worker")
 
@@ -24,10 +27,18 @@ async def segment_next_buffer(store: Store, session: Session) -> None:
         return await _pass_over_gap(store, session, start, end)
     context = await store.samples.last_runs(session, start, session.buffering.context)
     earlier = await store.buffers.latest(session.id, 2)
-    clock = await store.samples.clock(session, (context or runs)[0].first, end)
+    first = (context or runs)[0].first
+    clock = await session_clock(store, session, first, end)
+    changes = await store.details.changes(session.id, first)
+    breaks = [each.sample for each in changes if each.kind == "break" and each.sample < end]
+    groups = parted(context + runs, breaks, long_gap(session.sample_rate))
+    # Context from before a break says nothing about this buffer.
+    passed = next(n for n, group in enumerate(groups) if group[-1].end > start)
     model = await store.classifiers.attached(session.id) if session.classifier else None
     try:
-        result = await asyncio.to_thread(_segment, session, context + runs, earlier, clock, model)
+        result = await asyncio.to_thread(
+            _segment, session, groups[passed:], passed > 0, earlier, clock, model
+        )
     except Exception as error:
         # It would fail in the same way again, and hold up every later buffer.
         logger.exception("buffer failed", extra={"session": session.id, "start": start})
@@ -66,26 +77,52 @@ async def _nothing_new(
     return BufferResult(start=start, end=end, handover=start, error=error)
 
 
-def _segment(
-    session: Session, runs: list[Run], earlier: list[BufferResult], clock: DeviceClock, model: str | None
-) -> BufferResult:
-    start, end = _next_buffer(session)
-    window = Window(runs, max(1, round(_LONGEST_GAP_SECONDS * session.sample_rate)))
-    found = segment(window.samples, session.sample_rate)
-    edges = [*window.indices[[0, *found.change_points]].tolist(), end]
+def _segment_window(
+    session: Session, window: Window, clock: DeviceClock, model: str | None
+) -> tuple[list[Cut], list[Stretch]]:
+    kinds = channel_kinds(session.channels, session.kinds)
+    found = segment(window.samples, session.sample_rate, preset=session.settings.preset, kinds=kinds)
+    at = [*window.indices.tolist(), int(window.indices[-1]) + 1]
     # Change points inside one gap fall together.
-    strengths = dict(zip(edges[1:-1], found.strengths, strict=True))
-    cuts = [Cut(index=index, strength=each, time=clock.time_at(index)) for index, each in strengths.items()]
+    cuts = {
+        at[row]: Cut(
+            index=at[row], strength=strength, time=clock.time_at(at[row]), interval=(at[low], at[high])
+        )
+        for row, strength, (low, high) in zip(
+            found.change_points, found.strengths, found.intervals, strict=True
+        )
+    }
     labels = []
     if model is not None:
         classifier = _load(model)
-        for number, part in enumerate(found.segments):
+        for part in found.segments:
             if part.end - part.start >= classifier.min_samples:
                 label = classifier.classify(window.samples[part.start : part.end]).label
-                labels += [Stretch(start=edges[number], end=edges[number + 1], label=label)] if label else []
+                labels += [Stretch(start=at[part.start], end=at[part.end], label=label)] if label else []
+    return list(cuts.values()), labels
 
+
+def _segment(
+    session: Session,
+    groups: list[list[Run]],
+    is_parted: bool,
+    earlier: list[BufferResult],
+    clock: DeviceClock,
+    model: str | None,
+) -> BufferResult:
+    """Each group is segmented on its own. `is_parted` says that a break or a long gap precedes the first."""
+    start, end = _next_buffer(session)
+    windows = [Window(runs, max(1, round(_LONGEST_GAP_SECONDS * session.sample_rate))) for runs in groups]
+    cuts: list[Cut] = []
+    labels: list[Stretch] = []
+    for number, window in enumerate(windows):
+        first = int(window.indices[0])
+        if number or is_parted:
+            cuts.append(Cut(index=first, strength=None, time=clock.time_at(first)))
+        more_cuts, more_labels = _segment_window(session, window, clock, model)
+        cuts, labels = cuts + more_cuts, labels + more_labels
     previous = next((result for result in reversed(earlier) if result.end <= start), None)
-    handover = choose_handover(window, start, session.buffering.context, previous, cuts)
+    handover = choose_handover(windows[0], start, session.buffering.context, previous, cuts)
     cuts, labels = [cut for cut in cuts if cut.index >= handover], clip(labels, handover, end)
     if earlier and earlier[-1].end > start and earlier[-1].handover < session.first_index:
         # This replaces the buffer's result from before a pause; keep the part whose samples have expired.

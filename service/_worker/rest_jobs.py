@@ -4,16 +4,14 @@ import asyncio
 import contextlib
 import json
 import logging
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ...offline import segment
 from .._errors import Refusal
 from .._records import Job
 from .._store import Store
-from .._timeline.clock import DeviceClock
+from .._timeline.changes import pieces
+from .._timeline.lookup import session_clock
+from .ranges import Piece, Result, segment_pieces
 
 logger = logging.getLogger("hinkley.worker")
 
@@ -40,11 +38,10 @@ async def run_job(store: Store, job: Job, stopping: asyncio.Event) -> None:
     if not await store.jobs.update(job.id, "running"):
         return
     try:
-        signal, clock = await _load(store, job)
-        result = await _compute(store, job, signal, stopping)
+        result = await _segment(store, job, stopping)
     except _Interrupted:
         # Not the job's fault. If it was cancelled, this changes nothing.
-        await store.jobs.update(job.id, "queued", progress=0, attempts=0, runner="")
+        await store.jobs.update(job.id, "queued", progress=0)
     except Exception as error:
         if isinstance(error, Refusal) and error.retryable:
             raise
@@ -52,29 +49,39 @@ async def run_job(store: Store, job: Job, stopping: asyncio.Event) -> None:
             logger.exception("job failed", extra={"job": job.id})
         await store.jobs.update(job.id, "failed", error=str(error) or type(error).__name__)
     else:
-        await store.jobs.update(job.id, "done", progress=1, result=json.dumps(_place(result, job, clock)))
+        await store.jobs.update(
+            job.id, "done", progress=1, result=await asyncio.to_thread(json.dumps, result)
+        )
 
 
-async def _load(store: Store, job: Job) -> tuple[NDArray[np.floating], DeviceClock | None]:
-    source = job.source
+async def _segment(store: Store, job: Job, stopping: asyncio.Event) -> Result:
+    source, clock = job.source, None
     if source.session is None:
-        return await store.jobs.signal(job), None
-    session = await store.sessions.get(source.session)
-    if source.start < session.first_index:
-        raise ValueError(f"the samples below {session.first_index} expired while the job waited")
-    clock = await store.samples.clock(session, source.start, source.end)
-    return await store.samples.read(session, source.start, source.end), clock
+        found = [Piece(0, await store.jobs.signal(job))]
+    else:
+        session = await store.sessions.get(source.session)
+        if source.start < session.first_index:
+            raise ValueError(f"the samples below {session.first_index} expired while the job waited")
+        clock = await session_clock(store, session, source.start, source.end)
+        parts = pieces(await store.details.changes(session.id, source.start), source.start, source.end)
+        found = [Piece(start, await store.samples.read(session, start, end)) for start, end in parts]
+    options = job.options | ({"kinds": source.kinds} if job.options.get("preset") else {})
+    result = await _compute(
+        store, job, lambda progress: segment_pieces(found, source.sample_rate, options, progress), stopping
+    )
+    for part in result["segments"]:
+        if source.start_time is not None and source.sample_rate:
+            part["time"] = source.start_time + part["start"] / source.sample_rate
+        else:
+            part["time"] = clock.time_at(part["start"]) if clock else None
+    return result
 
 
 async def _compute(
-    store: Store, job: Job, signal: NDArray[np.floating], stopping: asyncio.Event
-) -> dict[str, Any]:
+    store: Store, job: Job, compute: Callable[[_Progress], Result], stopping: asyncio.Event
+) -> Result:
     progress = _Progress()
-    work = asyncio.ensure_future(
-        asyncio.to_thread(
-            lambda: segment(signal, job.source.sample_rate, progress=progress, **job.options).to_dict()
-        )
-    )
+    work = asyncio.ensure_future(asyncio.to_thread(compute, progress))
     try:
         while not (await asyncio.wait([work], timeout=_REPORT_SECONDS))[0]:
             # An outage of Redis is no reason to throw the work away.
@@ -86,21 +93,3 @@ async def _compute(
         return work.result()
     finally:
         progress.is_interrupted = True
-
-
-def _place(result: dict[str, Any], job: Job, clock: DeviceClock | None) -> dict[str, Any]:
-    """Move the result from the range's indices to the session's, and add wall-clock times."""
-    source = job.source
-
-    def time_at(index: int) -> float | None:
-        if source.start_time is not None and source.sample_rate:
-            return source.start_time + index / source.sample_rate
-        return clock.time_at(index) if clock else None
-
-    for points in (result["change_points"], *(result["change_points_by_count"] or [])):
-        points[:] = [point + source.start for point in points]
-    for part in result["segments"]:
-        part["start"] += source.start
-        part["end"] += source.start
-        part["time"] = time_at(part["start"])
-    return result

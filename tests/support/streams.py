@@ -12,7 +12,7 @@ from hinkley.detectors import Monitor
 from hinkley.recordings import simulate_walk
 
 IMU = {"sample_rate": 100, "channels": ["ax", "ay", "az", "gx", "gy", "gz"], "preset": "imu"}
-SERVICE_FIELDS = ("id", "at", "type", "session", "time", "onset_time")
+SERVICE_FIELDS = ("id", "at", "type", "session", "time", "onset_time", "time_source", "key", "review")
 
 
 def walks(count=1, seed=0):

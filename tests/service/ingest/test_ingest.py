@@ -38,12 +38,14 @@ BAD_FRAMES = {
     "negative index": (rows(-1, [[1, 2]]), "index"),
     "infinite": (rows(1, [[1, float("inf")]]), "sample 1, channel 1 is infinite"),
     "beyond float32": (rows(1, [[1e39, 0]]), "beyond float32"),
-    "milliseconds": ('{"type":"clock","index":1,"time":1790000000000}', "time"),
+    "milliseconds": ('{"type":"clock","index":1,"time":1790000000000}', "looks like milliseconds"),
     "second open": (json.dumps({"type": "open", **PAIR}), "open already"),
     "short binary": (b"abc", "8-byte index"),
     "partial row": (struct.pack("<Qf", 1, 0), "whole rows"),
     "binary infinity": (struct.pack("<Qff", 9, 0, -np.inf), "sample 9, channel 1"),
     "endless gap": (struct.pack("<Qff", 2**64 - 1, 0, 0), "--max-gap-seconds"),
+    "no position": ('{"type":"samples","data":[[1,2]]}', "or its `time`"),
+    "float64": (struct.pack("<Q3d", 1, 0.1, 0.2, 0.3)[:-4], "whole rows"),
     "huge": (bytes(5 * 2**20), "--max-frame-bytes"),
 }
 
@@ -72,6 +74,8 @@ def test_a_bad_frame_is_named_and_changes_nothing(service, name, case):
         ({"channels": 1000}, "--max-channels"),
         ({"preset": "ekg"}, "ekg"),
         ({"detectors": ["guess"]}, "guess"),
+        ({"units": ["g"]}, "one for each of the 2 channels"),
+        ({"tags": {"ward": 3}}, "tags.ward"),
         ({"classifier": "absent"}, "absent"),
         ({"type": "close", "sample_rate": None}, "sample_rate"),
     ],
@@ -92,9 +96,9 @@ def test_samples_before_open_are_refused(service, name):
 def test_duplicates_are_acked_and_ignored_and_gaps_read_as_missing(service, name):
     with gateway(service, name, **PAIR) as socket:
         socket.stream([[1, 1], [2, 2]])
-        socket.send_rows(0, [[9, 9]])
+        socket.send_rows(0, [[1, 1]])
         assert socket.receive() == {"type": "ack", "next_index": 2}
-        socket.stream([[9, 9], [3, np.nan]], start=1)
+        socket.stream([[2, 2], [3, np.nan]], start=1)
         socket.connection.send(rows(4, [[None, 5]]))
         socket.until(type="ack", next_index=5)
     data = service.get(f"/v1/sessions/{name}/samples")["data"]

@@ -3,7 +3,7 @@ import pytest
 
 from support.phones import ORIGIN, phone_messages
 from support.processes import eventually
-from support.streams import refusal, stored_alarms, stored_samples, walks
+from support.streams import refusal, stored_alarms, stored_samples, subscriber, walks
 
 
 def push(service, message, **query):
@@ -31,7 +31,7 @@ def test_a_message_that_never_comes_is_a_gap_and_holds_nothing_back(service, nam
     eventually(lambda: service.get(f"/v1/sessions/{name}")["next_index"] == 400)
     signal[100:200] = np.nan
     np.testing.assert_array_equal(stored_samples(service, name), signal)
-    assert "late" in refusal(push(service, messages[1]), 409)
+    assert "late" in refusal(push(service, messages[1]), 499)
 
 
 def test_irregular_readings_are_interpolated_across_messages(service, name):
@@ -60,5 +60,36 @@ def test_the_apps_test_button_succeeds_and_stores_nothing(service, name):
 
 def test_a_message_without_usable_readings_says_what_to_do(service, name):
     [message] = phone_messages(name, walks()[:100])
-    assert "?sensors=" in refusal(push(service, message, sensors="magnetometer"), 422)
-    assert "battery: x" in refusal(push(service, message, sensors="battery"), 422)
+    assert "?sensors=" in refusal(push(service, message, sensors="magnetometer"), 499)
+    assert "battery: x" in refusal(push(service, message, sensors="battery"), 499)
+
+
+def lagging(messages, rows):
+    """The gyroscope's readings come so many rows late, and its last ones in a message of their own."""
+    late = [reading for each in messages for reading in each["payload"] if reading["name"] == "gyroscope"]
+    for number, message in enumerate([*messages, {**messages[-1], "payload": []}]):
+        others = [reading for reading in message["payload"] if reading["name"] != "gyroscope"]
+        mine = late[max(number * 100 - rows, number > 0) : max(number * 100 + 100 - rows, 1)]
+        yield {**message, "messageId": number, "payload": others + mine}
+
+
+@pytest.mark.parametrize("rows", [30, 90])
+def test_a_sensor_that_lags_loses_no_reading(service, name, rows):
+    signal = walks()[:500]
+    for message in lagging(phone_messages(name, signal), rows):
+        push(service, message).raise_for_status()
+    assert stored_samples(service, name).tobytes() == signal.tobytes()
+
+
+def test_a_sensor_that_stops_holds_the_other_back_only_for_a_while(service, name):
+    signal = walks()[:900]
+    messages = phone_messages(name, signal)
+    with subscriber(service, session=name) as events:
+        for number, message in enumerate(messages):
+            others = [each for each in message["payload"] if number == 0 or each["name"] != "gyroscope"]
+            push(service, {**message, "payload": others}).raise_for_status()
+        assert service.get(f"/v1/sessions/{name}")["next_index"] == 900
+        push(service, {**messages[1], "messageId": 9}).raise_for_status()
+        assert "gyroscope" in events.until(type="warning", code="readings_dropped")["message"]
+    signal[100:, 3:] = np.nan
+    np.testing.assert_array_equal(stored_samples(service, name), signal)

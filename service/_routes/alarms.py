@@ -1,0 +1,100 @@
+import asyncio
+import base64
+import math
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import BaseModel, Field, TypeAdapter
+
+from .._errors import Refusal
+from .._records import AlarmRecord, Session
+from .._timeline.alarms import AlarmFilter, Place, Search, place_of, session_page
+from .common import NEXT, Caller, Limit, Prefix, ReadableSession, ThisNode, json_response
+from .ranges import ClockRange, Range
+
+router = APIRouter(prefix="/v1", tags=["alarms"])
+
+Order = Literal["oldest_first", "newest_first"]
+_ANY = "Repeat it for any of several"
+_PLACE: TypeAdapter[Place] = TypeAdapter(Place)
+
+
+class AlarmPage(BaseModel):
+    items: list[AlarmRecord]
+    next: str | None = Field(description=NEXT)
+
+
+async def _filter(
+    severity: Annotated[list[Literal["major", "minor"]] | None, Query(description=_ANY)] = None,
+    kind: Annotated[
+        list[Literal["change", "channel_lost", "channel_restored"]] | None, Query(description=_ANY)
+    ] = None,
+    channel: Annotated[list[str] | None, Query(description=_ANY)] = None,
+) -> AlarmFilter:
+    return AlarmFilter(severity or (), kind or (), channel or ())
+
+
+Wanted = Annotated[AlarmFilter, Depends(_filter)]
+
+
+@router.get("/sessions/{id}/alarms", response_model=AlarmPage)
+async def list_alarms(
+    session: ReadableSession,
+    node: ThisNode,
+    asked: Range,
+    wanted: Wanted,
+    after: Annotated[str | None, Query(pattern=r"^[0-9]{1,16}-[0-9]{1,9}$")] = None,
+    limit: Limit = 1000,
+    order: Order = "oldest_first",
+) -> Response:
+    """The alarms whose `index` lies in the range."""
+    span = await asked.whole(node, session)
+    items, last = await session_page(
+        node.store, session.id, span, wanted, after, limit, order == "newest_first"
+    )
+    return json_response({"items": items, "next": last})
+
+
+@router.get("/alarms", response_model=AlarmPage)
+async def list_all_alarms(
+    node: ThisNode,
+    caller: Caller,
+    asked: ClockRange,
+    wanted: Wanted,
+    prefix: Prefix = "",
+    tag: Annotated[
+        list[str] | None, Query(description="NAME=VALUE, or NAME; repeat it for all of several")
+    ] = None,
+    after: Annotated[str | None, Query(max_length=2000)] = None,
+    limit: Limit = 1000,
+    order: Order = "oldest_first",
+) -> Response:
+    """The alarms of every session, in the order of their `time`."""
+    prefix = caller.narrowed(prefix)
+    earliest = -math.inf if asked.earliest is None else asked.earliest
+    latest = math.inf if asked.latest is None else asked.latest
+    if earliest > latest:
+        raise Refusal("bad_request", f"from ({earliest}) is after to ({latest})")
+    search = Search(wanted, earliest, latest, _place(after), limit, order == "newest_first")
+    last: str | None = None
+    while True:
+        sessions, last = await node.store.sessions.page(prefix, last, 200)
+        for session in sessions:
+            if all(_has_tag(session, each) for each in tag or ()):
+                await search.add(node.store, session)
+        if last is None:
+            break
+    items = search.found[:limit]
+    cursor = base64.urlsafe_b64encode(_PLACE.dump_json(place_of(items[-1]))) if search.found[limit:] else None
+    return await asyncio.to_thread(json_response, {"items": items, "next": cursor})
+
+
+def _has_tag(session: Session, wanted: str) -> bool:
+    return any(wanted in (name, f"{name}={value}", f"{name}:{value}") for name, value in session.tags.items())
+
+
+def _place(cursor: str | None) -> Place | None:
+    try:
+        return None if cursor is None else _PLACE.validate_json(base64.urlsafe_b64decode(cursor))
+    except ValueError:
+        raise Refusal("bad_request", "after: pass the `next` of an earlier page") from None

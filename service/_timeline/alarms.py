@@ -1,0 +1,144 @@
+"""Stored alarms, filtered and paged: of one session by index, or of many by clock time."""
+
+import json
+import math
+from bisect import insort
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._records import Session, completed_alarm
+from .._store import Store
+from .changes import Spell, spells
+from .lookup import index_at
+
+Alarm = dict[str, Any]
+#: An alarm's place among all: its time, its session, its index and its kind.
+Place = tuple[float, str, int, str]
+
+_PAGE = 500
+# Between two breaks, a later sample's time is never earlier by more than this.
+_DISORDER_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class AlarmFilter:
+    """An alarm must have one of the values of each list that is given."""
+
+    severity: Sequence[str] = ()
+    kind: Sequence[str] = ()
+    channel: Sequence[str] = ()
+
+    def passes(self, alarm: Alarm) -> bool:
+        return (
+            (not self.severity or alarm["severity"] in self.severity)
+            and (not self.kind or alarm["kind"] in self.kind)
+            and (not self.channel or any(name in self.channel for name in alarm["channels"]))
+        )
+
+
+async def _read(
+    store: Store, session: str, start: int, end: int, after: str | None, limit: int, newest_first: bool
+) -> tuple[list[Alarm], str | None]:
+    bodies, last = await store.sessions.alarms(session, start, end, after, limit, newest_first)
+    return [completed_alarm(json.loads(body)) for body in bodies], last
+
+
+async def every_alarm(
+    store: Store, session: str, start: int, end: int, newest_first: bool = False, page: int = _PAGE
+) -> AsyncIterator[Alarm]:
+    after = None
+    while True:
+        alarms, after = await _read(store, session, start, end, after, page, newest_first)
+        for alarm in alarms:
+            yield alarm
+        if after is None:
+            return
+
+
+async def session_page(
+    store: Store,
+    session: str,
+    span: tuple[int, int],
+    wanted: AlarmFilter,
+    after: str | None,
+    limit: int,
+    newest_first: bool,
+) -> tuple[list[Alarm], str | None]:
+    found: list[Alarm] = []
+    size = limit if wanted == AlarmFilter() else _PAGE
+    while True:
+        alarms, last = await _read(store, session, *span, after, size, newest_first)
+        passing = [row for row, alarm in enumerate(alarms) if wanted.passes(alarm)]
+        if len(passing) > (room := limit - len(found)):
+            # The page must end at the last alarm that fits, so that the next starts after it.
+            size = passing[room - 1] + 1
+            continue
+        found += [alarms[row] for row in passing]
+        if last is None or len(found) == limit:
+            return found, last
+        after = last
+
+
+def place_of(alarm: Alarm) -> Place:
+    return alarm["time"], alarm["session"], alarm["index"], alarm["kind"]
+
+
+@dataclass
+class Search:
+    """Keeps the first `limit` alarms past `after`, and one more to show that the list goes on."""
+
+    wanted: AlarmFilter
+    earliest: float
+    latest: float
+    after: Place | None
+    limit: int
+    newest_first: bool
+
+    def __post_init__(self) -> None:
+        self._kept: list[Alarm] = []
+
+    @property
+    def found(self) -> list[Alarm]:
+        return self._kept[::-1] if self.newest_first else self._kept
+
+    async def add(self, store: Store, session: Session) -> None:
+        if not session.alarm_count:
+            return
+        every = spells(await store.details.changes(session.id), session.next_index)
+        for spell in reversed(every) if self.newest_first else every:
+            low, high = self._window()
+            if low <= spell.latest and high >= spell.earliest:
+                await self._add_spell(store, session, spell)
+
+    async def _add_spell(self, store: Store, session: Session, spell: Spell) -> None:
+        start, end = spell.start, spell.end
+        # The first release's alarms have their times, but its sessions may have no clock to search.
+        if session.time_source is not None:
+            start, end = [await index_at(store, session, spell, time) for time in self._window()]
+        page = min(self.limit + 8, _PAGE)
+        async for alarm in every_alarm(store, session.id, start, end, self.newest_first, page):
+            low, high = self._window()
+            if alarm["time"] < low if self.newest_first else alarm["time"] > high:
+                return
+            if self._takes(alarm):
+                insort(self._kept, alarm, key=place_of)
+                if len(self._kept) > self.limit + 1:
+                    del self._kept[0 if self.newest_first else -1]
+
+    def _takes(self, alarm: Alarm) -> bool:
+        place = place_of(alarm)
+        is_past = self.after is None or (place < self.after if self.newest_first else place > self.after)
+        return is_past and self.earliest <= alarm["time"] < self.latest and self.wanted.passes(alarm)
+
+    def _window(self) -> tuple[float, float]:
+        """The times at which an alarm could still get into the list."""
+        forward = -1 if self.newest_first else 1
+        begins = self.after[0] if self.after else -forward * math.inf
+        ends = (
+            self._kept[0 if self.newest_first else -1]["time"]
+            if len(self._kept) > self.limit
+            else forward * math.inf
+        )
+        low, high = (begins, ends)[::forward]
+        return max(low, self.earliest) - _DISORDER_SECONDS, min(high, self.latest) + _DISORDER_SECONDS

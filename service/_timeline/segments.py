@@ -1,0 +1,105 @@
+"""The worker's results as one list of segments, none of which reaches across a break or a long gap."""
+
+import asyncio
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pydantic import BaseModel, Field
+
+from .._records import BufferResult, Cut, Session, Stretch
+from .._store import Store
+from .changes import pieces
+from .clock import DeviceClock, TimeSource
+from .lookup import session_clock
+from .seams import clip
+
+
+class TimedSegment(Stretch):
+    time: float | None = Field(default=None, description="When it starts, by the clock")
+    interval: tuple[int, int] | None = Field(
+        default=None, description="The first and last sample of a 95 % interval for its start"
+    )
+
+
+class Failure(BaseModel):
+    start: int
+    end: int
+    error: str
+
+
+class Segments(BaseModel):
+    change_points: list[int] = Field(description="The start of every segment but the first")
+    strengths: list[float | None]
+    segments: list[TimedSegment]
+    segmented_until: int
+    failures: list[Failure] = Field(description="Buffers that could not be segmented")
+    breaks: list[int] = Field(description="The change points that follow a break in time or a long gap")
+    time_source: TimeSource | None
+
+
+async def stored_segments(store: Store, session: Session, start: int, end: int) -> Segments:
+    """Segments are cut off at the ends of the range."""
+    end = min(end, session.segmented_until)
+    results = await store.buffers.results(session.id, start, end)
+    # Older results have expired.
+    start = max(start, min(results[0].start, results[0].handover)) if results else end
+    parts = pieces(await store.details.changes(session.id, start), start, end)
+    cuts, segments = await asyncio.to_thread(join, results, parts)
+    undated = [each.start for each in segments if each.time is None] or [start]
+    clock = await session_clock(store, session, undated[0], undated[-1] + 1)
+    await asyncio.to_thread(_date, segments, clock)
+    return Segments.model_construct(
+        change_points=[cut.index for cut in cuts],
+        strengths=[cut.strength for cut in cuts],
+        segments=segments,
+        segmented_until=session.segmented_until,
+        failures=[Failure(start=r.start, end=r.end, error=r.error) for r in results if r.error],
+        breaks=[first for first, _ in parts[1:]],
+        time_source=session.time_source or clock.source,
+    )
+
+
+def _date(segments: list[TimedSegment], clock: DeviceClock) -> None:
+    for segment in segments:
+        if segment.time is None:
+            segment.time = clock.time_at(segment.start)
+
+
+def join(
+    results: Sequence[BufferResult], parts: Sequence[tuple[int, int]]
+) -> tuple[list[Cut], list[TimedSegment]]:
+    """The segments that fill `parts`, with their labels, and the cut before each but the first."""
+    found: dict[int, Cut] = {}
+    labelled: list[Stretch] = []
+    for number, result in enumerate(results, 1):
+        until = results[number].handover if number < len(results) else result.end
+        found |= {cut.index: cut for cut in result.cuts if cut.index < until}
+        labelled += clip(result.labels, 0, until)
+    places, cuts, segments = sorted(found), [], []
+    for first, last in parts:
+        inside = places[bisect_right(places, first) : bisect_left(places, last)]
+        for start, end in pairwise([first, *inside, last]):
+            cut = found.get(start) or Cut(index=start, strength=None)
+            cuts.append(cut)
+            segments.append(
+                TimedSegment(start=start, end=end, label=None, time=cut.time, interval=cut.interval)
+            )
+    _label(segments, labelled)
+    return cuts[1:], segments
+
+
+def _label(segments: list[TimedSegment], labelled: list[Stretch]) -> None:
+    """A segment that spans several windows takes the label given to most of it."""
+    ends = [each.end for each in segments]
+    votes: dict[int, Counter[str | None]] = {}
+    for stretch in labelled:
+        number = bisect_right(ends, stretch.start)
+        if (
+            number < len(segments)
+            and (size := min(stretch.end, ends[number]) - max(stretch.start, segments[number].start)) > 0
+        ):
+            votes.setdefault(number, Counter())[stretch.label] += size
+    for number, vote in votes.items():
+        segments[number].label = vote.most_common(1)[0][0]

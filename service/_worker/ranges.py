@@ -1,0 +1,132 @@
+"""Segments a range that breaks or long gaps part into pieces. No segment reaches across two. No I/O."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...offline import Segmentation, estimate_seconds, segment
+
+Result = dict[str, Any]
+
+
+class Piece(NamedTuple):
+    first: int
+    signal: NDArray[np.floating]
+
+
+def segment_pieces(
+    pieces: Sequence[Piece], rate: float | None, options: dict[str, Any], progress: Callable[[float], None]
+) -> Result:
+    """`Segmentation.to_dict()` for them all, in the indices of their source.
+
+    Each is segmented on its own. A count is shared out between them so that the summed cost is least.
+    """
+    done, total = 0.0, sum(len(piece.signal) for piece in pieces)
+    count, most = options.get("n_segments"), options.get("max_segments") or options.get("n_segments")
+    if len(pieces) == 1 or most is None:
+        most = None
+    elif (count or most) < len(pieces):
+        raise ValueError(too_few_segments(count or most, len(pieces)))
+
+    def run(piece: Piece, passes: int, **changed: Any) -> Segmentation:
+        nonlocal done
+        before, done = done, done + len(piece.signal) / passes
+        asked = options | changed if len(pieces) == 1 else _fitted(piece, rate, options | changed)
+        return segment(
+            piece.signal, rate, progress=lambda f: progress((before + f * (done - before)) / total), **asked
+        )
+
+    if most is None:
+        return _joined(pieces, [run(piece, 1) for piece in pieces])
+    found = [run(piece, 2, n_segments=None, max_segments=most - len(pieces) + 1) for piece in pieces]
+    shares = _shares([each.cost_curve or [each.total_cost] for each in found], most)
+    curve: Result = {
+        "cost_curve": [None] * (len(pieces) - 1),
+        "change_points_by_count": [None] * (len(pieces) - 1),
+    }
+    for cost, counts in shares:
+        points = [(each.change_points_by_count or [[]])[n - 1] for each, n in zip(found, counts, strict=True)]
+        curve["cost_curve"].append(cost)
+        curve["change_points_by_count"].append(_points(pieces, points))
+    if count is not None:
+        if count - len(pieces) >= len(shares):
+            raise ValueError(
+                f"the range is too short for {count}; ask for at most {len(shares) + len(pieces) - 1}"
+            )
+        counts = shares[count - len(pieces)][1]
+        found = [
+            run(piece, 2, n_segments=n, max_segments=None) for piece, n in zip(pieces, counts, strict=True)
+        ]
+    elif sum(len(each.segments) for each in found) > most:
+        counts = shares[-1][1]
+        found = [
+            run(piece, 2, n_segments=n, max_segments=None, penalty=None)
+            for piece, n in zip(pieces, counts, strict=True)
+        ]
+    return _joined(pieces, found) | curve
+
+
+def too_few_segments(asked: int, pieces: int) -> str:
+    return (
+        f"breaks and long gaps part the range into {pieces} pieces, so it cannot have only {asked} segment(s)"
+    )
+
+
+def _fitted(piece: Piece, rate: float | None, options: dict[str, Any]) -> dict[str, Any]:
+    """A piece may be too short for what suits the range. It stays whole then."""
+
+    def fits(trial: dict[str, Any]) -> bool:
+        try:
+            estimate_seconds(len(piece.signal), piece.signal.shape[1], rate, **trial)
+        except ValueError:
+            return False
+        return True
+
+    return options if fits(options) else {"cost": "mean", "n_segments": 1, "min_size": 1}
+
+
+def _shares(curves: list[list[float]], most: int) -> list[tuple[float, list[int]]]:
+    """For each total from one a piece up to `most`: the least summed cost, and each piece's count."""
+    best: list[tuple[float, list[int]]] = [(0.0, [])]
+    for curve in curves:
+        reach = min(len(best) + len(curve) - 1, most - len(curves) + 1)
+        extended = [(math.inf, [0])] * reach
+        for earlier, (cost, counts) in enumerate(best):
+            for extra, own in enumerate(curve[: reach - earlier]):
+                if cost + own < extended[earlier + extra][0]:
+                    extended[earlier + extra] = (cost + own, [*counts, extra + 1])
+        best = extended
+    return best
+
+
+def _points(pieces: Sequence[Piece], inside: Sequence[Sequence[int]]) -> list[int]:
+    return [
+        piece.first + point for piece, points in zip(pieces, inside, strict=True) for point in (0, *points)
+    ][1:]
+
+
+def _joined(pieces: Sequence[Piece], found: Sequence[Segmentation]) -> Result:
+    results = [each.to_dict() for each in found]
+    joined = dict(max(results, key=lambda result: result["n_samples"]))
+    strengths, intervals, segments = [], [], []
+    for (first, _), result in zip(pieces, results, strict=True):
+        strengths += [None, *result["strengths"]]
+        intervals += [[first + low, first + high] for low, high in ([0, 0], *result["intervals"])]
+        segments += [
+            part | {"start": first + part["start"], "end": first + part["end"]} for part in result["segments"]
+        ]
+    by_count = results[0]["change_points_by_count"] if len(pieces) == 1 else None
+    return joined | {
+        "change_points": _points(pieces, [each.change_points for each in found]),
+        "change_points_by_count": by_count and [_points(pieces, [points]) for points in by_count],
+        "cost_curve": results[0]["cost_curve"] if len(pieces) == 1 else None,
+        "strengths": strengths[1:],
+        "intervals": intervals[1:],
+        "segments": segments,
+        "total_cost": sum(each.total_cost for each in found),
+        "n_samples": sum(each.n_samples for each in found),
+        "breaks": [piece.first for piece in pieces[1:]],
+    }
