@@ -16,6 +16,8 @@ COMMANDS = {
     "page": "check a rules file, and send a test message to its receivers",
     "stream": "send a recording or a Lab Streaming Layer stream to a server",
     "watch": "print a server's alarms and segmentations as they come",
+    "sessions": "list a server's sessions, or delete some",
+    "export": "save a server's session as EDF+, Parquet, BIDS events or CSV",
     "inspect": "show how a file is understood",
     "detect": "run the online detectors over a file",
     "segment": "cut a file into segments, exactly",

@@ -7,10 +7,8 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from .._errors import Refusal
-from .._records import Session
-from .._store import Store
 from .._timeline import export
-from .._timeline.envelope import Bins, Envelope, Table
+from .._timeline.envelope import Envelope, Table, collect
 from .common import ReadableSession, ThisNode, json_response
 from .ranges import Range
 
@@ -58,24 +56,8 @@ async def get_envelope(
     step, coarse = max(1, -((start - end) // bins)), session.buffering.overview_step
     if step > coarse / 2:
         step = -(-step // coarse) * coarse
-    collected = await _collect(node.store, session, start // step * step, end, step)
+    collected = await collect(node.store, session, start // step * step, end, step)
     return await asyncio.to_thread(lambda: json_response(collected.to_envelope(chosen)))
-
-
-async def _collect(store: Store, session: Session, start: int, end: int, step: int) -> Bins:
-    """From the worker's stored bins where they are fine enough, and from raw samples for the rest."""
-    bins, buffering = Bins.of(session, start, end, step), session.buffering
-    start = max(start, session.first_index)
-    raw_ranges = []
-    if step % buffering.overview_step == 0:
-        async for first, stored in store.buffers.overviews(session, start, end):
-            raw_ranges.append((start, first))
-            bins.add_overview(first, buffering.overview_step, stored, buffering.buffer)
-            start = first + buffering.buffer
-    for raw_range in (*raw_ranges, (start, end)):
-        async for run in store.samples.runs(session, *raw_range):
-            await asyncio.to_thread(bins.add_run, run, session.statistics_step)
-    return bins
 
 
 @router.get("/export", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
