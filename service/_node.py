@@ -12,7 +12,7 @@ from ._errors import Refusal
 from ._events.hub import Hub
 from ._settings import Settings
 from ._store import Store
-from ._store.health import Health, Trouble, nothing_stored
+from ._store.health import Trouble, nothing_stored
 from ._store.layout import LayoutMismatch
 
 logger = logging.getLogger("hinkley.api")
@@ -26,7 +26,6 @@ class Node:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = Store(settings)
-        self.health = Health(self.store.redis, self.store.layout, settings)
         self.hub = Hub(self.store)
         # Parsing, training and the like take turns, so that they cannot crowd out live frames.
         self.heavy_work = asyncio.Semaphore(2)
@@ -64,14 +63,14 @@ class Node:
         if not self.compiled.is_set():
             raise Refusal("unavailable", "the detectors are being compiled")
         await self.verify_layout()
-        await self.health.check_takes_writes()
+        await self.store.health.check_takes_writes()
 
     async def troubles(self) -> list[Trouble]:
         try:
             await self.verify_layout()
         except Refusal as refusal:
             return [nothing_stored(refusal)]
-        return await self.health.troubles()
+        return await self.store.health.troubles()
 
     @contextlib.contextmanager
     def connection(self, role: str) -> Iterator[None]:

@@ -28,6 +28,8 @@ def load_shared_modules() -> None:
     if _can_fork():
         with loading():
             import_module("hinkley.offline")
+            # numba's first call loads its tables of types and operations, which takes as long as its import.
+            import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
 @contextlib.contextmanager

@@ -43,4 +43,6 @@ async def status(node: ThisNode, caller: Caller) -> Status:
 async def metrics(node: ThisNode, caller: Caller) -> PlainTextResponse:
     """Prometheus text."""
     caller.require_everywhere("read")
-    return PlainTextResponse(_metrics.render(await node.health.survey()), media_type=CONTENT_TYPE_LATEST)
+    return PlainTextResponse(
+        _metrics.render(await node.store.health.survey()), media_type=CONTENT_TYPE_LATEST
+    )

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import time
 from collections import deque
 from collections.abc import Callable
@@ -10,11 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._errors import Refusal
-from .._logs import Sparing
 from .connection import Connection, evaluate, script
 from .layout import Layout
-
-_log = Sparing(logging.getLogger("hinkley.redis"))
 
 _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256
@@ -145,12 +141,13 @@ class _Lane:
                 write.found_idle, write.found_wanted = bool(outcome & 1), bool(outcome & 2)
                 writer.on_outcome(write, None)
             else:
-                writer.on_outcome(write, _refusal(writer, outcome))
+                writer.on_outcome(write, self._refusal(writer, outcome))
 
-
-def _refusal(writer: Writer, outcome: bytes) -> Refusal:
-    if outcome in _REFUSALS:
-        return Refusal(*_REFUSALS[outcome])
-    cause = outcome.decode(errors="replace")
-    _log.warning("write failed", cause, session=writer.session.decode(), cause=cause)
-    return Refusal("unavailable", "Redis could not store this session's write; the service's log says why")
+    def _refusal(self, writer: Writer, outcome: bytes) -> Refusal:
+        if outcome in _REFUSALS:
+            return Refusal(*_REFUSALS[outcome])
+        cause = outcome.decode(errors="replace")
+        self._redis.log.warning("write failed", cause, session=writer.session.decode(), cause=cause)
+        return Refusal(
+            "unavailable", "Redis could not store this session's write; the service's log says why"
+        )

@@ -58,7 +58,7 @@ class Connection:
         self._turns = asyncio.Semaphore(_CONCURRENT_CALLS)
         self._client = client_for(url, _CONCURRENT_CALLS + 3 * settings.partitions + 8)
         self._headrooms: defaultdict[str, Headroom] = defaultdict(Headroom)
-        self._log = Sparing(logger)
+        self.log = Sparing(logger)
         self._hides_memory = False
         #: Off while a server that was just started is awaited.
         self.logs_errors = True
@@ -230,7 +230,7 @@ class Connection:
         except _FAILURES as error:
             kind = type(error).__name__
             if self.logs_errors:
-                self._log.warning("Redis failed", kind, cause=f"{kind}: {self._text(error)}")
+                self.log.warning("Redis failed", kind, cause=f"{kind}: {self._text(error)}")
             # Redis's own text may name keys and addresses, so it goes only to the log.
             is_full = isinstance(error, errors.OutOfMemoryError)
             message = FULL if is_full else f"Redis is unavailable ({kind}); try again"

@@ -113,9 +113,12 @@ def job_queue(redis: Connection) -> Queue:
     return Queue(redis, "jobs", [[SCHEDULE]], [UNFINISHED], lambda job: (job_key(job), SCHEDULE, UNFINISHED))
 
 
-async def adopt_earlier_work(redis: Connection) -> None:
-    """The first release also offered its work to a queue library, whose keys hold nothing of their own."""
+async def adopt_earlier_jobs(redis: Connection) -> None:
     await redis.call(*evaluate(_ADOPT, [SCHEDULE, UNFINISHED]))
+
+
+async def drop_earlier_queue(redis: Connection) -> None:
+    """The first release also offered its work to a queue library, whose keys hold nothing of their own."""
     prefix = "{hinkley:queue}:" if redis.is_cluster else "hinkley:queue:"
     if await redis.call("EXISTS", f"{prefix}stream"):
         await redis.call_many([("UNLINK", key) for key in await redis.keys_matching(f"{prefix}*")])

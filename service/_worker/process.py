@@ -16,7 +16,8 @@ from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
-from .._store.queue import adopt_earlier_work, buffer_queue, job_queue
+from .._store.queue import adopt_earlier_jobs, buffer_queue, drop_earlier_queue, job_queue
+from .archiver import Archiver
 from .attempts import Door
 from .consumer import Consumer, Work
 from .live_buffers import give_up_on_next_buffer, segment_next_buffer
@@ -70,8 +71,9 @@ class Worker:
         async with asyncio.TaskGroup() as group:
             # These come before the compiler, since they make room in a full Redis.
             group.create_task(self._repeat("tending", store.sessions.tend_due))
+            group.create_task(self._repeat("archive", Archiver(store, self._settings).step))
             group.create_task(
-                self._repeat("upgrade", lambda: adopt_earlier_work(store.redis), _ADOPT_SECONDS)
+                self._repeat("upgrade", lambda: adopt_earlier_jobs(store.redis), _ADOPT_SECONDS)
             )
             await asyncio.to_thread(offline.warm_up)
             # What is loaded by now never changes, and each full sweep of it would cost a buffer's time.
@@ -79,6 +81,8 @@ class Worker:
             for consumer in self._consumers:
                 group.create_task(consumer.run(self._stopping))
             logger.info("worker ready")
+            with contextlib.suppress(Refusal):
+                await drop_earlier_queue(store.redis)
 
     async def _has_verified_layout(self) -> bool:
         outage = Outage(logger, "start")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import signal
 
 import pytest
 import redis
@@ -64,7 +65,7 @@ def cluster(folder, replicated=False):
 
 @contextlib.contextmanager
 def sentinel_group(folder):
-    """A primary, two replicas and a sentinel."""
+    """A primary, three replicas and a sentinel. It gives the URL, and a way to find the present primary."""
     with contextlib.ExitStack() as stack:
         options = {"repl_diskless_sync_delay": 0, **DURABLE}
         primary = stack.enter_context(Redis(folder / "primary", **options))
@@ -72,7 +73,7 @@ def sentinel_group(folder):
             stack.enter_context(
                 Redis(folder / f"replica{n}", "--replicaof", "127.0.0.1", str(primary.port), **options)
             )
-            for n in range(2)
+            for n in range(3)
         ]
         eventually(lambda: all(replica.is_in_sync() for replica in replicas))
         config = folder / "sentinel.conf"
@@ -81,12 +82,29 @@ def sentinel_group(folder):
             "sentinel down-after-milliseconds main 1500\nsentinel failover-timeout main 5000\n"
         )
         sentinel = stack.enter_context(Redis(folder / "sentinel", str(config), "--sentinel"))
+        # By default it asks for the replicas' state only every ten seconds.
+        sentinel.client.execute_command("SENTINEL", "DEBUG", "info-period", 500, "ping-period", 250)
         eventually(
-            lambda: [r["master-link-status"] for r in sentinel.client.sentinel_slaves("main")] == ["ok"] * 2
+            lambda: [r["master-link-status"] for r in sentinel.client.sentinel_slaves("main")] == ["ok"] * 3
         )
-        yield f"redis+sentinel://127.0.0.1:{sentinel.port}/main", primary
+
+        def present_primary():
+            eventually(lambda: sentinel.client.sentinel_master("main")["flags"] == "master")
+            port = sentinel.client.sentinel_master("main")["port"]
+            return next(each for each in (primary, *replicas) if each.port == port)
+
+        yield f"redis+sentinel://127.0.0.1:{sentinel.port}/main", present_primary
 
 
 def own_keys(client):
-    """Hinkley's keys, without the queue library's."""
-    return sorted(key.decode() for key in client.scan_iter("hinkley:*") if b"queue" not in key)
+    return sorted(key.decode() for key in client.scan_iter("hinkley:*"))
+
+
+@contextlib.contextmanager
+def frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGCONT)

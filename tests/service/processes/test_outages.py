@@ -5,14 +5,16 @@ import json
 import os
 import signal as signals
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
 
 from hinkley.client import Gateway
-from support.processes import HINKLEY, Service, clean_environment, eventually
-from support.redis_servers import DURABLE, Redis, cluster, sentinel_group
+from hinkley.service._store.layout import VERSION
+from support.processes import HINKLEY, Process, Service, clean_environment, eventually
+from support.redis_servers import DURABLE, Redis, cluster, frozen, sentinel_group
 from support.streams import (
     IMU,
     alarms_in,
@@ -41,30 +43,41 @@ def check_whole(service, session, signal):
     assert service.segments(session, len(signal)) == service.segments(f"{session}-unbroken", len(signal))
 
 
-def test_killing_the_embedded_service_loses_nothing_acked_and_leaves_no_orphan(tmp_path):
-    signal = walks(2)
-    with Service(tmp_path / ("deep" * 30), buffer_seconds=10, lease_seconds=1) as service:
-        children = psutil.Process(service.process.pid).children()
-        with gateway(service, "killed") as socket:
-            socket.stream(signal[:3333], rows=11)
-            service.kill()
-        eventually(lambda: all(map(has_gone, children)))
-        service.start()
-        with gateway(service, "killed") as socket:
-            assert socket.next_index == 3333
-            socket.stream(signal[3333:], start=3333)
-            socket.close_session()
-        check_whole(service, "killed", signal)
+@pytest.fixture(scope="module")
+def embedded(tmp_path_factory):
+    """Its folder is too deep for a socket's path. Each test leaves it running."""
+    folder = tmp_path_factory.mktemp("embedded") / ("deep" * 30)
+    with Service(folder, workers=2, buffer_seconds=10, lease_seconds=1) as service:
+        yield service
 
 
-def test_sigterm_acks_what_is_stored_then_stops_every_process(tmp_path):
-    signal = walks()
-    with Service(tmp_path, workers=2) as service:
-        children = psutil.Process(service.process.pid).children()
-        assert len(children) == 4
+def test_killing_the_embedded_service_loses_nothing_acked_and_leaves_no_orphan(embedded):
+    service, signal = embedded, walks(2)
+    children = psutil.Process(service.process.pid).children()
+    with gateway(service, "killed") as socket:
+        socket.stream(signal[:3333], rows=11)
+        service.kill()
+    eventually(lambda: all(map(has_gone, children)))
+    service.start()
+    with gateway(service, "killed") as socket:
+        assert socket.next_index == 3333
+        socket.stream(signal[3333:], start=3333)
+        socket.close_session()
+    check_whole(service, "killed", signal)
+
+
+def test_sigterm_acks_what_is_stored_then_stops_every_process_and_a_lone_worker_finds_the_next(
+    embedded, tmp_path
+):
+    service, signal, earlier = embedded, walks(), len(embedded.records())
+    children = psutil.Process(service.process.pid).children()
+    assert len(children) == 4
+    command = [*HINKLEY, "worker", "--data-dir", service.data_dir]
+    with Process(command, tmp_path / "worker.log") as lone:
         second = [*HINKLEY, "serve", "--port", "0", "--data-dir", service.data_dir]
         rival = subprocess.run(second, env=clean_environment(), capture_output=True, text=True, timeout=60)
         assert (rival.returncode, "in use" in rival.stderr) == (1, True)
+        eventually(lambda: "worker ready" in lone.output(), 300)
         with gateway(service, "drained") as socket, subscriber(service) as events:
             socket.stream(signal[:1000])
             service.process.terminate()
@@ -72,20 +85,26 @@ def test_sigterm_acks_what_is_stored_then_stops_every_process(tmp_path):
             assert events.until(type="error")["retryable"]
         assert service.process.wait(60) == 0
         assert all(map(has_gone, children))
-        assert [entry for entry in service.records() if entry["level"] == "ERROR"] == []
+        assert [entry for entry in service.records()[earlier:] if entry["level"] == "ERROR"] == []
         service.start()
         assert stored_samples(service, "drained").tobytes() == signal[:1000].tobytes()
+        with frozen(service.children("worker")[-1]):
+            record(service, "by-the-lone-worker", signal)
+            eventually(
+                lambda: service.get("/v1/sessions/by-the-lone-worker")["segmented_until"] == len(signal)
+            )
 
 
-async def test_the_supervisor_replaces_each_child_that_dies(tmp_path):
-    signal = walks(2)
-    with Service(tmp_path, buffer_seconds=10, lease_seconds=1) as service:
-        async with Gateway(service.url, "steady", **IMU) as client:
-            for role, block in zip(("valkey", "api", "worker"), np.array_split(signal, 3), strict=True):
-                os.kill(service.children(role)[-1], signals.SIGKILL)
-                await client.send(block)
-                await client.flush()
-        check_whole(service, "steady", signal)
+async def test_the_supervisor_replaces_each_child_that_dies(embedded):
+    service, signal = embedded, walks(2)
+    async with Gateway(service.url, "steady", **IMU) as client:
+        for role, block in zip(("valkey", "api", "worker"), np.array_split(signal, 3), strict=True):
+            started = service.children(role)
+            os.kill(started[-1], signals.SIGKILL)
+            await client.send(block)
+            await client.flush()
+            await asyncio.to_thread(eventually, lambda r=role, s=started: len(service.children(r)) > len(s))
+    check_whole(service, "steady", signal)
 
 
 @pytest.fixture(scope="module")
@@ -114,9 +133,16 @@ def test_nothing_is_acked_without_redis_and_all_recovers_unaided(external, outag
             begin(store)
             try:
                 socket.send_rows(1000, signal[1000:1400])
+                # Together, since each waits out a frozen server.
+                with ThreadPoolExecutor() as pool:
+                    ready, status, metrics = pool.map(service.http.get, ("/readyz", "/v1/status", "/metrics"))
                 error = socket.receive()
                 assert (error["code"], error["retryable"]) == ("unavailable", True)
-                assert "Redis" in refusal(service.http.get("/readyz"), 503)
+                assert "Redis" in refusal(ready, 503)
+                code = "redis_full" if outage == "full" else "redis_unavailable"
+                assert [trouble["code"] for trouble in status.json()["troubles"]] == [code]
+                assert f'hinkley_trouble{{code="{code}"}} 1.0' in metrics.text
+                assert f"hinkley_redis_up {outage == 'full':.1f}" in metrics.text
                 assert service.http.get("/healthz").status_code == 200
             finally:
                 end(store)
@@ -127,6 +153,7 @@ def test_nothing_is_acked_without_redis_and_all_recovers_unaided(external, outag
         events.until(state="closed")
     assert alarms_in(events.seen) == expected_alarms(signal)
     check_whole(service, outage, signal)
+    assert "Traceback" not in service.output()
 
 
 def test_a_full_redis_can_still_be_read_and_emptied(external):
@@ -149,7 +176,7 @@ async def test_a_gateway_is_held_back_while_redis_is_frozen(external):
         async with Gateway(service.url, "flood", **IMU) as client:
             store.process.send_signal(signals.SIGSTOP)
             try:
-                async with asyncio.timeout(4):
+                async with asyncio.timeout(2):
                     for _ in range(100):
                         await client.send(block)
             finally:
@@ -160,7 +187,10 @@ async def test_a_gateway_is_held_back_while_redis_is_frozen(external):
 
 @pytest.mark.parametrize(
     ("stored", "cause"),
-    [({"version": 2, "partitions": 16}, "upgrade"), ({"version": 1, "partitions": 4}, "--partitions 4")],
+    [
+        ({"version": VERSION + 1, "partitions": 16}, "upgrade"),
+        ({"version": 1, "partitions": 4}, "--partitions 4"),
+    ],
 )
 def test_a_store_with_another_layout_is_left_alone(tmp_path, stored, cause):
     with Redis(tmp_path) as store:
@@ -178,20 +208,31 @@ def test_a_store_with_another_layout_is_left_alone(tmp_path, stored, cause):
         assert store.client.keys() == [b"hinkley:layout"]
 
 
-async def test_a_stream_survives_a_sentinel_failover(tmp_path):
-    signal, alarms = walks(2), []
+@pytest.fixture(scope="module")
+def watched(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sentinel")
     options = {"min_replicas": 1, "buffer_seconds": 10, "lease_seconds": 1}
-    with sentinel_group(tmp_path) as (url, primary), Service(tmp_path, redis_url=url, **options) as service:
-        async with Gateway(service.url, "moved", **IMU, on_alarm=alarms.append) as client:
-            for first in range(0, len(signal), 10):
-                await client.send(signal[first : first + 10], index=first)
-                await asyncio.sleep(0.002)
-                if first == 2500:
-                    await client.flush()
-                    await client.send(signal[2510:2600])
-                    primary.kill()
-        assert alarms_in(alarms) == expected_alarms(signal)
-        check_whole(service, "moved", signal)
+    with sentinel_group(folder) as (url, primary), Service(folder, redis_url=url, **options) as service:
+        eventually(lambda: "worker ready" in service.output(), 300)
+        yield service, primary
+
+
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
+async def test_a_stream_and_its_worker_survive_a_sentinel_failover(watched, fate):
+    (service, present_primary), signal, alarms = watched, walks(2), []
+    primary = present_primary()
+    async with Gateway(service.url, fate, **IMU, on_alarm=alarms.append) as client:
+        for first in range(0, len(signal), 10):
+            await client.send(signal[first : first + 10], index=first)
+            await asyncio.sleep(0.001)
+            if first == 2500:
+                await client.flush()
+                await client.send(signal[2510:2600])
+                primary.process.send_signal(signals.Signals[fate])
+    assert alarms_in(alarms) == expected_alarms(signal)
+    check_whole(service, fate, signal)
+    assert len(service.children("worker")) == 1
+    primary.kill()
 
 
 async def test_a_stream_survives_a_cluster_failover(tmp_path):

@@ -1,12 +1,10 @@
-"""Sealing, seams, retention, and work that kills its worker."""
-
-import sys
+"""Sealing, seams and retention."""
 
 import numpy as np
 import pytest
 import redis
 
-from support.processes import Service, Worker, eventually
+from support.processes import Service, eventually
 from support.redis_servers import own_keys
 from support.streams import gateway, record, refusal, stored_alarms, subscriber, walks
 
@@ -56,7 +54,7 @@ def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
 
 def test_raw_samples_expire_first_then_everything(tmp_path):
     signal = walks()
-    with Service(tmp_path, sample_retention=1, result_retention=20, idle_seconds=1) as service:
+    with Service(tmp_path, sample_retention=1, result_retention=10, idle_seconds=1) as service:
         eventually(lambda: "worker ready" in service.output(), 300)
         for session in ("away", "old"):
             record(service, session, signal[:2000])
@@ -78,35 +76,3 @@ def test_raw_samples_expire_first_then_everything(tmp_path):
 
         eventually(lambda: service.get("/v1/sessions")["items"] == [])
         assert not [key for key in own_keys(store) if ":session:" in key]
-
-
-DIES_AT_13_HZ = """
-import os, sys
-import hinkley.offline as offline
-from hinkley.cli import main
-
-segment = offline.segment
-offline.segment = lambda x, rate, **more: os.kill(os.getpid(), 9) if rate == 13 else segment(x, rate, **more)
-sys.exit(main())
-"""
-
-
-def test_work_that_keeps_killing_its_worker_fails_with_a_reason_and_spares_the_rest(tmp_path):
-    with Service(tmp_path, segmenters=0) as service:
-        record(service, "poison", steps(100, []), sample_rate=13, channels=["x"])
-        record(service, "innocent", walks(6))
-        accepted = service.http.post("/v1/segmentations", json={"signal": [1, 2, 3], "sample_rate": 13})
-        command = [sys.executable, "-P", "-c", DIES_AT_13_HZ]
-        with Worker(tmp_path, service.redis_url, command=command, lease_seconds=1) as worker:
-
-            def all_has_ended():
-                if worker.process.poll() is not None:
-                    worker.launch()
-                sessions = service.get("/v1/sessions")["items"]
-                is_segmented = all(each["segmented_until"] == each["next_index"] for each in sessions)
-                return is_segmented and service.get(accepted.headers["location"])["status"] == "failed"
-
-            eventually(all_has_ended, 300)
-        assert "workers in a row died" in service.finished(accepted)["error"]
-        assert "workers in a row died" in service.segments("poison", 100)["failures"][0]["error"]
-        assert service.get("/v1/sessions/innocent/segments")["failures"] == []
