@@ -1,0 +1,141 @@
+"""The pager: keeps a sender for each rule in the file, and feeds them. Any number may run at once."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import time
+from pathlib import Path
+
+import uvloop
+
+from .._errors import Refusal
+from .._logs import configure_logs
+from .._settings import Settings
+from .._store import Store
+from .._store.health import Health
+from .._store.layout import LayoutMismatch
+from .._store.paging import Outbox
+from .pages import dashboard_url
+from .router import Router
+from .rules import Rule
+from .rules_file import load_rules
+from .sender import Sender, log_given_up
+from .storage_watch import StorageWatch
+
+logger = logging.getLogger("hinkley.paging")
+
+_TICK_SECONDS = 1
+# Time for a changed file to reach every pager.
+_ROLLOUT_SECONDS = 60
+
+
+def run_pager(settings: Settings) -> None:
+    async def until_signalled() -> None:
+        stopping = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        await page(settings, stopping)
+
+    configure_logs(settings.log_level)
+    try:
+        uvloop.run(until_signalled())
+    except* LayoutMismatch as mismatches:
+        raise ValueError(str(mismatches.exceptions[0])) from None
+
+
+async def page(settings: Settings, stopping: asyncio.Event) -> None:
+    """Page by `settings.rules` until `stopping` is set."""
+    assert settings.rules is not None
+    store = Store(settings)
+    try:
+        await _Pager(store, settings, settings.rules).run(stopping)
+    finally:
+        await store.close()
+
+
+class _Pager:
+    def __init__(self, store: Store, settings: Settings, path: Path) -> None:
+        dashboard = dashboard_url(settings)
+        self._store = store
+        self._path = path
+        self._outbox = Outbox(store.redis)
+        self._senders: dict[str, Sender] = {}
+        self._router = Router(store, self._senders, dashboard)
+        self._watch = StorageWatch(
+            store, Health(store.redis, store.layout, settings), self._senders, dashboard
+        )
+        self._has_rules = asyncio.Event()
+        self._loaded_at = 0.0
+        self._problem: str | None = None
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        async with asyncio.TaskGroup() as group:
+            chores = [self._follow_file(group), self._beat(), self._watch.run()]
+            tasks = [
+                group.create_task(each) for each in (*chores, *map(self._route, self._store.layout.groups))
+            ]
+            try:
+                await stopping.wait()
+            finally:
+                for sender in self._senders.values():
+                    sender.stop()
+                # On Python 3.11, redis-py swallows a cancellation that comes as it sends a command.
+                while pending := [task for task in tasks if task.cancel()]:
+                    await asyncio.wait(pending, timeout=0.05)
+
+    async def _route(self, partitions: list[int]) -> None:
+        # A pager that restarts while the file is bad leaves the events in the feeds until it is mended.
+        await self._has_rules.wait()
+        await self._router.follow(partitions)
+
+    async def _follow_file(self, group: asyncio.TaskGroup) -> None:
+        previous: list[Rule] | str | None = None
+        applied = previous
+        while True:
+            found: list[Rule] | str
+            try:
+                found = await asyncio.to_thread(load_rules, self._path)
+            except ValueError as error:
+                found = str(error)
+            # A change must be seen twice, or a file that is being written would count with half its rules.
+            if found != applied and previous in (found, None):
+                applied = found
+                if isinstance(found, str):
+                    self._problem = found
+                    outcome = "the old rules stay" if self._senders else "nobody is paged until it is mended"
+                    logger.error("rules refused", extra={"cause": found, "outcome": outcome})
+                else:
+                    self._apply(found, group)
+            previous = found
+            await asyncio.sleep(_TICK_SECONDS)
+
+    def _apply(self, rules: list[Rule], group: asyncio.TaskGroup) -> None:
+        for name, sender in list(self._senders.items()):
+            if sender.rule not in rules:
+                self._senders.pop(name).stop()
+        for rule in rules:
+            if rule.name not in self._senders:
+                self._senders[rule.name] = sender = Sender(self._outbox, rule)
+                group.create_task(sender.run())
+        self._problem, self._loaded_at = None, time.monotonic()
+        self._has_rules.set()
+        logger.info("rules loaded", extra={"rules": [rule.name for rule in rules]})
+
+    async def _beat(self) -> None:
+        reported: set[str] = set()
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            with contextlib.suppress(Refusal):
+                ages = await self._outbox.beat(list(self._senders), self._problem)
+                others = {
+                    name: age for name, age in ages.items() if self._senders and name not in self._senders
+                }
+                for name, age in others.items():
+                    if age > _ROLLOUT_SECONDS:
+                        log_given_up(await self._outbox.retire(name))
+                    elif time.monotonic() - age > self._loaded_at + _ROLLOUT_SECONDS and name not in reported:
+                        reported.add(name)
+                        logger.error(
+                            "another pager has other rules, so pages go missing", extra={"rule": name}
+                        )

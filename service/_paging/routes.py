@@ -1,0 +1,20 @@
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from .._routes.common import Caller, ThisNode
+from .._store.paging import Outbox, PagingStatus
+
+router = APIRouter(prefix="/v1", tags=["paging"])
+
+
+@router.get("/paging")
+async def paging(
+    node: ThisNode,
+    caller: Caller,
+    limit: Annotated[int, Query(ge=0, le=1000, description="Most pages in `given_up`")] = 100,
+) -> PagingStatus:
+    """What each rule has delivered, what waits, and what was given up. It shows no address."""
+    caller.require_everywhere("read")
+    return await Outbox(node.store.redis).status(time.time(), limit)

@@ -1,0 +1,168 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from hinkley.cli import main
+from hinkley.service._paging.rules_file import load_rules
+from support.processes import free_port
+from support.receivers import SECRET, write_rules
+
+GOOD = f"""\
+# The first rule is sound, so that a wrong line cannot pass for the right one.
+[[rule]]
+name = "all"
+on = [
+    "change",
+    "silent",
+]
+cooldown = "1h30m"
+alertmanager = "http://127.0.0.1:9093"
+
+[[rule]]
+name = "ward-a"
+webhook = "https://pager.example/hidden-path"
+secret = "{SECRET}"
+"""
+SIGNED = f'secret = "{SECRET}"'
+
+
+def refusal(tmp_path, text):
+    (tmp_path / "rules.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    with pytest.raises(ValueError, match=r"rules\.toml") as caught:
+        load_rules(tmp_path / "rules.toml")
+    assert "hidden" not in str(caught.value)
+    assert SECRET[6:20] not in str(caught.value)
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("text", "line", "words"),
+    [
+        (GOOD + 'cooldown = "soon"', 15, "not a duration"),
+        (GOOD + "cooldown = -1\n", 15, "cooldown"),
+        (GOOD + "cooldown = nan\n", 15, "cooldown"),
+        (GOOD + "cooldown = true\n", 15, "cooldown"),
+        (GOOD + "cooldown = 5m\n", 15, "not TOML"),
+        (GOOD + 'on = ["change",\n', 15, "not TOML"),
+        (GOOD + '\n# why\non = [\n"change",\n"silence",\n]\nmax_age = 5\n', 17, "'silent'"),
+        (GOOD + "on = []\n", 15, "at least 1"),
+        (GOOD + 'session = "a*"\n', 15, "did you mean 'sessions'"),
+        (GOOD + 'severity = "high"\n', 15, "'minor' or 'major'"),
+        (GOOD + "[rule.tags]\nfloor = 3\n", 15, "tags"),
+        (GOOD + 'alertmanager = "http://127.0.0.1:9093"\n', 11, "two rules"),
+        (GOOD.replace("ward-a", "all"), 12, "also named"),
+        (GOOD.replace('name = "ward-a"', ""), 11, "needs a `name`"),
+        (GOOD.replace("https://", "file:///"), 13, "not an address"),
+        (GOOD.replace(".example", ":port"), 13, "not an address"),
+        (GOOD.replace(SIGNED, ""), 11, "`secret` or `secret_file`"),
+        (GOOD.replace("whsec_", ""), 14, "openssl rand"),
+        (GOOD.replace(SECRET, "whsec_hidden!"), 14, "base64"),
+        (GOOD.replace(SECRET, "whsec_c2hvcnQ="), 14, "16 bytes"),
+        (GOOD.replace(SIGNED, 'secret_file = "absent"'), 14, "No such file"),
+        (GOOD.replace("secret =", "secret_file ="), 14, "name of a file"),
+        (GOOD.replace("[[rule]]", "[[rules]]"), 2, "[[rule]]"),
+        ('\n[rule]\nname = "a"\n', 2, "[[rule]]"),
+        ("", 1, "no rule"),
+    ],
+    ids=lambda value: str(value).strip()[-24:],
+)
+def test_a_bad_file_is_refused_with_its_line_and_without_its_secrets(tmp_path, text, line, words, newline):
+    message = refusal(tmp_path, text.replace("\n", newline))
+    assert f", line {line}: " in message
+    assert words in message
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_reads_as_windows_saves_it(tmp_path, encoding):
+    (tmp_path / "rules.toml").write_text(GOOD.replace("ward-a", "salle-é"), encoding, newline="\r\n")
+    first, second = load_rules(tmp_path / "rules.toml")
+    assert (first.cooldown, second.name) == (5400, "salle-é")
+    assert "hidden" not in repr(second)
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    assert "line 12: this is not UTF-8" in refusal(tmp_path, GOOD.replace("ward-a", "é").encode("cp1252"))
+
+
+@pytest.mark.parametrize(
+    ("filters", "chosen"),
+    [
+        ({}, "abcde"),
+        ({"on": "channel_lost"}, "c"),
+        ({"on": ["silent", "storage"]}, "de"),
+        ({"sessions": "ward-a.*"}, "ace"),
+        ({"sessions": ["ward-a.1", "ward-ab*"]}, "abe"),
+        ({"tags": {"unit": "icu"}}, "abe"),
+        ({"tags": {"unit": "icu", "floor": "3"}}, "be"),
+        ({"severity": "major"}, "acde"),
+    ],
+)
+def test_filters_choose_events_and_storage_passes_them_all(tmp_path, filters, chosen):
+    events = {
+        "a": ("change", {"session": "ward-a.1", "severity": "major", "tags": {"unit": "icu"}}),
+        "b": ("change", {"session": "ward-ab", "severity": "minor", "tags": {"unit": "icu", "floor": "3"}}),
+        "c": ("channel_lost", {"session": "ward-a.2", "severity": "major", "tags": {"unit": "day"}}),
+        "d": ("silent", {"session": "WARD-A.1", "severity": "major", "tags": {}}),
+        "e": ("storage", {}),
+    }
+    receiver = {"name": "one", "alertmanager": "http://127.0.0.1:9093"}
+    [rule] = load_rules(write_rules(tmp_path / "rules.toml", receiver | filters))
+    assert "".join(name for name, event in events.items() if rule.chooses(*event)) == chosen
+
+
+def test_the_manuals_rules_are_sound(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs/paging.md").read_text()
+    (tmp_path / "ward-a.secret").write_text(SECRET)
+    (tmp_path / "rules.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)))
+    assert [rule.name for rule in load_rules(tmp_path / "rules.toml")] == ["ward-a", "on-call"]
+
+
+def test_one_command_sends_a_test_message_to_each_receiver(tmp_path, hook, alertmanager, capsys):
+    cluster = [f"http://127.0.0.1:{free_port()}", f"{alertmanager.url}/"]
+    file = write_rules(
+        tmp_path / "rules.toml", hook.rule("ward"), {"name": "on-call", "alertmanager": cluster}
+    )
+    assert main(["page", "--rules", str(file), "--check"]) == 0
+    assert (hook.requests, alertmanager.alerts()) == ({}, [])
+    assert main(["page", "--rules", str(file), "--public-url", "https://hinkley.example/"]) == 0
+    [request] = hook.taken("ward")
+    assert (request.message["type"], request.data["link"]) == ("test", "https://hinkley.example/")
+    assert len(alertmanager.alerts(alertname="HinkleyTest", rule="on-call")) == 1
+    assert "ward: delivered" in capsys.readouterr().out
+
+
+def test_the_command_says_why_a_receiver_failed_but_not_where_it_is(tmp_path, hook, capsys):
+    hook.statuses["moved"], hook.headers["moved"] = 307, {"location": hook.rule("elsewhere")["webhook"]}
+    hook.delays["slow"] = 30
+    rules = [
+        hook.rule("moved"),
+        hook.rule("slow", timeout=0.1),
+        hook.rule("wrong-secret", secret="whsec_" + "A" * 32),
+        hook.rule("down", webhook=f"http://user:hidden@127.0.0.1:{free_port()}/hidden"),
+        hook.rule("plain", webhook=f"https://127.0.0.1:{hook.port}/hidden"),
+    ]
+    assert main(["page", "--rules", str(write_rules(tmp_path / "rules.toml", *rules))]) == 1
+    out, err = capsys.readouterr()
+    causes = dict(line.split(": not delivered: ") for line in out.splitlines())
+    assert causes.pop("plain").startswith("TLS failed")
+    assert causes == {
+        "moved": "HTTP 307 Temporary Redirect",
+        "slow": "no answer in 0.1 s",
+        "wrong-secret": "HTTP 401 Unauthorized",
+        "down": "Connection refused",
+    }
+    assert "5 of 5" in err
+    assert "elsewhere" not in hook.requests
+
+
+def test_a_secret_file_may_hold_the_next_secret_too_and_loopback_takes_no_proxy(tmp_path, hook, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv("no_proxy", "")
+    (tmp_path / "secrets").write_text(f"whsec_{'A' * 32}\n{SECRET.rstrip('=')}\n")
+    rule = hook.rule("ward", secret_file="secrets")
+    del rule["secret"]
+    file = write_rules(tmp_path / "rules.toml", rule, hook.rule("other"))
+    assert main(["page", "--rules", str(file), "--rule", "ward"]) == 0
+    assert list(hook.requests) == ["ward"]

@@ -1,0 +1,134 @@
+"""Where pages go in tests: a webhook that checks signatures, and Debian's Alertmanager."""
+
+import base64
+import contextlib
+import json
+import threading
+import time
+from collections import defaultdict
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
+
+import httpx
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from support.processes import Process, eventually, free_port
+from support.redis_servers import require
+
+SECRET = "whsec_" + base64.b64encode(b"only for the tests of paging").decode()
+
+
+def write_rules(path, *rules):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{json.dumps(key)} = {toml(each)}" for key, each in value.items()) + "}"
+        return json.dumps(value)
+
+    tables = ("".join(f"{key} = {toml(value)}\n" for key, value in rule.items()) for rule in rules)
+    path.write_text("".join(f"[[rule]]\n{table}" for table in tables))
+    return path
+
+
+class Request(NamedTuple):
+    id: str
+    message: dict
+    status: int
+    arrived: float
+
+    @property
+    def data(self):
+        return self.message["data"]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def handle(self):
+        with contextlib.suppress(OSError):
+            super().handle()
+
+    def do_POST(self):
+        hook, name, arrived = self.server.hook, self.path.split("/")[1], time.time()
+        body = self.rfile.read(length := int(self.headers["content-length"]))
+        if len(body) < length:
+            return
+        try:
+            message = Webhook(SECRET).verify(body, dict(self.headers))
+        except WebhookVerificationError:
+            message, status = json.loads(body), 401
+        else:
+            status = hook.statuses.get(name, 204)
+        hook.requests[name].append(Request(self.headers["webhook-id"], message, status, arrived))
+        hook.closing.wait(hook.delays.get(name, 0))
+        self.send_response(status)
+        for header, value in {"content-length": "0", **hook.headers.get(name, {})}.items():
+            self.send_header(header, value)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128
+
+
+class Hook:
+    """Each rule has its own path, and `statuses`, `headers` and `delays` say how that answers."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.requests = defaultdict(list)
+        self.statuses, self.headers, self.delays = {}, {}, {}
+        self.closing = threading.Event()
+
+    def rule(self, name, **keys):
+        address = f"http://127.0.0.1:{self.port}/{name}/hidden-path"
+        return {"name": name, "webhook": address, "secret": SECRET, **keys}
+
+    def taken(self, name):
+        return [request for request in list(self.requests[name]) if request.status < 300]
+
+    def wait(self, name, count=1):
+        return eventually(lambda: len(taken := self.taken(name)) >= count and taken, every=0.01)
+
+    def __enter__(self):
+        self._server = _Server(("127.0.0.1", self.port), _Handler)
+        self._server.hook = self
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Alertmanager(Process):
+    """On loopback, with clustering off."""
+
+    def __init__(self, folder):
+        self.url = f"http://127.0.0.1:{free_port()}"
+        folder.mkdir(exist_ok=True)
+        (folder / "config.yml").write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+        command = [
+            require("prometheus-alertmanager"),
+            f"--config.file={folder / 'config.yml'}",
+            f"--storage.path={folder}",
+            f"--web.listen-address={self.url.removeprefix('http://')}",
+            "--cluster.listen-address=",
+        ]
+        super().__init__(command, folder / "alertmanager.log")
+        self._http = httpx.Client(base_url=self.url, trust_env=False)
+
+    def is_ready(self):
+        with contextlib.suppress(httpx.TransportError):
+            return self._http.get("/-/ready").is_success
+
+    def alerts(self, **labels):
+        """Those that have not ended."""
+        return [
+            each
+            for each in self._http.get("/api/v2/alerts").json()
+            if labels.items() <= each["labels"].items()
+        ]
