@@ -13,7 +13,6 @@ from .._errors import Refusal
 from .._logs import configure_logs
 from .._settings import Settings
 from .._store import Store
-from .._store.health import Health
 from .._store.layout import LayoutMismatch
 from .._store.paging import Outbox
 from .pages import dashboard_url
@@ -49,22 +48,19 @@ async def page(settings: Settings, stopping: asyncio.Event) -> None:
     assert settings.rules is not None
     store = Store(settings)
     try:
-        await _Pager(store, settings, settings.rules).run(stopping)
+        await _Pager(store, settings.rules, dashboard_url(settings)).run(stopping)
     finally:
         await store.close()
 
 
 class _Pager:
-    def __init__(self, store: Store, settings: Settings, path: Path) -> None:
-        dashboard = dashboard_url(settings)
+    def __init__(self, store: Store, path: Path, dashboard: str) -> None:
         self._store = store
         self._path = path
         self._outbox = Outbox(store.redis)
         self._senders: dict[str, Sender] = {}
         self._router = Router(store, self._senders, dashboard)
-        self._watch = StorageWatch(
-            store, Health(store.redis, store.layout, settings), self._senders, dashboard
-        )
+        self._watch = StorageWatch(store, self._senders, dashboard)
         self._has_rules = asyncio.Event()
         self._loaded_at = 0.0
         self._problem: str | None = None

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from .._errors import Refusal
 from .._store import Store
-from .._store.health import Health, Trouble, nothing_stored
+from .._store.health import Trouble, nothing_stored
 from .._store.paging import Ending, Outbox, Page, Work
 from .pages import storage_notice, work_for
 from .sender import Sender, log_given_up
@@ -48,8 +48,8 @@ class _DirectPage:
 
 
 class StorageWatch:
-    def __init__(self, store: Store, health: Health, senders: Mapping[str, Sender], dashboard: str) -> None:
-        self._health = health
+    def __init__(self, store: Store, senders: Mapping[str, Sender], dashboard: str) -> None:
+        self._store = store
         self._outbox = Outbox(store.redis)
         self._senders = senders
         self._dashboard = dashboard
@@ -74,7 +74,7 @@ class StorageWatch:
 
     async def _check(self, began: float) -> None:
         await self._outbox.probe()
-        present = dict(await self._health.troubles())
+        present = dict(await self._store.health.troubles())
         # The outbox may work while another shard is down, or replicas are missing.
         is_available = "redis_unavailable" not in present
         if not is_available and not self._stays_unavailable(began):
