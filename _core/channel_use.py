@@ -44,7 +44,7 @@ def left_out(
     unused = {
         channel: f"the {preset} preset watches {' and '.join(used)}, and its kind is {kind}"
         for channel, kind in enumerate(kinds)
-        if kind not in (*used, "unknown")
+        if kind not in (*used, "unknown", "signal")
     }
     if len(unused) == len(kinds):
         # Whoever chose this preset for nothing but such channels means them.

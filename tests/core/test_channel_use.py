@@ -15,7 +15,7 @@ def test_given_kinds_come_before_names():
     ("preset", "expected"), [("imu", [2, 3, 4]), ("eeg", [0, 1, 2, 4]), ("generic", []), (None, [])]
 )
 def test_a_preset_leaves_out_the_kinds_that_it_has_no_use_for(preset, expected):
-    assert list(left_out(preset, ["acc", "gyro", "mag", "eeg", "other", "unknown"])) == expected
+    assert list(left_out(preset, ["acc", "gyro", "mag", "eeg", "other", "unknown", "signal"])) == expected
 
 
 def test_a_preset_is_never_left_with_nothing():
