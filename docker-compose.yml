@@ -10,16 +10,25 @@ x-hinkley: &hinkley
   stop_grace_period: 30s
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  volumes: ["archive:/var/lib/hinkley/archive"]
   depends_on:
     redis:
       condition: service_healthy
+
+# An empty value leaves the default.
+x-storage: &storage
+  HINKLEY_REDIS_URL: redis://redis:6379
+  HINKLEY_ARCHIVE: /var/lib/hinkley/archive
+  HINKLEY_SAMPLE_RETENTION: ${HINKLEY_SAMPLE_RETENTION:-}
+  HINKLEY_RESULT_RETENTION: ${HINKLEY_RESULT_RETENTION:-}
+  HINKLEY_JOB_RETENTION: ${HINKLEY_JOB_RETENTION:-}
 
 services:
   api:
     <<: *hinkley
     command: [serve, --segmenters, "0"]
     environment:
-      HINKLEY_REDIS_URL: redis://redis:6379
+      <<: *storage
       HINKLEY_TOKENS: ${HINKLEY_TOKENS:?set HINKLEY_TOKENS to a secret of 16 characters or more}
     ports:
       - ${HINKLEY_BIND:-127.0.0.1}:8000:8000
@@ -29,7 +38,7 @@ services:
     <<: *hinkley
     command: [worker, --heartbeat-file, /tmp/heartbeat]
     environment:
-      HINKLEY_REDIS_URL: redis://redis:6379
+      <<: *storage
     healthcheck:
       test: [CMD-SHELL, 'test -n "$$(find /tmp/heartbeat -mmin -1)"']
       interval: 10s
@@ -58,9 +67,10 @@ services:
     networks: [store]
 
 networks:
-  # Write access to Redis is code execution in the worker, so nothing else may reach it.
+  # Redis has no password, so nothing else may reach it.
   store:
     internal: true
 
 volumes:
+  archive:
   redis:

@@ -5,7 +5,7 @@ ENV PIP_NO_CACHE_DIR=1 \
     MPLCONFIGDIR=/var/cache/hinkley
 
 RUN useradd --system --uid 10001 hinkley \
-    && install -d -o hinkley /var/cache/hinkley /var/lib/hinkley
+    && install -d -o hinkley /var/cache/hinkley /var/lib/hinkley /var/lib/hinkley/archive
 
 COPY . /opt/hinkley
 RUN pip install --constraint /opt/hinkley/constraints.txt /opt/hinkley

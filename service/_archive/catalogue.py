@@ -49,6 +49,10 @@ def folder_of(session: Session) -> str:
     return f"{readable}-{hashlib.sha256(f'{session.incarnation} {session.id}'.encode()).hexdigest()[:16]}"
 
 
+def is_folder(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]*-[0-9a-f]{16}", name))
+
+
 def new_path(folder: str, table: str, first: int, end: int) -> str:
     """Readers of a folder of Parquet pass over names that start with an underscore."""
     stem = f"{first:012d}-{end:012d}-{secrets.token_hex(4)}"

@@ -2,26 +2,28 @@
 
 import asyncio
 import functools
-import json
 import re
 import secrets
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from .._archive import marker
 from .._archive.catalogue import File, sort_key
-from .._archive.parquet import FORMAT, UNREADABLE
+from .._archive.parquet import UNREADABLE
 from .._archive.shelf import Shelf, shelf_at
 from .._errors import Refusal
 from .._settings import Settings
-from .connection import Connection
+from .connection import Connection, evaluate, script
 from .layout import Layout, write_even_if_full
 
 T = TypeVar("T")
 
-MARKER = "_hinkley.json"
-_KEY = b"hinkley:archive"
+_SUSPECT = script("clock", "session", "archive_suspect", frees_memory=True)
+ARCHIVE_KEY = b"hinkley:archive"
 _READ_SECONDS = 30
+WRITE_SECONDS = 300
 # As a disk says it, and as S3 servers with a quota do.
 _NO_ROOM = re.compile("no space left|quota|storagefull|file too large", re.IGNORECASE)
 
@@ -47,12 +49,14 @@ class Archive:
         # Threads of its own, so that a hung disk cannot take those that frames need.
         self._threads = ThreadPoolExecutor(6, "archive")
         self._identity = ""
+        #: See `Marker`.
+        self.lost_before = 0
 
     async def shelf(self) -> Shelf | None:
         """A process that was given no archive uses the one that this store's history went to."""
         if self._configured is not None:
             return self._configured
-        location = await self._redis.call("HGET", _KEY, "location")
+        location = await self._redis.call("HGET", ARCHIVE_KEY, "location")
         return _remembered(location.decode()) if location else None
 
     async def run(self, shelf: Shelf, work: Callable[[], T], seconds: float = _READ_SECONDS) -> T:
@@ -72,15 +76,18 @@ class Archive:
             map(File.from_text, await self._redis.call("ZRANGEBYLEX", key, f"[{lowest}", f"({table}!"))
         )
 
-    async def read(self, session: str, file: File, work: Callable[[Shelf], T]) -> T:
+    async def read(
+        self, session: str, file: File, work: Callable[[Shelf], T], seconds: float = _READ_SECONDS
+    ) -> T:
         """A file that the catalogue names and that cannot be read is an error, never a gap."""
         shelf = await self.shelf()
         if shelf is None:
             raise ArchiveFault("this range is in an archive; pass --archive")
         try:
-            return await self.run(shelf, lambda: work(shelf))
+            return await self.run(shelf, lambda: work(shelf), seconds)
         except ArchiveFault as fault:
-            if await self._redis.call("ZSCORE", self._layout.session(session).files, file.to_text()) is None:
+            keys, backlog = self._layout.script_keys(session), self._layout.event_backlog
+            if not await self._redis.call(*evaluate(_SUSPECT, keys, backlog, session, file.to_text())):
                 raise Replaced from None
             raise ArchiveFault(f"the file {file.path} cannot be read; {fault}") from fault
 
@@ -88,16 +95,16 @@ class Archive:
         """The archive, if there is one. It is set up if this store has put nothing in one yet."""
         if (shelf := await self.shelf()) is None:
             return None
-        identity, location = await self._redis.call("HMGET", _KEY, "identity", "location")
+        identity, location = await self._redis.call("HMGET", ARCHIVE_KEY, "identity", "location")
         if identity is None:
-            await self._note("HSETNX", _KEY, "identity", secrets.token_hex(8))
-            identity = await self._redis.call("HGET", _KEY, "identity")
+            await self._note("HSETNX", ARCHIVE_KEY, "identity", secrets.token_hex(8))
+            identity = await self._redis.call("HGET", ARCHIVE_KEY, "identity")
         self._identity = identity.decode()
         if location is None:
-            self._identity = await self.run(shelf, lambda: _set_up(shelf, identity.decode()))
+            self._identity = await self.run(shelf, lambda: marker.set_up(shelf, identity.decode()))
             if self._identity != identity.decode():
-                await self._note("HSET", _KEY, "identity", self._identity)
-        await self.run(shelf, lambda: _require_marker(shelf, self._identity))
+                await self._note("HSET", ARCHIVE_KEY, "identity", self._identity)
+        await self.run(shelf, lambda: self._require_marker(shelf))
         if location not in (None, shelf.location.encode()):
             await self.bind(shelf)
         return shelf
@@ -109,53 +116,31 @@ class Archive:
             try:
                 return work()
             finally:
-                _require_marker(shelf, self._identity)
+                self._require_marker(shelf)
 
         return await self.run(shelf, guarded, seconds)
 
     async def bind(self, shelf: Shelf) -> None:
         """Before the first file: from now on, an archive without this store's marker is an absent one."""
-        await self._note("HSET", _KEY, "location", shelf.location)
+        await self._note("HSET", ARCHIVE_KEY, "location", shelf.location)
+
+    def loss_advice(self) -> str:
+        text = marker.Marker(self._identity, int(time.time())).to_json()
+        return f"To go on without what is lost for good, write {text} to {marker.NAME} there"
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _require_marker(self, shelf: Shelf) -> None:
+        found = marker.read(shelf)
+        if found is None or found.identity != self._identity:
+            state = "is absent" if found is None else "belongs to another store"
+            advice = f"mount it, or correct --archive. {self.loss_advice()}"
+            raise ArchiveFault(f"the archive at {shelf.location} {state}; {advice}")
+        self.lost_before = found.lost_before
 
     async def _note(self, command: str, key: bytes, *arguments: Any) -> None:
         await write_even_if_full(self._redis, command, key, *arguments)
 
 
 _remembered = functools.lru_cache(maxsize=1)(shelf_at)
-
-
-def _marker(identity: str) -> str:
-    return json.dumps({"format": FORMAT, "identity": identity})
-
-
-def _identity_of(shelf: Shelf) -> str | None:
-    try:
-        marker = json.loads(shelf.read(MARKER))
-        version, identity = marker["format"], str(marker["identity"])
-    except FileNotFoundError:
-        return None
-    except (ValueError, KeyError, TypeError):
-        raise OSError(f"its {MARKER} is damaged") from None
-    if version != FORMAT:
-        raise OSError(f"it has format {version}, and this release reads {FORMAT}; upgrade Hinkley")
-    return identity
-
-
-def _set_up(shelf: Shelf, identity: str) -> str:
-    if found := _identity_of(shelf):
-        return found
-    shelf.create()
-    shelf.write(MARKER, _marker(identity).encode())
-    return identity
-
-
-def _require_marker(shelf: Shelf, identity: str) -> None:
-    if (found := _identity_of(shelf)) != identity:
-        state = "is absent" if found is None else "belongs to another store"
-        raise ArchiveFault(
-            f"the archive at {shelf.location} {state}; mount it, or correct --archive. "
-            f"If it is lost for good, write {_marker(identity)} to {MARKER} there"
-        )

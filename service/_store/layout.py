@@ -84,24 +84,28 @@ class Layout:
 
     async def verify(self) -> None:
         """Mark an empty store with this layout, and so one of the first release; refuse any other."""
-        ours = {"version": VERSION, "partitions": len(self.partitions)}
-        stored = await self._redis.call("GET", _LAYOUT_KEY)
-        if stored is None:
-            await self._redis.call("SETNX", _LAYOUT_KEY, json.dumps(ours))
-            stored = await self._redis.call("GET", _LAYOUT_KEY)
+        ours = json.dumps({"version": VERSION, "partitions": len(self.partitions)})
+        if await self.check() is None:
+            await self._redis.call("SETNX", _LAYOUT_KEY, ours)
+        if await self.check() == 1:
+            # Its keys need no change. The mark keeps out the first release, to which moved history is a gap.
+            await write_even_if_full(self._redis, "SET", _LAYOUT_KEY, ours)
+
+    async def check(self) -> int | None:
+        """The stored version, if there is one and this release can read it."""
+        if (stored := await self._redis.call("GET", _LAYOUT_KEY)) is None:
+            return None
         theirs = json.loads(stored)
         if theirs["version"] not in (1, VERSION):
             raise LayoutMismatch(
                 f"this Redis holds Hinkley's layout {theirs['version']}, and this release reads {VERSION}; "
                 "upgrade Hinkley"
             )
-        if theirs["partitions"] != ours["partitions"]:
+        if theirs["partitions"] != len(self.partitions):
             raise LayoutMismatch(
                 f"this Redis was set up with --partitions {theirs['partitions']}; use the same"
             )
-        if theirs["version"] == 1:
-            # Its keys need no change. The mark keeps out the first release, to which moved history is a gap.
-            await write_even_if_full(self._redis, "SET", _LAYOUT_KEY, json.dumps(ours))
+        return int(theirs["version"])
 
     async def durability_problems(self) -> list[str]:
         wanted = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
@@ -113,8 +117,8 @@ class Layout:
         ]
 
 
-async def write_even_if_full(redis: Connection, command: str, key: bytes, *arguments: Any) -> None:
-    await redis.call(*evaluate(_NOTE, [key], command, *arguments))
+async def write_even_if_full(redis: Connection, command: str, key: bytes, *arguments: Any) -> Any:
+    return await redis.call(*evaluate(_NOTE, [key], command, *arguments))
 
 
 def _tag(partition: int, partitions: int) -> str:

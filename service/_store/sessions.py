@@ -1,7 +1,7 @@
 """Sessions: claiming, listing, tending and deleting them, and reading their alarms."""
 
 import json
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .._errors import no_such
@@ -140,15 +140,6 @@ class Sessions:
         records = await self._history.between(session, "alarms", low, high, limit + 1, newest_first)
         bodies = [record.fields[b"body"] for record in records[:limit]]
         return bodies, "{}-{}".format(*records[limit - 1].position) if len(records) > limit else None
-
-    async def every_alarm(self, session: str, start: int, end: int) -> AsyncIterator[str]:
-        after = None
-        while True:
-            bodies, after = await self.alarms(session, start, end, after, 1000)
-            for body in bodies:
-                yield body.decode()
-            if after is None:
-                return
 
 
 async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: float) -> list[str]:

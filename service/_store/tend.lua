@@ -70,6 +70,7 @@ local function expire_results()
   local forgotten = older_than(result_retention)
   if raise('alarms_from', forgotten) then
     redis.call('XTRIM', s.alarms, 'MINID', whole(forgotten))
+    redis.call('ZREMRANGEBYSCORE', s.reviews, '-inf', '(' .. whole(forgotten))
     if redis.call('XLEN', s.alarms) == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
   end
   forgotten = math.min(forgotten, segmented_until)

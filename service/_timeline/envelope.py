@@ -57,9 +57,6 @@ class Bins:
         rows = np.frombuffer(b"".join(stored), SAMPLE_TYPE).reshape(-1, self._peaks.shape[1])
         self._merge(first, step, rows, slice(None))
 
-    def add_overview(self, first: int, step: int, stored: bytes, size: int) -> None:
-        self.add_overviews(first, step, [stored])
-
     def to_bytes(self) -> bytes:
         return self._peaks.tobytes()
 

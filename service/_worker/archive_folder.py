@@ -5,17 +5,16 @@ The catalogue in Redis says which files count. Before the folder can differ from
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .._archive import catalogue, record_files, sample_files
 from .._archive.catalogue import File
 from .._archive.shelf import Shelf
 from .._store import Store
-from .._store.archive import ArchiveFault
+from .._store.archive import WRITE_SECONDS, ArchiveFault
 from .._store.archive_turns import Turn
 
-WRITE_SECONDS = 300
 # A file spans at most this share of the retention, so it expires whole before any row is overdue (tend.lua).
 _SPAN_SHARE = 1 / 6
 
@@ -70,13 +69,27 @@ class Folder:
         merged = oldest._replace(
             first=first, end=files[-1].end, size=sum(file.size for file in files) - expired_size
         )
-        parts = ((self._shelf.open(source or each.path), max(each.first, first), each.end) for each in files)
+        reading = ""
+
+        def parts() -> Iterator[tuple[Any, int, int]]:
+            nonlocal reading
+            for file in files:
+                reading = source or file.path
+                yield self._shelf.open(reading), max(file.first, first), file.end
+            reading = ""
+
         if oldest.table == "samples":
-            encode = functools.partial(sample_files.rewrite, self._turn.session, parts)
+            encode = functools.partial(sample_files.rewrite, self._turn.session, parts())
         else:
             keeps_anchor = oldest.table == "clock" and first == kept_from
-            encode = functools.partial(record_files.rewrite, parts, keeps_anchor)
-        await self._turn.commit(added=await self.write(merged, encode), removed=files)
+            encode = functools.partial(record_files.rewrite, parts(), keeps_anchor)
+        try:
+            added = await self.write(merged, encode)
+        except ArchiveFault as fault:
+            if not reading:
+                raise
+            raise ArchiveFault(f"the file {reading} cannot be read; {fault}") from fault
+        await self._turn.commit(added=added, removed=files)
 
     async def tidy(self) -> None:
         turn, shelf = self._turn, self._shelf
@@ -92,12 +105,15 @@ class Folder:
             for file in turn.files()
             if file.path not in present and not await self._recover(file, strays)
         ]
-        if lost:
+        if written_off := [file for file in lost if file.since <= self._archive.lost_before]:
+            await turn.commit(removed=written_off)
+        if lost := [file for file in lost if file not in written_off]:
             # They may hold a part of what is lost.
             strays = {path for path in strays if not any(catalogue.overlaps(path, file) for file in lost)}
         await self._archive.run_if_present(shelf, lambda: list(map(shelf.delete, strays)), WRITE_SECONDS)
         if lost:
-            raise ArchiveFault(f"the file {lost[0].path} is missing from the archive at {shelf.location}")
+            missing = f"the file {lost[0].path} is missing from the archive at {shelf.location}"
+            raise ArchiveFault(f"{missing}; copy it from a backup. {self._archive.loss_advice()}")
         await turn.commit({"untidy": 0})
 
     async def _recover(self, missing: File, strays: set[str]) -> bool:

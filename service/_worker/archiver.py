@@ -11,9 +11,9 @@ import pyarrow as pa
 from .._archive.shelf import Shelf
 from .._settings import Settings
 from .._store import Store
-from .._store.archive import ArchiveFault
+from .._store.archive import WRITE_SECONDS, ArchiveFault
 from .._store.archive_turns import Held, Turn
-from .archive_folder import WRITE_SECONDS, Folder
+from .archive_folder import Folder
 from .archive_moves import Moves
 from .archive_reports import Reports, retry_seconds
 

@@ -151,6 +151,11 @@ class Feed:
         for name, fields in entries:
             return int(name.split(b"-")[0]) - len(fields[b"r"]) // (4 * len(self.channels))
 
+    async def stored_alarms(self, store):
+        return [
+            body.decode() for body in (await store.sessions.alarms(self.name, 0, self.end, None, 10**6))[0]
+        ]
+
     async def assert_whole(self, store=None, start=0):
         """Every way to read gives what was sent from `start` on."""
         store = store or self.bench.store
@@ -161,7 +166,7 @@ class Feed:
         assert b"".join(run.samples.tobytes() for run in runs) == b"".join(map(self.samples.get, indices))
         peaks = b"".join(row for end, row in self.statistics.items() if end > start)
         assert b"".join(run.statistics.tobytes() for run in runs) == peaks
-        assert [body async for body in store.sessions.every_alarm(self.name, 0, self.end)] == self.alarms
+        assert await self.stored_alarms(store) == self.alarms
         assert await store.buffers.results(self.name, 0, self.end) == self.results
         clock = await store.samples.clock(session, 0, self.end)
         assert [each.sample for each in clock.anchors] == [json.loads(a)["index"] for a in self.alarms[::2]]

@@ -1,0 +1,169 @@
+import asyncio
+import json
+
+import pytest
+
+from hinkley.service._archive.shelf import shelf_at
+from hinkley.service._store.archive_backup import back_up
+from hinkley.service._store.archive_restore import restore
+from support.redis_servers import Redis
+
+from .bench import DAY
+
+
+@pytest.fixture(scope="module")
+def second_redis(tmp_path_factory):
+    with Redis(tmp_path_factory.mktemp("second"), save="") as server:
+        yield server
+
+
+@pytest.fixture
+def fresh(bench_at, second_redis, tmp_path):
+    second_redis.client.flushall()
+    return bench_at(tmp_path / "restored", second_redis)
+
+
+@pytest.fixture
+def target(tmp_path):
+    return shelf_at(str(tmp_path / "backup"))
+
+
+async def stocked(bench, name="walk"):
+    """In both tiers, with a buffer still to be segmented."""
+    await bench.store.layout.verify()
+    feed = await bench.open(name)
+    await feed.archive(5000)
+    feed.send(1500)
+    feed.client.hset(feed.keys.meta, mapping={"state": "open", "sealed_until": 6000})
+    return feed
+
+
+def contents(client, keys):
+    readers = {
+        b"string": client.get,
+        b"hash": client.hgetall,
+        b"zset": lambda key: client.zrange(key, 0, -1, withscores=True),
+        b"stream": client.xrange,
+        b"none": lambda key: None,
+    }
+    return [readers[client.type(key)](key) for key in keys if key != keys.meta]
+
+
+async def test_a_restored_store_equals_the_one_that_was_backed_up(bench, fresh, target):
+    feed = await stocked(bench)
+    if bench.location.startswith("s3"):
+        target = shelf_at(bench.location.replace("/archive", "/backup"))
+    feed.client.hset(feed.keys.annotations, "a", "sitting")
+    feed.client.zadd(feed.keys.reviews, {"false": 125})
+    feed.client.zadd(feed.keys.changes, {"5000 break 1.0 9.0": 5000})
+    feed.client.set(feed.keys.checkpoint, b"\x00\xff")
+    await bench.store.classifiers.put("gait", '{"version": 1}')
+    await back_up(bench.store, target)
+    await restore(fresh.store, target)
+
+    await feed.assert_whole(fresh.store)
+    assert contents(fresh.redis.client, feed.keys) == contents(feed.client, feed.keys)
+    assert (await fresh.store.sessions.page("", None, 9))[0] == [await feed.session()]
+    assert await fresh.store.classifiers.get("gait") == '{"version": 1}'
+    partition = fresh.store.layout.partition_of(feed.name)
+    assert fresh.redis.client.zrange(fresh.store.layout.partitions[partition].dispatch, 0, -1) == [b"walk"]
+    [before], [after] = [await each.store.events.extents([partition]) for each in (bench, fresh)]
+    assert not after.reaches(before.last)
+    await fresh.settle()
+    assert fresh.paths() == bench.paths() and await fresh.troubles() == {}
+
+
+async def test_a_backup_holds_one_moment_while_samples_come_move_and_expire(
+    on_disk, fresh, target, monkeypatch
+):
+    feed, redis = await stocked(on_disk), on_disk.store.redis
+    call, sent = (
+        redis.call,
+        (dict(feed.samples), dict(feed.statistics), [*feed.alarms], [*feed.results], feed.end),
+    )
+
+    async def call_after_a_busy_day(*command):
+        if command[:3] == ("XRANGE", feed.keys.samples, b"-"):
+            feed.send(3000)
+            await feed.close()
+            await on_disk.store.sessions.tend_due()
+            feed.grow_older(2 * DAY)
+            await on_disk.store.sessions.tend_due()
+            await on_disk.archiver.round()
+        return await call(*command)
+
+    monkeypatch.setattr(redis, "call", call_after_a_busy_day)
+    await back_up(on_disk.store, target)
+    assert feed.end == 9500
+    feed.samples, feed.statistics, feed.alarms, feed.results, feed.end = sent
+    await restore(fresh.store, target)
+    await feed.assert_whole(fresh.store)
+    on_disk.make_all_due()
+    await on_disk.settle()
+    assert (await feed.session()).first_index == 9500
+
+
+async def test_a_second_backup_copies_only_what_is_new_and_forgets_what_is_gone(
+    on_disk, fresh, target, tmp_path
+):
+    feed, _ = await stocked(on_disk), await stocked(on_disk, "gone")
+    await back_up(on_disk.store, target)
+    [copied] = tmp_path.glob("backup/walk-*/*.parquet")
+    before = copied.stat().st_ino
+    await on_disk.store.sessions.delete("gone")
+    feed.send(100)
+    await back_up(on_disk.store, target)
+    assert copied.stat().st_ino == before
+    assert len(list(tmp_path.glob("backup/*/_redis*"))) == 1 and not list(tmp_path.glob("backup/gone*"))
+    await restore(fresh.store, target)
+    await feed.assert_whole(fresh.store)
+
+
+async def test_a_backup_that_fails_leaves_the_earlier_one_whole(on_disk, fresh, target, tmp_path):
+    feed = await stocked(on_disk)
+    await back_up(on_disk.store, target)
+    await stocked(on_disk, "zebra")
+    next(tmp_path.glob("archive/zebra-*/*.parquet")).unlink()
+    with pytest.raises(Exception, match=r"zebra.*cannot be read"):
+        await back_up(on_disk.store, target)
+    assert [each.id for each in (await restore(fresh.store, target)).sessions] == ["walk"]
+    await feed.assert_whole(fresh.store)
+
+
+async def test_damage_stops_a_restore_which_goes_on_once_it_is_mended(on_disk, fresh, target, tmp_path):
+    feeds = [await stocked(on_disk, name) for name in "ab"]
+    await back_up(on_disk.store, target)
+    part = next(tmp_path.glob("backup/b-*/_redis*"))
+    whole = part.read_bytes()
+    part.write_bytes(whole[:500] + bytes([whole[500] ^ 1]) + whole[501:])
+    with pytest.raises(ValueError, match=f"{part.name} in the backup is missing or damaged"):
+        await restore(fresh.store, target)
+    assert await fresh.store.sessions.find("b") is None
+    part.write_bytes(whole)
+    await restore(fresh.store, target)
+    for feed in feeds:
+        await feed.assert_whole(fresh.store)
+
+
+async def test_nothing_is_overwritten(on_disk, fresh, bench_at, target, tmp_path):
+    await stocked(on_disk)
+    with pytest.raises(ValueError, match="no finished backup"):
+        await restore(fresh.store, target)
+    with pytest.raises(ValueError, match="neither empty nor a backup"):
+        await back_up(on_disk.store, on_disk.shelf)
+    outcomes = await asyncio.gather(*(back_up(on_disk.store, target) for _ in "ab"), return_exceptions=True)
+    assert sum("another backup" in str(each) for each in outcomes) == 1
+    with pytest.raises(ValueError, match="no Hinkley store"):
+        await back_up(fresh.store, target)
+    with pytest.raises(ValueError, match="store is not empty"):
+        await restore(on_disk.store, target)
+    with pytest.raises(ValueError, match="archive is not empty"):
+        await restore(bench_at(on_disk.location, fresh.redis).store, target)
+    with pytest.raises(ValueError, match="pass --archive"):
+        await restore(bench_at(None, fresh.redis).store, target)
+    with pytest.raises(ValueError, match="backup of another store"):
+        await back_up(fresh.store, target)
+    manifest = tmp_path / "backup/_backup.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    with pytest.raises(ValueError, match="upgrade"):
+        await restore(fresh.store, target)
