@@ -1,5 +1,6 @@
 """The HTTP and WebSocket routes, one file a resource."""
 
+from .._paging import routes as paging
 from . import (
     alarms,
     classifiers,
@@ -14,5 +15,8 @@ from . import (
     timeline,
 )
 
-_RESOURCES = (health, ingest, sensor_logger, sessions, alarms, timeline, samples, jobs, classifiers, events)
+_RESOURCES = (
+    *(health, ingest, sensor_logger, sessions, alarms, timeline, samples),
+    *(jobs, classifiers, events, paging),
+)
 ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]
