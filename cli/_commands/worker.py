@@ -19,6 +19,8 @@ _FLAGS = (
     "sample_retention",
     "result_retention",
     "event_backlog",
+    "rules",
+    "public_url",
     "heartbeat_file",
     "log_level",
 )

@@ -84,9 +84,13 @@ def _main(role: str, settings: Settings, listener: socket.socket, pulse: Pulse) 
             from .api import run_api
         return run_api(settings, listener, pulse)
     listener.close()
+    if role == "pager":
+        from .._paging.pager import run_pager
+
+        return run_pager(settings)
     with loading():
         from .._worker.process import run_worker
-    run_worker(settings, pulse)
+    run_worker(settings.model_copy(update={"rules": None}), pulse)
 
 
 def _end_with_supervisor() -> None:

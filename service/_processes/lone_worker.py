@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+from .._paging.rules_file import load_rules
 from .._pulse import Pulse
 from .._settings import Settings
 from .child import loading
@@ -14,6 +15,8 @@ logger = logging.getLogger("hinkley.worker")
 
 
 def run_lone_worker(settings: Settings) -> None:
+    if settings.rules is not None:
+        load_rules(settings.rules)
     with loading():
         from .._worker.process import run_worker
     pulse = Pulse()

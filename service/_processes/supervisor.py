@@ -17,6 +17,7 @@ from pathlib import Path
 from .._access.tokens import Tokens
 from .._errors import Refusal
 from .._logs import configure_logs
+from .._paging.rules_file import load_rules
 from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
@@ -76,6 +77,8 @@ def serve(
 ) -> None:
     """Run until a signal, or until `stopping` is set. Call it from the main thread."""
     Tokens(settings)
+    if settings.rules is not None:
+        load_rules(settings.rules)
     configure_logs(settings.log_level)
     _allow_many_sockets()
     stopping = stopping or threading.Event()
@@ -83,6 +86,7 @@ def serve(
         signal.signal(number, lambda *_: stopping.set())
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(_listen(settings))
+        settings = settings.model_copy(update={"port": listener.getsockname()[1]})
         run_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hinkley-")))
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(run_dir)
         stores: list[_Child] = []
@@ -103,10 +107,12 @@ def serve(
 
         load_shared_modules()
         children = stack.enter_context(_stopped_together())
-        for role in ["api"] * settings.workers + ["worker"] * settings.segmenters:
+        for role in (
+            ["api"] * settings.workers + ["worker"] * settings.segmenters + ["pager"] * bool(settings.rules)
+        ):
             children.append(spawn(role))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        on_listening(f"http://{host}:{listener.getsockname()[1]}")
+        on_listening(f"http://{host}:{settings.port}")
         # Not Event.wait: the signal handler runs in this thread, and would deadlock on the event's lock.
         while not stopping.is_set():
             for child in (*stores, *children):

@@ -29,9 +29,6 @@ local function store_extras(s, extras, next_index)
   for _, anchor in ipairs(extras.anchors or {}) do
     was_added(s.clock, whole(anchor.index) .. '-*', unpack(anchor.fields))
   end
-  if extras.anchor then was_added(s.clock, whole(extras.anchor.index) .. '-*', 'time', extras.anchor.time) end
-  if extras.measured_rate then call('HSET', s.meta, 'measured_rate', extras.measured_rate) end
-  if extras.warning then publish(s, extras.warning) end
   if extras.meta and extras.meta[1] then call('HSET', s.meta, unpack(extras.meta)) end
   for _, change in ipairs(extras.changes or {}) do call('ZADD', s.changes, whole(change.index), change.text) end
   if extras.granted and call('HGET', s.meta, 'wanted') == extras.granted then call('HDEL', s.meta, 'wanted') end

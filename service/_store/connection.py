@@ -224,6 +224,9 @@ class Connection:
 
     @contextlib.asynccontextmanager
     async def _as_refusal(self, seconds: float = 2 * TIMEOUT_SECONDS) -> AsyncIterator[None]:
+        task = asyncio.current_task()
+        assert task is not None
+        cancellations = task.cancelling()
         try:
             async with asyncio.timeout(seconds):
                 yield
@@ -235,6 +238,10 @@ class Connection:
             is_full = isinstance(error, errors.OutOfMemoryError)
             message = FULL if is_full else f"Redis is unavailable ({kind}); try again"
             raise Refusal("unavailable", message) from error
+        finally:
+            # On Python 3.11 redis-py can swallow a cancellation, and a loop over calls would never end.
+            if task.cancelling() > cancellations:
+                raise asyncio.CancelledError
 
     def _text(self, error: Exception) -> str:
         text = str(error) or "no answer in time"

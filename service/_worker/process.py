@@ -59,6 +59,11 @@ class Worker:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
         async with asyncio.TaskGroup() as group:
+            if self._settings.rules is not None:
+                # Only here, since its HTTP client is slow to import.
+                from .._paging.pager import page
+
+                group.create_task(page(self._settings, self._stopping))
             beating = group.create_task(self._beat())
             await self._work()
             beating.cancel()

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import redis
 
 from hinkley.offline import estimate_seconds, segment
 from support.processes import Service, eventually
@@ -42,6 +43,15 @@ def test_form_fields_settle_an_ambiguous_upload(service):
     for fields, rate in (({}, None), ({"time_unit": "ms"}, 100)):
         accepted = service.http.post("/v1/segmentations", files=upload, data=fields)
         assert service.finished(accepted)["source"]["sample_rate"] == rate
+
+
+def test_deleting_a_finished_job_frees_it(service):
+    job = service.finished(service.http.post("/v1/segmentations", json={"signal": [1, 2, 3]}))
+    store = redis.Redis.from_url(service.redis_url)
+    assert store.keys(f"*{job['id']}*")
+    assert service.http.delete(f"/v1/jobs/{job['id']}").json() == job
+    assert refusal(service.http.get(f"/v1/jobs/{job['id']}"), 404)
+    assert store.keys(f"*{job['id']}*") == []
 
 
 @pytest.mark.parametrize(
