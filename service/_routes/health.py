@@ -1,9 +1,13 @@
+import contextlib
+
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, Field
 
 from .. import _metrics
+from .._errors import Refusal
+from .._paging.metrics import paging_metrics
 from .._store.health import CODES
 from .common import Caller, ThisNode
 
@@ -43,6 +47,8 @@ async def status(node: ThisNode, caller: Caller) -> Status:
 async def metrics(node: ThisNode, caller: Caller) -> PlainTextResponse:
     """Prometheus text."""
     caller.require_everywhere("read")
-    return PlainTextResponse(
-        _metrics.render(await node.store.health.survey()), media_type=CONTENT_TYPE_LATEST
-    )
+    survey, of_paging = await node.store.health.survey(), []
+    if survey.memory is not None:
+        with contextlib.suppress(Refusal):
+            of_paging = await paging_metrics(node.store)
+    return PlainTextResponse(_metrics.render(survey, of_paging), media_type=CONTENT_TYPE_LATEST)

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from hinkley.service._errors import Refusal
@@ -49,3 +51,17 @@ async def test_where_info_is_denied_redis_own_refusal_still_shows(server, client
     assert await health.troubles() == []
     client.config_set("maxmemory", 1)
     assert [trouble.code for trouble in await health.troubles()] == ["redis_full"]
+
+
+async def test_a_loop_over_calls_ends_whenever_it_is_cancelled(store):
+    async def keep_calling():
+        while True:
+            await store.redis.call("PING")
+
+    for turns in range(40):
+        task = asyncio.create_task(keep_calling())
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        task.cancel()
+        await asyncio.wait([task], timeout=10)
+        assert task.cancelled()

@@ -49,7 +49,11 @@ def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
                 events.until(state="idle", next_index=end)
                 service.segments("paused", end)
         record(service, "unbroken", signal)
-        assert service.segments("paused", len(signal)) == service.segments("unbroken", len(signal))
+        paused, unbroken = (service.segments(name, len(signal)) for name in ("paused", "unbroken"))
+    # Frames with no device time are dated by their arrival.
+    for part in (*paused["segments"], *unbroken["segments"]):
+        del part["time"]
+    assert paused == unbroken
 
 
 def test_raw_samples_expire_first_then_everything(tmp_path):
