@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
@@ -39,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"hinkley.cli._commands.{name}")
             command.add_arguments(subparser)
     arguments = parser.parse_args(words)
+    hook, sys.unraisablehook = sys.unraisablehook, _interrupt_again
     try:
         command.run(arguments)
         sys.stdout.flush()
@@ -50,4 +53,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        sys.unraisablehook = hook
     return 0
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """A Ctrl-C that falls in one of the compiler's callbacks or a finaliser cannot leave it."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)

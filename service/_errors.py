@@ -11,6 +11,7 @@ _CODES = {
     "not_open": (409, False),
     "settings_differ": (409, False),
     "samples_differ": (409, False),
+    "conflict": (409, False),
     "superseded": (409, False),
     "unauthorized": (401, False),
     "forbidden": (403, False),

@@ -166,6 +166,7 @@ class BufferResult(BaseModel):
 
 
 class JobSource(BaseModel):
+    task: Literal["segmentation", "detection"] = "segmentation"
     session: str | None = None
     file_name: str | None = None
     start: int
@@ -187,6 +188,7 @@ class Job(BaseModel):
     options: dict[str, Any]
     created_at: float
     result: dict[str, Any] | None = Field(
-        default=None, description="`Segmentation.to_dict()`, in the source's indices"
+        default=None,
+        description="`Segmentation.to_dict()` or a detection's `alarms`, in the source's indices",
     )
     error: str | None = None
