@@ -71,14 +71,11 @@ class _Pager:
             tasks = [
                 group.create_task(each) for each in (*chores, *map(self._route, self._store.layout.groups))
             ]
-            try:
-                await stopping.wait()
-            finally:
-                for sender in self._senders.values():
-                    sender.stop()
-                # On Python 3.11, redis-py swallows a cancellation that comes as it sends a command.
-                while pending := [task for task in tasks if task.cancel()]:
-                    await asyncio.wait(pending, timeout=0.05)
+            await stopping.wait()
+            for task in tasks:
+                task.cancel()
+            for sender in self._senders.values():
+                sender.stop()
 
     async def _route(self, partitions: list[int]) -> None:
         # A pager that restarts while the file is bad leaves the events in the feeds until it is mended.
