@@ -1,6 +1,10 @@
 """Hold many `imu` sessions on one API process, beside a bare FastAPI WebSocket echo under the same load.
 
-python benchmarks/service_load.py [--seconds N] [--sessions 500 700 …] [--unpinned]
+python benchmarks/service_load.py [--seconds N] [--sessions FIRST] [--step N] [--most N] [--unpinned]
+
+It starts with FIRST sessions, and adds more until two runs in a row miss the latency target. The CPU figure
+is that of the first run. There, head starts make buffers fill and move to the archive at the even pace of
+a fleet that has run for long; only the later merging of the archive's files is left out.
 
 Everything runs on this machine, over loopback. The server under test gets the first core to itself, and
 the load, Valkey and the worker share the rest, unless --unpinned is given. Latencies count from when a frame
@@ -30,6 +34,10 @@ from support.processes import Process, Service, eventually, free_port
 from support.streams import IMU, walks
 
 ROWS, FRAMES_A_SECOND, BUFFER = 10, 10, 6000
+# The archive takes a session's samples once it has this many buffers of them.
+BUFFERS_IN_A_FILE = 8
+LOOP_ROWS, LARGE_FRAME_ROWS = 60_000, 300
+MOST_P99_SECONDS, MOST_SEGMENT_SECONDS = 0.05, 10
 CORES = sorted(os.sched_getaffinity(0))
 ECHO = """
 import sys, uvicorn
@@ -97,7 +105,7 @@ class Wearable:
         self.first_index = self.first_due = None
 
     def send(self, rows, due=None):
-        start = (self.offset + self.index) * 24
+        start = (self.offset + self.index) % LOOP_ROWS * 24
         self.socket.send(struct.pack("<Q", self.index) + self.signal[start : start + rows * 24])
         self.index += rows
         if due is not None:
@@ -106,8 +114,8 @@ class Wearable:
     def on_reply(self, payload):
         if payload.startswith(b'{"type":"ack"'):
             self.acknowledge(int(payload[27:-1]))
-        elif not payload.startswith(b'{"type":"alarm"'):
-            self.stored_until = json.loads(payload)["next_index"]
+        elif payload.startswith(b'{"type":"error"'):
+            sys.exit(payload.decode())
 
     def on_echo(self, payload):
         self.acknowledge(struct.unpack_from("<Q", payload)[0] + ROWS)
@@ -118,11 +126,11 @@ class Wearable:
             self.latencies.append(now - self.unacked.popleft()[1])
 
 
-async def until(condition):
-    for _ in range(30_000):
+async def until(condition, every=0.002):
+    for _ in range(round(300 / every)):
         if condition():
             return
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(every)
     raise TimeoutError("the service did not catch up")
 
 
@@ -132,7 +140,7 @@ def pin(server, others):
             os.sched_setaffinity(thread.id, CORES[:1] if process is server else CORES[1:])
 
 
-async def drive(wearables, seconds, processes, is_pinned):
+async def drive(wearables, seconds, processes, is_pinned, catch_up=None):
     """Send evenly spread frames; return each process's CPU seconds for a frame."""
     spacing, frames = 1 / (FRAMES_A_SECOND * len(wearables)), seconds * FRAMES_A_SECOND * len(wearables)
     if is_pinned:
@@ -149,6 +157,8 @@ async def drive(wearables, seconds, processes, is_pinned):
             await asyncio.sleep(max(early, 0.001))
         wearables[frame % len(wearables)].send(ROWS, due)
     await until(lambda: not any(wearable.unacked for wearable in wearables))
+    if catch_up:
+        await catch_up()
     gc.enable()
     os.sched_setaffinity(0, CORES)
     return {role: (sum(p.cpu_times()[:2]) - before[role]) / frames for role, p in processes.items()}
@@ -156,8 +166,8 @@ async def drive(wearables, seconds, processes, is_pinned):
 
 async def load_echo(folder, signal, sessions, seconds, is_pinned):
     port = free_port()
-    with Process([sys.executable, "-c", ECHO, str(port)], folder / "echo.log") as server:
-        eventually(lambda: "Uvicorn running" in server.output())
+    with Process([sys.executable, "-c", ECHO, str(port)], folder / f"echo-{port}.log") as server:
+        await until(lambda: "Uvicorn running" in server.output(), every=0.05)
         wearables = [Wearable(signal, 0, []) for _ in range(sessions)]
         for wearable in wearables:
             wearable.socket = await Socket.connect(port, "/echo", wearable.on_echo)
@@ -167,75 +177,105 @@ async def load_echo(folder, signal, sessions, seconds, is_pinned):
     return cpu["echo"]
 
 
-async def load_service(folder, signal, sessions, seconds, is_pinned):
-    acks, alarms, ages = [], [], []
-    wearables = [Wearable(signal, 37 * n % 3000, acks) for n in range(sessions)]
+class Fleet:
+    def __init__(self, service, signal):
+        self.service, self.signal, self.wearables = service, signal, []
+        self.acks, self.alarms, self.ages = [], [], []
+        self.processes = {
+            role: psutil.Process(service.children(role)[0]) for role in ("api", "worker", "valkey")
+        }
+        self.store = redis.Redis.from_url(service.redis_url)
+        self.empty = self.processes["api"].memory_info().rss
 
-    def on_event(payload):
+    async def grow(self, sessions, exact_for=0):
+        """What the worker will read within `exact_for` seconds is sent in frames of the real size."""
+        added = range(len(self.wearables), sessions)
+        for number in added:
+            self.wearables.append(wearable := Wearable(self.signal, 370 * number, self.acks))
+            path = f"/v1/sessions/{number}/ingest"
+            wearable.socket = await Socket.connect(self.service.port, path, wearable.on_reply)
+            wearable.socket.send(json.dumps({"type": "open", **IMU}).encode(), opcode=1)
+            left = ROWS * (1 + (number - added.start) * (BUFFER // ROWS - 1) // len(added))
+            is_read = left <= exact_for * ROWS * FRAMES_A_SECOND
+            buffers = BUFFERS_IN_A_FILE if number % BUFFERS_IN_A_FILE == 0 else 2
+            head_start = (buffers if is_read or not exact_for else 1) * BUFFER - left
+            while wearable.index < head_start:
+                wearable.send(min(ROWS if is_read else LARGE_FRAME_ROWS, head_start - wearable.index))
+            await until(lambda w=wearable: w.stored_until == w.index)
+        await until(
+            lambda: not any(map(self.store.exists, self.store.scan_iter("*:waiting", 10_000))), every=0.5
+        )
+
+    def on_event(self, payload):
         event = json.loads(payload)
-        wearable = wearables[int(event.get("session", 0))]
-        if wearable.first_due is not None and event["type"] in ("alarm", "segmentation"):
+        if event["type"] in ("alarm", "segmentation"):
+            wearable = self.wearables[int(event["session"])]
             index = event["index"] if event["type"] == "alarm" else event["segmented_until"] - 1
             due = wearable.first_due + (index - wearable.first_index) // ROWS / FRAMES_A_SECOND
-            (alarms if event["type"] == "alarm" else ages).append(time.perf_counter() - due)
+            (self.alarms if event["type"] == "alarm" else self.ages).append(time.perf_counter() - due)
 
-    with Service(folder, idle_seconds=600) as service:
-        eventually(lambda: "worker ready" in service.output(), 300)
-        processes = {role: psutil.Process(service.children(role)[0]) for role in ("api", "worker", "valkey")}
-        store, empty = redis.Redis.from_url(service.redis_url), processes["api"].memory_info().rss
-        for number, wearable in enumerate(wearables):
-            wearable.socket = await Socket.connect(
-                service.port, f"/v1/sessions/{number}/ingest", wearable.on_reply
-            )
-            wearable.socket.send(json.dumps({"type": "open", **IMU}).encode(), opcode=1)
-            # A head start of up to one buffer, so that buffers fill at an even pace, as in a real fleet.
-            for _ in range(1 + number * (BUFFER // 100 - 1) // sessions):
-                wearable.send(100)
-            await until(lambda w=wearable: w.stored_until == w.index)
-        subscriber = await Socket.connect(service.port, "/v1/events", on_event)
-        stored = store.info("memory")["used_memory"]
-        cpu = await drive(wearables, seconds, processes, is_pinned)
-        memory = (processes["api"].memory_info().rss - empty) / sessions
-        growth = (store.info("memory")["used_memory"] - stored) / (sessions * seconds)
-        sealed = sum(w.index // BUFFER - w.first_index // BUFFER for w in wearables)
-        await until(lambda: len(ages) == sealed)
-        for each in (subscriber, *(wearable.socket for wearable in wearables)):
-            each.transport.abort()
-    return cpu, acks, alarms, ages, memory, growth
+    async def run(self, seconds, is_pinned):
+        """Prints a row. Returns whether the sessions were held, and the three processes' CPU for a frame."""
+        wearables = self.wearables
+        for latencies in (self.acks, self.alarms, self.ages):
+            latencies.clear()
+        subscriber = await Socket.connect(self.service.port, "/v1/events", self.on_event)
+        files = self.count_files()
+
+        async def catch_up():
+            sealed = sum(w.index // BUFFER - w.first_index // BUFFER for w in wearables)
+            await until(lambda: len(self.ages) >= sealed)
+            # The archive's visit follows a buffer's result within a second.
+            await asyncio.sleep(1.2)
+
+        cpu = await drive(wearables, seconds, self.processes, is_pinned, catch_up)
+        subscriber.transport.abort()
+        ack, alarm, age = (np.percentile(each or [0], 99) for each in (self.acks, self.alarms, self.ages))
+        memory = (self.processes["api"].memory_info().rss - self.empty) / len(wearables)
+        cells = [len(wearables), f"{np.median(self.acks) * 1e3:.1f}, {ack * 1e3:.1f}", f"{alarm * 1e3:.1f}"]
+        cells += [f"{age:.1f}", f"{len(self.ages)}, {self.count_files() - files}"]
+        cells += [f"{each * 1e6:.0f}" for each in (*cpu.values(), sum(cpu.values()))]
+        print("|", " | ".join(map(str, [*cells, f"{memory / 1e3:.0f}"])), "|", flush=True)
+        return max(ack, alarm) < MOST_P99_SECONDS and age < MOST_SEGMENT_SECONDS, sum(cpu.values())
+
+    def count_files(self):
+        return len(list(self.service.data_dir.rglob("*.parquet")))
 
 
 async def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=60)
-    parser.add_argument("--sessions", type=int, nargs="+", default=[500])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--seconds", type=int, default=16, help="of each run")
+    parser.add_argument("--sessions", type=int, default=300)
+    parser.add_argument("--step", type=int, default=100)
+    parser.add_argument("--most", type=int, default=2000)
     parser.add_argument("--unpinned", dest="is_pinned", action="store_false")
     arguments = parser.parse_args()
+    first, seconds, is_pinned = arguments.sessions, arguments.seconds, arguments.is_pinned
     with contextlib.suppress(ValueError):
         psutil.Process().rlimit(psutil.RLIMIT_NOFILE, (16384, 16384))
-    signal = walks(5 + arguments.seconds // 20).tobytes()
-    columns = ["sessions", "ack p50, p99 (ms)", "alarm p99 (ms)", "segment p99 (s)", "API CPU a frame (µs)"]
-    columns += ["echo (µs)", "API ÷ echo", "Valkey (µs)", "worker (µs)", "API memory a session (KB)"]
-    columns += ["stored a session-second (KB)"]
-    print("|", " | ".join(columns), "|\n|" + "---|" * len(columns))
-    print("| target: 500 | p99 < 50 | < 50 | keeps up | | | ≤ 3 | | | | |")
-    for sessions in arguments.sessions:
-        with tempfile.TemporaryDirectory() as folder:
-            echo = await load_echo(
-                Path(folder), signal, sessions, arguments.seconds // 4, arguments.is_pinned
-            )
-            cpu, acks, alarms, ages, memory, growth = await load_service(
-                Path(folder), signal, sessions, arguments.seconds, arguments.is_pinned
-            )
-        cells = [sessions, f"{np.median(acks) * 1e3:.1f}, {np.percentile(acks, 99) * 1e3:.1f}"]
-        cells += [f"{np.percentile(alarms, 99) * 1e3:.1f}", f"{np.percentile(ages, 99):.1f}"]
-        cells += [f"{cpu['api'] * 1e6:.0f}", f"{echo * 1e6:.0f}", f"{cpu['api'] / echo:.2f}"]
-        cells += [
-            f"{cpu['valkey'] * 1e6:.0f}",
-            f"{cpu['worker'] * 1e6:.0f}",
-            f"{memory / 1e3:.0f}",
-            f"{growth / 1e3:.2f}",
-        ]
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    signal = walks(25)[: LOOP_ROWS + LARGE_FRAME_ROWS].tobytes()
+    columns = ["sessions", "ack p50, p99 (ms)", "alarm p99 (ms)", "segment p99 (s)", "buffers, files"]
+    columns += ["API (µs a frame)", "worker", "Valkey", "sum", "API memory a session (KB)"]
+    print("|", " | ".join(columns), "|\n|" + "--:|" * len(columns))
+    with tempfile.TemporaryDirectory() as folder, Service(folder, idle_seconds=600) as service:
+        eventually(lambda: "worker ready" in service.output(), 300)
+        fleet, echoes, most = Fleet(service, signal), [], 0
+        await fleet.grow(first, exact_for=seconds)
+        echoes.append(await load_echo(Path(folder), signal, first, seconds // 2, is_pinned))
+        is_held, cpu = await fleet.run(seconds, is_pinned)
+        echoes.append(await load_echo(Path(folder), signal, first, seconds // 2, is_pinned))
+        while is_held or (first < arguments.most and (await fleet.run(seconds, is_pinned))[0]):
+            if (most := len(fleet.wearables)) + arguments.step > arguments.most:
+                break
+            await fleet.grow(most + arguments.step)
+            is_held, _ = await fleet.run(seconds, is_pinned)
+        for wearable in fleet.wearables:
+            wearable.socket.transport.abort()
+    print(f"\nEcho at {first} sessions: {echoes[0] * 1e6:.0f} µs a frame before, {echoes[1] * 1e6:.0f} after")
+    print(f"API, worker and Valkey together: {cpu / np.mean(echoes):.2f} times the echo's CPU")
+    print(f"Most sessions held with p99 under 50 ms: {most or f'fewer than {first}'}")
 
 
 if __name__ == "__main__":
