@@ -42,7 +42,7 @@ _SENSORS = {
     "mag": _words(r"[xyz]_?magn? (?:magn?|mafi|compass)(?:_(?:\w+_)*)?[xyz] magnet\w*"),
     "eog": _words(r"[hvlr]?eog[hvlr]? electrooculo\w+"),
     "emg": _words(r"s?emg electromyo\w+"),
-    "ecg": _words(r"e[ck]g electrocardio\w+ mlii"),
+    "ecg": _words(r"e[ck]g electrocardio\w+ mlii lead_i{1,3} a_?v[rlf]"),
     "ppg": _words(r"ppg pleth\w* photopleth\w+ bvp"),
     "eda": _words(r"eda gsr electrodermal skin_conductance"),
     "resp": _words(r"resp respiration airflow"),
@@ -56,10 +56,10 @@ _OF_A_BAND = _words(r"low high mid absolute relative abs rel power band waves? \
 _OTHER = _words(
     _axis(r"ori|orie|orient\w*|euler|quat|quaternion|pos|position|rotation_vector")
     + r""" roll pitch yaw azimuth attitude q[wxyz] mat_\d_\d rotation_matrix (?:vel|ori)_?inc
-    light lux illumin\w+ luminosity prox proximity humidity baro\w* pressure thermo\w+ (?:sound|noise)_level
+    light lux illumin\w+ luminosity prox proximity humidity baro\w* pressure therm[io]\w+ (?:sound|noise)_level
     gps gnss locat\w* lat latitude lon lng longitude altitude elevation speed course bearing satellites
     [hvp]dop steps step_count pedometer calories distance button attention meditation mellow head_?band_?on
-    aux"""
+    aux analog_channel misc"""
 )
 _SHORT_AXES = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _SHORT_AXIS = re.compile(r"(?:^| )([agwm]) ?[xyz](?: \d+)?$")
@@ -71,7 +71,7 @@ _UNITS = {
     "gyro": r"(?:rad|deg|degrees?|°|º)/s(?:ec)?|m?dps|rads?\^?-1",
     "mag": r"[uμn]t|microtesla|m?gauss|local_flux",
     "eeg": r"[uμ]v|microvolts?",
-    "other": r"°[cf]?|deg(?:rees?)?[cf]?|celsius|rad|lux|lx|[hk]?pa|mbar|%|db[am]?|bpm"
+    "other": r"°[cf]?|deg(?:rees?)?\.?[cf]?|celsius|rad|lux|lx|[hk]?pa|mbar|%|db[am]?|bpm"
     r"|m|km|m/s|km/?h|wgs84|k?ohms?",
 }
 _BRACKETED = re.compile(r"\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])\s*$")
@@ -122,6 +122,17 @@ def kinds_of(names: Sequence[str], units: Sequence[str | None] | None = None) ->
         for i in leads:
             kinds[i] = "unknown"
     return kinds
+
+
+def sensors_in(text: str) -> list[str]:
+    """The kinds of sensor that a line of prose names, in its order."""
+    words = _spelled(text)
+    found = {
+        kind: match.start()
+        for kind, each in (_SENSORS | {"eeg": _EEG}).items()
+        if (match := each.search(words))
+    }
+    return sorted(found, key=found.__getitem__)
 
 
 def _are_leads(leads: list[re.Match[str]], spelled: list[str]) -> bool:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ._channels.kinds import kinds_in
 from ._channels.roles import assign_roles
 from ._channels.selection import choose_channels, find_columns, make_names_unique
 from ._reading import Reading, counted, listed, quoted
 from ._recording import Annotation, Recording
 from ._table import Column, Floats, Kind, Role, Table, runs_of
 from ._time.grid import interpolate
+from ._time.local import settle_local_times
 from ._time.sensors import Sensor, split_sensors
 from ._time.timing import Timing, find_timing
 
@@ -21,6 +23,7 @@ def assemble(table: Table, reading: Reading) -> Recording:
         raise ValueError("it holds no samples")
     assign_roles(table.columns, reading)
     make_names_unique(table.columns)
+    settle_local_times(table, reading)
     _apply_time_column(table.columns, reading)
     sensors = split_sensors(table, reading)
     chosen, left_out = _choose(sensors, reading)
@@ -28,19 +31,15 @@ def assemble(table: Table, reading: Reading) -> Recording:
     used = [sensor for sensor in sensors if any(column in chosen for column in sensor.columns)]
     for column in chosen:
         column.role = Role.CHANNEL if column.role not in (Role.TIME, Role.COUNTER) else column.role
-    # Only the fastest sensor's timing is worth the user's attention.
-    fastest = (
-        max(used, key=lambda sensor: round(sensor.rough_rate(reading) / used[0].rough_rate(reading), 2))
-        if len(used) > 1
-        else used[0]
-    )
-    timing = find_timing(fastest.columns, fastest.declared_rate, reading)
-    _check_size(timing, fastest, len(chosen), reading)
+    # Only the leading sensor's timing is worth the user's attention.
+    leader = _leader(used, chosen, reading) if len(used) > 1 else used[0]
+    timing = find_timing(leader.columns, leader.declared_rate, reading)
+    _check_size(timing, leader, len(chosen), reading)
 
     series: dict[Column, Floats] = {}
     for sensor in used:
         members = [column for column in sensor.columns if column in chosen]
-        if sensor is fastest:
+        if sensor is leader:
             series |= {column: timing.grid.place(column.values[timing.rows]) for column in members}
         else:
             series |= _borrowed(sensor, members, timing, reading)
@@ -60,8 +59,23 @@ def assemble(table: Table, reading: Reading) -> Recording:
         reading.notes,
         reading.warnings,
         left_out,
-        _annotations(table, sensors, fastest, timing, reading),
+        _annotations(table, sensors, leader, timing, reading),
+        kinds_in(table, chosen),
     )
+
+
+def _leader(sensors: list[Sensor], chosen: list[Column], reading: Reading) -> Sensor:
+    """The sensor whose grid all share: of those at about the highest rate, the one with most channels."""
+    rates = [sensor.rough_rate(reading) for sensor in sensors]
+    merits = [
+        (
+            rate >= 0.95 * max(rates),
+            sum(column in chosen for column in sensor.columns),
+            round(rate / rates[0], 2),
+        )
+        for sensor, rate in zip(sensors, rates, strict=True)
+    ]
+    return sensors[merits.index(max(merits))]
 
 
 def _apply_time_column(columns: list[Column], reading: Reading) -> None:
@@ -131,14 +145,14 @@ def _check_size(timing: Timing, sensor: Sensor, channels: int, reading: Reading)
 def _borrowed(
     sensor: Sensor, members: list[Column], timing: Timing, reading: Reading
 ) -> dict[Column, Floats]:
-    """A slower sensor's channels, interpolated onto the fastest one's grid."""
+    """Another sensor's channels, interpolated onto the leader's grid."""
     own = find_timing(sensor.columns, sensor.declared_rate, reading.aside())
     _check_size(own, sensor, len(members), reading)
     times = np.arange(timing.grid.length) / (timing.rate or 1) + timing.offset - own.offset
     places = times * (own.rate or 1)
     outside = (places < -1) | (places >= own.grid.length)
     reading.warn(
-        f"interpolated onto the grid of the fastest channel: {listed([column.name for column in members])}"
+        f"interpolated onto the grid of the other channels: {listed([column.name for column in members])}"
     )
     return {
         column: np.where(
@@ -194,7 +208,7 @@ def _final_rate(found: float | None, reading: Reading) -> float | None:
 
 
 def _annotations(
-    table: Table, sensors: list[Sensor], fastest: Sensor, timing: Timing, reading: Reading
+    table: Table, sensors: list[Sensor], leader: Sensor, timing: Timing, reading: Reading
 ) -> list[Annotation]:
     rate = timing.rate or 1
     found = [
@@ -202,19 +216,19 @@ def _annotations(
         for onset, duration, text in table.events
     ]
     for sensor in sensors:
-        if sensor is not fastest and not sensor.declared_rate:
+        if sensor is not leader and not sensor.declared_rate:
             continue
         for column in sensor.columns:
             if not (column.role is Role.MARKER or column.texts) or not len(column.values):
                 continue
-            values = column.values[timing.rows] if sensor is fastest else column.values
+            values = column.values[timing.rows] if sensor is leader else column.values
             starts, lengths = runs_of(values)
             marked = ~np.isnan(values[starts]) & ((values[starts] != 0) | (column.kind is Kind.TEXT))
             if len(starts) == 1 or marked.sum() > max(10, min(_MOST_ANNOTATIONS, len(values) / 4)):
                 continue
             rows = np.stack([starts, starts + lengths - 1])[:, marked]
             scale = rate / (sensor.declared_rate or rate)
-            firsts, lasts = timing.grid.samples_of(rows) if sensor is fastest else np.round(rows * scale)
+            firsts, lasts = timing.grid.samples_of(rows) if sensor is leader else np.round(rows * scale)
             for first, last, value in zip(firsts, lasts, values[starts[marked]], strict=True):
                 text = column.texts[int(value)] if column.texts else f"{column.name} {value:g}"
                 found.append(Annotation(int(first), int(last - first + 1) if last > first else 0, text))

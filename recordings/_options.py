@@ -1,9 +1,12 @@
 """The options of `read_recording`. Its signature, its flags and its form fields follow from this one list."""
 
 import codecs
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from .._core.options import Option, check_options
 from .._core.signals import as_sample_rate
@@ -40,12 +43,28 @@ def _encoding(name: str, value: str) -> str:
     return value
 
 
+def zone_named(name: str) -> tzinfo:
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([-+])([01]?\d):?([0-5]\d)?", name):
+        return timezone(timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * int(f"{offset[1]}1"))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"time_zone must be a name such as Europe/Paris, or an offset such as +01:00; got {name[:60]!r}"
+        ) from None
+
+
+def _time_zone(_: str, value: Any) -> str:
+    zone_named(str(value))
+    return str(value)
+
+
 @dataclass
 class Options:
     sample_rate: Annotated[
         float | None,
         Option(
-            "samples a second, in place of the file's. Nothing is resampled",
+            "samples a second, in place of the file's. Rows are kept as they are, and nothing is resampled",
             lambda _, value: as_sample_rate(value),
             "HZ",
             flags=("--rate",),
@@ -72,6 +91,16 @@ class Options:
     ] = None
     time_unit: Annotated[str | None, _choice("the unit of numeric stamps", *SECONDS_IN)] = None
     date_order: Annotated[str | None, _choice("how to read 01/02/2024: dmy or mdy", "dmy", "mdy")] = None
+    time_zone: Annotated[
+        str | None,
+        Option(
+            "of dates and times that name none, such as Europe/Paris or +01:00; by default UTC",
+            _time_zone,
+            "ZONE",
+            flags=("--time-zone", "--timezone"),
+            bounds={"max_length": 64},
+        ),
+    ] = None
     delimiter: Annotated[
         str | None,
         Option(
@@ -91,7 +120,7 @@ class Options:
     part: Annotated[
         str | None,
         Option(
-            "the sheet of a workbook, the array of an .npz, or the file in a .zip",
+            "which sheet, array, stream or table of the file, or which file in a .zip",
             metavar="NAME",
             flags=("--part", "--sheet"),
         ),

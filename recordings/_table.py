@@ -32,6 +32,7 @@ class Role(Enum):
     TIME = "time"
     OTHER_TIME = "time, not used"
     COUNTER = "counter"
+    OTHER_COUNTER = "counter, not used"
     MARKER = "markers or labels"
     STATUS = "status"
     CONSTANT = "constant"
@@ -53,6 +54,12 @@ class Column:
     """Where the file gives each column a rate of its own."""
     position: int = 0
     named: bool = True
+    measures: str | None = None
+    """The channel's kind, where the file says more than its name and unit do."""
+    zoned: bool = False
+    """Whether its dates came with a time zone."""
+    short_clock: bool = False
+    """Whether its numbers were written as 12:30, which may be hours and minutes or minutes and seconds."""
 
     def take(self, rows: NDArray[Any] | slice) -> "Column":
         return replace(self, values=self.values[rows])
@@ -75,6 +82,10 @@ class Table:
     events: list[Event] = field(default_factory=list)
     whole: bool = False
     """Whether the format says that every row is a sample, even an empty one."""
+    zoned: bool = False
+    """Whether `start_time` came with a time zone."""
+    banner: list[str] = field(default_factory=list)
+    """The lines above the names."""
 
     def __post_init__(self) -> None:
         allow_columns(len(self.columns))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.kinds import SENSOR_KINDS, kind_of
 from .._reading import Reading, counted, quoted
 from .._table import Column, Floats, Integers, Kind, Role, runs_of, split_unit, words_of
 
@@ -66,11 +67,23 @@ def assign_roles(columns: list[Column], reading: Reading) -> None:
             leads = not any(other.role in (Role.CHANNEL, Role.TIME) for other in columns[:place])
             column.role = _infer(column, constant=bool(low == high), leads=leads)
     # A file must be there for something: a ramp, a flat line or a battery's voltage, if it has nothing else.
-    for spare in (Role.CONSTANT, Role.STATUS, Role.MARKER, Role.COUNTER, Role.TIME):
+    for spare in (Role.CONSTANT, Role.STATUS, Role.MARKER, Role.COUNTER, Role.OTHER_COUNTER, Role.TIME):
         if not any(column.role is Role.CHANNEL for column in columns):
             for column in columns:
                 if column.role is spare and column.kind is Kind.NUMBER and not is_time_name(column):
                     column.role = Role.CHANNEL
+
+
+def bookkeeping_role(column: Column) -> Role | None:
+    """For formats that call every column a signal: the counters, stamps and status that their names give away."""
+    words = words_of(split_unit(column.name)[0])
+    if kind_of(column.name) in SENSOR_KINDS:
+        return None
+    if "timestamp" in words:
+        return Role.OTHER_TIME
+    if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY], hinted=True):
+        return Role.OTHER_COUNTER
+    return Role.STATUS if any(map(_STATUS.fullmatch, words)) else None
 
 
 def is_marker_name(name: str) -> bool:

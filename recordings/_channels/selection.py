@@ -69,8 +69,11 @@ def _by_pattern(columns: list[Column], term: str) -> list[Column]:
 
 
 def _by_number(columns: list[Column], term: str) -> list[Column]:
-    match = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", term)
+    """`ch3` is column 3, also where the file has a name for it."""
+    match = re.fullmatch(r"(?:ch)?(\d{1,6})(?:-(\d{1,6}))?", term)
     if not match or int(match[2] or match[1]) > max(column.position for column in columns):
+        return []
+    if term.startswith("ch") and any(re.match(r"(?i)ch(annel)?\W?\d", c.name) for c in columns if c.named):
         return []
     return [column for column in columns if int(match[1]) <= column.position <= int(match[2] or match[1])]
 

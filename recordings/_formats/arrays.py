@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.signals import as_sample_rate
+from .._channels.kinds import take_hint
+from .._channels.roles import bookkeeping_role
 from .._reading import Reading, listed, quoted
-from .._table import Column, Event, Kind, Role, Table, allow_columns
+from .._table import Column, Event, Floats, Kind, Role, Table, allow_columns
 
 _SIGNAL_KEYS = ("signal", "signals", "data", "samples", "eeg")
 _RATE_KEYS = ("fs", "sample_rate", "sampling_rate", "samplerate", "sfreq", "srate", "sr", "rate")
@@ -30,9 +32,10 @@ def read_wav(content: bytes, reading: Reading) -> Table:
     if samples.dtype.kind in "iu":
         half = 2.0 ** (8 * samples.dtype.itemsize - 1)
         samples = samples / half - (samples.dtype.kind == "u")
-    return Table(
-        "WAV", _channels(samples[:, None] if samples.ndim == 1 else samples), as_sample_rate(rate), whole=True
-    )
+    columns = _channels(samples[:, None] if samples.ndim == 1 else samples)
+    for column in columns:
+        column.measures = "sound"
+    return Table("WAV", columns, as_sample_rate(rate), whole=True)
 
 
 def read_npy(stream: IO[bytes], reading: Reading) -> Table:
@@ -140,6 +143,14 @@ def _channels(array: NDArray[Any], names: list[str] | None = None) -> list[Colum
         Column(name, values, role=Role.CHANNEL)
         for name, values in zip(names or [""] * len(series), series, strict=True)
     ]
+
+
+def signal_column(name: str, values: Floats, unit: str, rate: float | None, about: str = "") -> Column:
+    """What a format declares to be a signal is a channel even if it is flat, unless it only keeps the books."""
+    column = Column(name, values, unit, rate=rate)
+    column.role = bookkeeping_role(column) or Role.CHANNEL
+    take_hint(column, about)
+    return column
 
 
 def array_column(name: str, values: NDArray[Any]) -> Column:

@@ -11,6 +11,7 @@ from .._channels.roles import is_marker_name
 from .._channels.selection import choose_channels, make_names_unique
 from .._reading import Reading, counted
 from .._table import Column, Event, Floats, Role, Table
+from .arrays import signal_column
 
 # With no limit given, the pauses of an interrupted recording may take 2 GB.
 _MOST_VALUES_IN_PAUSES = 250_000_000
@@ -68,7 +69,7 @@ def _column(signal: Any, is_bdf: bool, unwanted: bool) -> Column:
         return Column(signal.label, np.empty(0), role=Role.EMPTY)
     if not is_marker_name(signal.label):
         values = np.empty(0) if unwanted else signal.data
-        return Column(signal.label, values, signal.physical_dimension, role=Role.CHANNEL, rate=rate)
+        return signal_column(signal.label, values, signal.physical_dimension, rate, signal.transducer_type)
     # BioSemi keeps triggers in the low 16 bits, and the amplifier's state above them.
     codes = signal.digital & 0xFFFF if is_bdf and signal.label == "Status" else signal.data
     return Column(signal.label, codes.astype(np.float64), role=Role.MARKER, rate=rate)

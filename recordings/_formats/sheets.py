@@ -113,7 +113,9 @@ def _frame_column(label: object, series: Any, reading: Reading) -> Column:
     if kind in "biuf":
         return Column(name, series.to_numpy(dtype=np.float64, na_value=np.nan))
     if kind in "Mm":
-        return array_column(name, series.to_numpy(dtype=f"{kind}8[ns]"))
+        column = array_column(name, series.to_numpy(dtype=f"{kind}8[ns]"))
+        column.zoned = getattr(series.dtype, "tz", None) is not None
+        return column
     if kind == "c":
         raise ValueError(f"column {quoted(name)} holds complex numbers")
     reader = ColumnReader(name, reading)

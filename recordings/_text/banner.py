@@ -3,12 +3,13 @@
 import json
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from .._options import SECONDS_IN
 from .._reading import Reading, quoted
-from .._time.stamps import is_stamp, parse_stamp, settle_date_order
+from .._time.stamps import has_zone, is_stamp, parse_stamp, settle_date_order
 
 _VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _BETWEEN = r"""[\s:=,;|"']{0,12}"""
@@ -46,6 +47,8 @@ class Banner:
     names: list[str] = field(default_factory=list)
     channels: list[str] = field(default_factory=list)
     """Those of `names` that the device calls channels."""
+    lines: list[str] = field(default_factory=list)
+    zoned: bool = False
 
 
 def is_setting(line: str) -> bool:
@@ -56,19 +59,34 @@ def is_setting(line: str) -> bool:
     return _rate_in(line) is not None or bool(start and is_stamp(start["value"].strip(", ")))
 
 
+def names_a_rate(cell: str) -> bool:
+    return _rate_in(f"{cell} 1") == 1 and not re.search(r"\d", cell)
+
+
 def read_banner(lines: list[str], reading: Reading) -> Banner:
     banner = Banner(date_order=reading.date_order)
     for line in lines:
         if line.lstrip("#% ").startswith("{"):
             lines = [*lines, *_read_json(line.lstrip("#% "), banner)]
-    lines = [line[:300] for line in lines]
+    lines = [line[:300] for line in [*lines, *_settings_over_two_lines(lines)]]
     if not banner.date_order and (
         match := re.search(r"date format\W+([dM])", "\n".join(lines), re.IGNORECASE)
     ):
         banner.date_order = "dmy" if match[1].lower() == "d" else "mdy"
     banner.rate = _rate(lines, reading)
-    banner.start_time = _start_time(lines, banner.date_order, reading)
+    banner.start_time, banner.zoned = _start_time(lines, banner.date_order, reading) or (None, False)
     return banner
+
+
+def _settings_over_two_lines(lines: list[str]) -> list[str]:
+    """A line of keys over a line of values, as `key: value`. Either may hold just one."""
+    settings = []
+    for upper, lower in pairwise(line[:2000] for line in lines if line.strip()):
+        separator = next((each for each in "\t;," if each in upper), "\n")
+        keys, values = (line.strip(f"#% {separator}").split(separator) for line in (upper, lower))
+        if len(keys) == len(values) and not re.search(r"\d", upper):
+            settings += [f"{key.strip()}: {value}" for key, value in zip(keys, values, strict=True)]
+    return settings
 
 
 def _read_json(text: str, banner: Banner) -> list[str]:
@@ -116,7 +134,8 @@ def _rate_in(line: str) -> float | None:
     return None
 
 
-def _start_time(lines: list[str], date_order: str | None, reading: Reading) -> float | None:
+def _start_time(lines: list[str], date_order: str | None, reading: Reading) -> tuple[float, bool] | None:
+    """Epoch seconds, and whether a zone was named."""
     values = [match["value"].strip(", ") for match in filter(None, map(_START.match, lines))]
     date = next((value for value in values if (stamp := parse_stamp(value)) and stamp.dated), None)
     if date is None:
@@ -130,4 +149,4 @@ def _start_time(lines: list[str], date_order: str | None, reading: Reading) -> f
     if not dated or np.isnan(seconds[0]):
         return None
     reading.note(f"the header gives the start, {quoted(date)}")
-    return float(seconds[0])
+    return float(seconds[0]), has_zone(date)

@@ -13,7 +13,15 @@ import numpy as np
 
 from .._reading import Reading, counted, quoted
 from .._table import MOST_TEXTS, Column, Floats, Kind
-from .._time.stamps import ZERO_DIGITS, Stamps, epoch_seconds, is_stamp, parse_stamps, settle_date_order
+from .._time.stamps import (
+    ZERO_DIGITS,
+    Stamps,
+    epoch_seconds,
+    has_zone,
+    is_stamp,
+    parse_stamps,
+    settle_date_order,
+)
 
 _MISSING = frozenset(
     ["", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"]
@@ -151,7 +159,9 @@ class ColumnReader:
             stamps = Stamps(values, month_first, self._dated)
             column.values, dated = settle_date_order(stamps, self._example, date_order, self._reading)
             # 12:30 may be hours and minutes or minutes and seconds, so it is a number of unknown unit.
-            if not re.fullmatch(r"\d+:\d\d", self._example):
+            column.short_clock = bool(re.fullmatch(r"\d+:\d\d", self._example))
+            column.zoned = has_zone(self._example)
+            if not column.short_clock:
                 column.kind = Kind.DATE if dated else Kind.CLOCK
         if self._unreadable:
             self._reading.warn(
@@ -184,12 +194,14 @@ class ColumnReader:
         mark = "," if "," in cells[0] else "."
         if mark == (self._usual_decimal or ".") and not beside_hundreds:
             return mark
-        if mark == "," and self._usual_decimal == ".":
+        # 1.034 is so common a decimal that it takes whole hundreds beside it to be read as thousands.
+        if self._usual_decimal not in (None, mark) and (mark == "," or beside_hundreds):
+            own, others = ("comma", "point") if mark == "," else ("point", "comma")
             self._reading.warn(
-                f"column {quoted(self._name)}: the comma in {quoted(cells[0])} was taken to mark thousands, "
-                "since other columns have decimal points"
+                f"column {quoted(self._name)}: the {own} in {quoted(cells[0])} was taken to mark thousands, "
+                f"since other columns have decimal {others}s"
             )
-            return "."
+            return self._usual_decimal
         raise ValueError(
             f"{quoted(cells[0])} in column {quoted(self._name)} may have decimals or thousands; "
             "give --decimal . or --decimal ,"

@@ -6,14 +6,25 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
+from ..._core.kinds import kind_of
+from .._channels.kinds import take_hint
+from .._channels.roles import is_time_name
 from .._reading import Reading
-from .._table import Role, Table, allow_columns
+from .._table import Column, Kind, Role, Table, allow_columns
+from .bare_numbers import take_bare_numbers
 from .cells import ColumnReader
 from .header import read_header
 from .layout import DELIMITERS, find_layout, join_quoted_lines
 from .rows import RowReader
+from .tables import pick_table
 
 _LINES_TO_STUDY = 1000
+_MARKUP = {
+    "a rich text document": (b"{\\rtf",),
+    "JSON": (b"{", b"[{", b"[["),
+    "HTML": (b"<!doctype html", b"<html"),
+    "XML": (b"<?xml", b"<!"),
+}
 _QUOTED_ROW = re.compile(rb'"(?=[^\n]*[,;\t])(?:[^"\n]|"")*"')
 
 
@@ -25,17 +36,20 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
     if all(map(_QUOTED_ROW.fullmatch, first.strip().split(b"\n", 5)[:5])):
         # A spreadsheet that took each line for one cell saves it so.
         first, blocks = _unquote_rows(first), map(_unquote_rows, blocks)
-    skipped, studied = reading.skip_lines, reading.skip_lines + _LINES_TO_STUDY
+    skipped = reading.skip_lines
+    _refuse_markup(b"".join(first.split(b"\n", skipped + 3)[skipped : skipped + 3]))
+    first_line, end, told = pick_table(first, reading)
+    if end is not None:
+        first, blocks = b"\n".join([*first.split(b"\n", end)[:end], b""]), iter(())
+    studied = max(skipped, first_line) + _LINES_TO_STUDY
     lines = [line.decode() for line in first.split(b"\n", studied)[:studied]]
     lines = [""] * len(lines[:skipped]) + join_quoted_lines(lines[skipped:])
-    if "".join(lines[: skipped + 3]).lstrip().startswith(("{", "[{", "[[", "<?xml", "<!", "<html")):
-        raise ValueError("it is JSON or XML; export it as CSV")
-    layout = find_layout(lines, reading)
+    layout = find_layout(lines, reading, first_line)
     if layout.width > 1:
         reading.note(f"fields separated by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}")
     if (reading.decimal or layout.decimal) == ",":
         reading.note("decimal commas")
-    header = read_header(lines, layout, reading)
+    header = read_header(lines, layout, reading, told)
 
     width = max(layout.width, len(header.names))
     allow_columns(width)
@@ -54,18 +68,32 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
             column.role = Role.CHANNEL if name in header.banner.channels else Role.STATUS
     while len(columns) > 1 and not columns[-1].name and np.isnan(columns[-1].values).all():
         columns.pop()
-    rows = len(columns[0].values)
-    if (
-        rows > 16
-        and width > 1
-        and {column.values[0] for column in columns if not np.isnan(column.values[0])} == {rows - 1}
-    ):
-        # BIOPAC writes each channel's length under its name.
-        reading.note("the first row counts the samples")
-        columns = [column.take(slice(1, None)) for column in columns]
-    if len(columns) > max(32, rows) and not header.names:
+    banner = header.banner
+    table = Table(
+        "delimited text", columns, banner.rate, banner.start_time, zoned=banner.zoned, banner=banner.lines
+    )
+    _give_units(columns, header.spare_units)
+    for column, about in zip(columns, header.abouts, strict=False):
+        take_hint(column, about)
+    take_bare_numbers(table, reading)
+    if len(columns) > max(32, len(columns[0].values)) and not header.names:
         reading.warn("it has more columns than rows, but each row was taken as one sample")
-    return Table("delimited text", columns, header.banner.rate, header.banner.start_time)
+    return table
+
+
+def _give_units(columns: list[Column], units: list[str]) -> None:
+    """One unit stands for all the signals, if they are of one kind."""
+    if len(units) == 1:
+        columns = [c for c in columns if c.kind is Kind.NUMBER and not is_time_name(c)]
+        units = units * len(columns) if len({kind_of(column.name) for column in columns}) == 1 else []
+    for column, unit in zip(columns, units, strict=False):
+        column.unit = column.unit or unit
+
+
+def _refuse_markup(start: bytes) -> None:
+    for name, marks in _MARKUP.items():
+        if start.lstrip().lower().startswith(marks):
+            raise ValueError(f"it is {name}; export it as CSV")
 
 
 def _unquote_rows(block: bytes) -> bytes:

@@ -1,15 +1,17 @@
 """Finds the columns' names, units and rates in the lines just above the first row."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import accumulate, chain, repeat
+from itertools import accumulate, takewhile
 
 from .._reading import Reading, counted, quoted
 from .._time.stamps import parse_stamp
-from .banner import Banner, is_setting, read_banner
+from .banner import Banner, is_setting, names_a_rate, read_banner
 from .cells import UNIT, Cell, classify
 from .layout import COMMENT, Layout, is_rate_row
+from .listed_names import is_key_of_a_list, names_and_units, without_key
 
 
 @dataclass
@@ -19,11 +21,16 @@ class Header:
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     rates: list[float | None] = field(default_factory=list)
+    spare_units: list[str] = field(default_factory=list)
+    """From the banner, for the columns that give none of their own."""
+    abouts: list[str] = field(default_factory=list)
+    """What else the header says of each column: its group, or its sensor."""
     lines: set[str] = field(default_factory=set)
     """As written, to know them if they come again where two files were joined."""
 
 
-def read_header(lines: list[str], layout: Layout, reading: Reading) -> Header:
+def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 0) -> Header:
+    """Above line `told` are other tables, of which only the settings matter."""
     if header := _start_and_rate_rows(lines, layout, reading):
         return header
     header = Header(layout.first_row)
@@ -38,8 +45,10 @@ def read_header(lines: list[str], layout: Layout, reading: Reading) -> Header:
         has_names_above = any(
             _distinct(rows[other]) >= min(2, len(filled)) for other in rows if other < index
         )
-        if all(re.fullmatch(r"\d+(\.\d*)? ?Hz", cell) for cell in filled):
-            header.rates = [float(cell[:-2] or 0) or None for cell in cells]
+        if rates := _rates(cells):
+            header.rates = rates
+        elif is_rate_row(lines[index], 2):
+            pass
         elif has_names_above and not header.units and sum(map(_is_unit, filled)) > len(filled) / 2:
             header.units = [cell[1:-1] if cell[:1] in "([" else cell for cell in cells]
         elif index == layout.first_row or any(classify(cell) is Cell.WORD for cell in filled):
@@ -47,17 +56,51 @@ def read_header(lines: list[str], layout: Layout, reading: Reading) -> Header:
         header.lines.add(lines[index])
     top = _names_row(named) if named else None
     if top is not None:
-        header.names = _qualified(named[top], named.get(top - 1, []))
+        header.names, header.abouts = _joined(named, top), _abouts(named, top)
         reading.note(f"names on line {top + 1}" + (", and a row of units" if header.units else ""))
 
     others = {index: line for index, line in enumerate(lines[: layout.first_row]) if index != top}
     header.banner = read_banner([line for line in others.values() if not is_rate_row(line, 2)], reading)
-    _report_skipped_numbers({index: others[index] for index in others if index not in rows}, layout, reading)
-    if not header.names and len(header.banner.names) in (layout.width, layout.width - 1):
-        header.names = header.banner.names
-    elif not header.names:
-        reading.note("no names, so columns are called ch0, ch1 and so on")
+    above = {index: line for index, line in others.items() if index not in rows}
+    header.banner.lines = [line[:300] for line in above.values() if line.strip()]
+    _report_skipped_numbers({index: above[index] for index in above if index >= told}, layout, reading)
+    _take_from_banner(header, list(above.values()), lines[header.first_row :], layout, reading)
     return header
+
+
+def _rates(cells: list[str]) -> list[float | None]:
+    """From `100 Hz, 100 Hz, 2 kHz`, or from `Rate (Hz), 100, 100, 2000`."""
+    is_labelled = len(cells) > 2 and names_a_rate(cells[0])
+    rates: list[float | None] = []
+    for place, cell in enumerate(cells):
+        match = re.fullmatch(r"(-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?) ?(k?hz)?", cell[:40].lower())
+        if match and (match[2] or is_labelled):
+            rate = float(match[1].replace(",", ".")) * (1000 if match[2] == "khz" else 1)
+            rates.append(rate if 0 < rate < math.inf else None)
+        elif classify(cell) is Cell.EMPTY or (place == 0 and len(cells) > 2):
+            rates.append(None)
+        else:
+            return []
+    return rates if any(rates) else []
+
+
+def _take_from_banner(
+    header: Header, above: list[str], rows: list[str], layout: Layout, reading: Reading
+) -> None:
+    row = layout.split(next((line for line in rows if line.strip()), ""))
+    stamps = sum(1 for _ in takewhile(lambda cell: classify(cell) is Cell.STAMP, row))
+    width = len(header.names) or layout.width
+    names, units = names_and_units(above, width - (row[-1] == ""), stamps)
+    if header.names:
+        header.abouts = header.abouts or names
+    elif len(header.banner.names) in (layout.width, layout.width - 1):
+        header.names = header.banner.names
+    elif names:
+        header.names = names
+        reading.note("names from the lines above the table")
+    else:
+        reading.note("no names, so columns are called ch0, ch1 and so on")
+    header.spare_units = units
 
 
 def _distinct(cells: list[str]) -> int:
@@ -116,29 +159,62 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
         if len(cells) == layout.width - 1 and not is_comment and _has_row_names(lines, layout):
             cells = ["", *cells]
         filled = [cell for cell in cells if cell]
-        is_banner = re.match(r'"?sep=', line) or (is_setting(line) and not is_rate_row(line, 2))
+        gives_rates = len(filled) > 1 and bool(_rates(cells))
+        is_banner = re.match(r'"?sep=', line) or (is_setting(line) and not gives_rates)
         # Titles and settings are often padded with separators; names fill most of their row.
         needed = (
             1 if rows else min(len(layout.value_columns), len(layout.value_columns) // 2 + bool(cells[0]))
         )
         fits = len(cells) > layout.value_columns[-1] and len(filled) >= max(needed, 1)
+        # A line of groups may end with its last name.
+        fits |= (
+            len(filled) > 1
+            and any(
+                _distinct(each) < len(each) - each.count("") for each in rows.values() if not _rates(each)
+            )
+            and _are_groups(cells)
+        )
         if (
-            fits
+            (fits or gives_rates)
             and not is_banner
-            and not filled[0].endswith(":")
+            and (gives_rates or not filled[0].endswith(":"))
+            and not (len(cells) > layout.width and is_key_of_a_list(cells[0]))
             and not (is_comment and len(filled) > layout.width)
         ):
             rows[index] = cells
-            if len(rows) == 4 or (is_comment and not all(map(_is_unit, filled))):
+            if len(rows) == 6 or (is_comment and not gives_rates and not all(map(_is_unit, filled))):
                 break
         elif rows or not is_comment:
             if not (rows or is_banner) and len(filled) > 1 and {*map(classify, filled)} == {Cell.WORD}:
+                if wrapped := _wrapped_names(lines, index, layout):
+                    return wrapped
+                if is_key_of_a_list(cells[0]):
+                    break
                 _report_misfit(index, filled, lines, layout, reading)
             break
     return rows
 
 
+def _are_groups(cells: list[str]) -> bool:
+    """`Left arm,,,Right arm`, and not `Subject,Ann`."""
+    last = max(place for place, cell in enumerate(cells) if cell)
+    return "" in cells[1:last]
+
+
+def _wrapped_names(lines: list[str], last: int, layout: Layout) -> dict[int, list[str]]:
+    """Names that run on from one line to the next, and together name every column."""
+    names: list[str] = []
+    for index in range(last, max(last - 10, -1), -1):
+        cells = [cell for cell in layout.split(lines[index].lstrip("#%/ ")) if cell]
+        names = cells + names
+        if len(cells) < 2 or {*map(classify, cells)} != {Cell.WORD} or len(names) >= layout.width:
+            break
+    is_whole = len({*names}) == layout.width == len(names) and {*map(classify, names)} == {Cell.WORD}
+    return {last: names} if is_whole and layout.delimiter != " " else {}
+
+
 def _header_cells(line: str, layout: Layout) -> list[str]:
+    line = without_key(line)
     cells = layout.split(line)
     if COMMENT.match(line) and cells[0] not in ("#", "%"):
         cells[0] = cells[0].lstrip("#%/ ")
@@ -202,12 +278,37 @@ def _is_unit(cell: str) -> bool:
     )
 
 
-def _qualified(names: list[str], groups: list[str]) -> list[str]:
-    """Put the group's name, from the row above, before names that repeat or are missing."""
-    spread = list(accumulate(groups, lambda left, group: group or left, initial=""))[1:]
-    spread += spread[-1:] * (len(names) - len(spread))
+def _joined(rows: dict[int, list[str]], top: int) -> list[str]:
+    """Where names repeat or are missing, add what tells them apart on the other lines, in the lines' order."""
+    names = rows[top]
+    others = {index: cells for index, cells in rows.items() if index != top}
+    while others:
+        options = {index: _qualified(names, cells, index < top) for index, cells in others.items()}
+        best = max(options, key=lambda index: (_distinct(options[index]), index == top - 1))
+        if _distinct(options[best]) <= _distinct(names) and (best != top - 1 or names is not rows[top]):
+            break
+        names = options[best]
+        del others[best]
+    return names
+
+
+def _spread(groups: list[str], width: int) -> list[str]:
+    """A group's name stands over its first column only."""
+    padded = [*groups, *[""] * (width - len(groups))]
+    return list(accumulate(padded[:width], lambda left, group: group or left))
+
+
+def _qualified(names: list[str], others: list[str], are_above: bool) -> list[str]:
     repeats = Counter(names)
+    own = [*others, *[""] * len(names)]
     return [
-        f"{group} {name}" if name and repeats[name] > 1 else name or above
-        for name, group, above in zip(names, spread or repeat(""), chain(groups, repeat("")), strict=False)
+        (f"{group} {name}" if are_above else f"{name} {other}")
+        if name and repeats[name] > 1
+        else name or other
+        for name, group, other in zip(names, _spread(others, len(names)), own, strict=False)
     ]
+
+
+def _abouts(rows: dict[int, list[str]], top: int) -> list[str]:
+    others = [_spread(cells, len(rows[top])) for index, cells in sorted(rows.items()) if index != top]
+    return [" ".join(cells) for cells in zip(*others, strict=True)]

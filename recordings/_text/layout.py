@@ -13,6 +13,8 @@ from .cells import Cell, classify, decimal_mark
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 COMMENT = re.compile(r"""\s*"?(?:#(?!(?:N/A|DIV/0|VALUE|NUM|REF|NAME|NULL)\b)|%|//|```)""")
 
+# Blanks may part the columns, so a cell may hold several. A column that is not sampled has -1 Hz.
+_RATES_OR_PERIODS = re.compile(r"(?:-?\d[\d.,]{0,20}(?:e[-+]?\d+)? ?(?:k?Hz|m?s)\s*)+", re.IGNORECASE)
 _VALUES = (Cell.NUMBER, Cell.STAMP)
 
 
@@ -57,9 +59,12 @@ def join_quoted_lines(lines: list[str]) -> list[str]:
     return lines
 
 
-def find_layout(lines: list[str], reading: Reading) -> Layout:
+def find_layout(lines: list[str], reading: Reading, first_line: int = 0) -> Layout:
+    """Of the table that starts at `first_line` or below it."""
+    declared = _declared_delimiter(lines)
+    lines = [""] * first_line + lines[first_line:]
     candidates = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)][-200:]
-    layout = Layout(reading.delimiter or _declared_delimiter(lines) or _likeliest_delimiter(candidates[-40:]))
+    layout = Layout(reading.delimiter or declared or _likeliest_delimiter(candidates[-40:]))
     if layout.delimiter == "," and not reading.delimiter and _is_one_column(lines, candidates, reading):
         layout.delimiter = ";"
     rows = [layout.split(line) for line in candidates]
@@ -192,6 +197,9 @@ def _first_empty_row(lines: list[str], start: int, layout: Layout) -> int:
 
 
 def is_rate_row(line: str, fewest: int = 1) -> bool:
-    cells = re.findall(r"[^\t;,\"]+", line[:50_000])
-    cells = [cell.strip() for cell in cells if cell.strip()]
-    return len(cells) >= fewest and all(re.fullmatch(r"\d[\d.]{0,20} ?(Hz|s)", cell) for cell in cells)
+    """Whether a line gives each column's rate or period, perhaps after a label."""
+    line = line[:50_000]
+    cells = re.findall(r'[^\t;"]+' if re.search(r"[\t;]", line) else r'[^,"]+', line)
+    cells = [cell.strip() for cell in cells if classify(cell.strip()) is not Cell.EMPTY]
+    cells = cells[len(cells) > 2 and classify(cells[0]) is Cell.WORD :]
+    return len(cells) >= fewest and all(_RATES_OR_PERIODS.fullmatch(cell) for cell in cells)

@@ -11,12 +11,16 @@ from .._reading import Reading, counted, quoted
 from .._table import Column, Floats, Kind, words_of
 from .stamps import DAY
 
-_SPREADSHEET_DAYS_AT_EPOCH = 25569
+SPREADSHEET_DAYS_AT_EPOCH = 25569
 _STEPS_TO_STUDY = 50_000
 # Where clocks start again. A binary counter or a day may end in a gap; the others count only if the
 # step across them is an ordinary one: parts of a second, hh:mm, mm:ss, summer time's end, and 12 hours.
 _SURE_WRAPS = {Kind.NUMBER: (2.0**16, 2.0**24, 2.0**31, 2.0**32), Kind.CLOCK: (DAY,), Kind.DATE: ()}
-_LIKELY_WRAPS = {Kind.NUMBER: (1e9, 1440.0, 3600.0), Kind.CLOCK: (3600.0, DAY / 2), Kind.DATE: (3600.0,)}
+_LIKELY_WRAPS = {
+    Kind.NUMBER: (1e9, 1440.0, 3600.0),
+    Kind.CLOCK: (3600.0, DAY / 2),
+    Kind.DATE: (3600.0, DAY / 2),
+}
 
 
 @dataclass
@@ -63,8 +67,8 @@ def _find_unit(clock: Clock, value: float, reading: Reading) -> None:
             unit = by_size
     if unit:
         clock.unit, clock.epoch = SECONDS_IN[unit], 0.0 if unit == by_size else None
-    elif step < 2e-5 and _SPREADSHEET_DAYS_AT_EPOCH < value < 3 * _SPREADSHEET_DAYS_AT_EPOCH:
-        clock.unit, clock.epoch = DAY, -_SPREADSHEET_DAYS_AT_EPOCH * DAY
+    elif step < 2e-5 and SPREADSHEET_DAYS_AT_EPOCH < value < 3 * SPREADSHEET_DAYS_AT_EPOCH:
+        clock.unit, clock.epoch = DAY, -SPREADSHEET_DAYS_AT_EPOCH * DAY
     elif {"sample", "time", "fine"} <= words:
         # Movella's DOT counts microseconds, and its MTi ticks at 10 kHz.
         clock.unit = 1e-6 if step > 2000 else 1e-4
@@ -105,10 +109,11 @@ def best_clock(clocks: list[Clock], reading: Reading) -> Clock:
 
 def start_of(columns: list[Column], clocks: list[Clock], clock: Clock | None, row: int) -> float | None:
     """The epoch time of a row, from whichever time columns know it."""
+    # A column that has the time of day too comes before one that has only the date.
     dates = [float(column.values[row]) for column in columns if column.kind is Kind.DATE]
-    dates = [date for date in dates if not np.isnan(date)]
-    if clock and clock.column.kind is Kind.CLOCK and dates and dates[0] % DAY == 0:
-        return dates[0] + float(clock.column.values[row]) % DAY
+    dates = sorted((date for date in dates if not np.isnan(date)), key=lambda date: date % DAY == 0)
+    if clock and clock.column.kind is Kind.DATE and not np.isnan(clock.column.values[row]):
+        dates.insert(0, float(clock.column.values[row]))
     epochs = [
         float(other.epoch + other.unit * other.column.values[row])
         for other in clocks

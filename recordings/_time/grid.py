@@ -10,9 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._table import Floats, Integers
-
-_STEPS_TO_STUDY = 200_000
-_LONGEST_PACKET = 64
+from .beat import LONGEST_PACKET, STEPS_TO_STUDY, follow_beat, lattice_positions
 
 
 @dataclass
@@ -32,6 +30,10 @@ class Grid:
     """The usual wait between bunches of rows."""
     lead: float = 0.0
     """From the first stamp to the first sample, if the stamps are coarse."""
+    rows: Integers | None = None
+    """Those that are samples, if some are doubles."""
+    misfit: float = 0.0
+    """The mean square of the stamps' distances from their samples' times."""
 
     def holes(self) -> tuple[Integers, Integers]:
         """The first sample and the length of each stretch that has no rows."""
@@ -83,59 +85,57 @@ def counted_grid(positions: Integers) -> Grid:
     return Grid(length, positions=None if length == len(positions) else positions)
 
 
-def fit_grid(stamps: Floats, counted: Integers | None) -> Grid | None:
-    """`stamps` start at 0; `counted` is where a counter puts the rows. None if they give no rate."""
+def fit_grid(stamps: Floats, counted: Integers | None, expected: float | None = None) -> Grid | None:
+    """None if the stamps, which start at 0, give no rate.
+
+    `counted` is where a counter puts the rows, and `expected` the period that the user or the header gives.
+    """
     steps = np.diff(stamps)
-    if (positions := lattice_positions(steps)) is not None:
+    if (positions := lattice_positions(steps, expected)) is not None:
         return _finish(stamps, positions, burst=0.0, irregular=False)
     positions = np.arange(len(stamps)) if counted is None else counted
     burst = _burst_spacing(steps)
     period = _rough_period(stamps, positions, steps, burst)
     if not period > 0:
         return None
-    if burst > _LONGEST_PACKET * period and 0.03 * period < np.median(steps) < 0.7 * period:
+    if burst > LONGEST_PACKET * period and 0.03 * period < np.median(steps) < 0.7 * period:
         # Too long and too slow for packets: the sensor sleeps between spells of recording.
         awake = steps < burst / 2
         burst, period = _burst_spacing(steps[awake]), float(steps[awake].mean())
-    if counted is None and _is_irregular(stamps, steps, period):
+    if counted is None and burst < 3 * period and _is_irregular(stamps, steps, period):
         gaps = steps > max(4 * period, 3 * np.quantile(steps, 0.95))
         lost = np.where(gaps, np.round(np.minimum(steps / steps[~gaps].mean(), 2.0**40)) - 1, 0)
         positions[1:] += np.cumsum(lost).astype(np.int64)
-        return _finish(stamps, positions, burst=0.0, irregular=True)
-    return _finish(stamps, _open_gaps(stamps, positions, period, burst), burst, irregular=False)
+        grid = _finish(stamps, positions, burst=0.0, irregular=True)
+    else:
+        grid = _finish(stamps, _open_gaps(stamps, positions, period, burst), burst, irregular=False)
+    if expected and 0.5 < expected / period < 1:
+        period = expected
+    return grid if counted is not None else _on_the_beat(stamps, period, burst, grid)
 
 
-def lattice_positions(steps: Floats) -> Integers | None:
-    """Where the rows belong, if every step is close to a whole number of periods."""
-    sample = steps[:: len(steps) // _STEPS_TO_STUDY + 1]
-    usual = np.quantile(sample, 0.4, method="lower")
-    if not usual > 0 or steps.min() < 0.5 * usual:
-        return None
-    period = sample[sample < 1.5 * usual].mean()
-    odd = np.flatnonzero((steps >= 1.3 * period) | (steps <= 0.7 * period))
-    multiples = np.minimum(steps[odd] / period, 2.0**40)
-    whole = np.maximum(np.round(multiples), 1)
-    if np.count_nonzero((np.abs(multiples - whole) > 0.3) & (whole < 5)) > 0.03 * len(steps):
-        return None
-    # A host that stamps each row of a packet as it unpacks it is steady too, between long waits.
-    if np.count_nonzero(whole > 1) >= 4:
-        run = np.median(np.diff(odd[whole > 1]))
-        if run <= _LONGEST_PACKET and np.median(whole[whole > 1]) > 5 * run:
-            return None
-    # 800 Hz in whole milliseconds takes a double step every fourth row. Losses are not so evenly spread.
-    runs = np.diff(odd[whole == 2])
-    if len(runs) >= 7 and np.median(runs) < 50 and np.mean(np.abs(runs - np.median(runs)) <= 1) > 0.9:
-        is_rounded = np.ptp(sample[sample < 1.5 * usual]) < 0.01 * period
-        if is_rounded:
-            return None
-    positions = np.ones(len(steps) + 1, np.int64)
-    positions[0], positions[odd + 1] = 0, whole
-    return np.cumsum(positions, out=positions)
+def _on_the_beat(stamps: Floats, period: float, burst: float, rival: Grid) -> Grid:
+    """The grid of a steady device that lost or doubled some rows, if it fits the stamps clearly better."""
+    beat = follow_beat(stamps, period, burst)
+    if beat is None or (rival.positions is None and np.array_equal(beat.positions, np.arange(len(stamps)))):
+        return rival
+    grid = _finish(stamps[beat.rows], beat.positions, burst, irregular=False)
+    grid.rows = beat.rows if len(beat.rows) < len(stamps) else None
+    if grid.times is not None:
+        # A real clock wanders too, but far less than the losses made it seem to.
+        return grid if not grid.interpolates and grid.misfit < rival.misfit / 25 else rival
+    if rival.times is not None:
+        return grid
+    # A loss is believed at five standard deviations.
+    repairs = len(grid.holes()[0]) - len(rival.holes()[0]) + len(stamps) - len(beat.rows)
+    bunches = len(stamps) / max(1.0, burst / period)
+    is_better = (rival.misfit - grid.misfit) * bunches > 25 * max(1, repairs) * grid.misfit
+    return grid if is_better and beat.is_plain else rival
 
 
 def _burst_spacing(steps: Floats) -> float:
     """A long but ordinary step: from one burst to the next, or the resolution of coarse stamps."""
-    forward = np.sort(steps[steps > 0][:_STEPS_TO_STUDY])
+    forward = np.sort(steps[steps > 0][:STEPS_TO_STUDY])
     # A few long steps are gaps. Of the rest, take the size of step in which most of the time passes.
     ordinary = forward[: len(forward) - min(len(forward) // 4, 3 + len(forward) // 1000)]
     if not len(ordinary):
@@ -162,7 +162,7 @@ def _is_irregular(stamps: Floats, steps: Floats, period: float) -> bool:
 
     def scatter(lag: int) -> float:
         spans = stamps[lag:] - stamps[:-lag]
-        return float(np.ptp(np.quantile(spans[:: len(spans) // _STEPS_TO_STUDY + 1], [0.25, 0.75])))
+        return float(np.ptp(np.quantile(spans[:: len(spans) // STEPS_TO_STUDY + 1], [0.25, 0.75])))
 
     lag = min(128, len(steps) // 8)
     return scatter(lag) > max(2 * scatter(max(1, lag // 16)), 1.5 * period)
@@ -198,8 +198,12 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
     repeats = 2 <= len(fresh) < 0.9 * len(stamps)
     if repeats and len(within := fresh[positions[fresh] - positions[fresh - 1] == 1]) >= 2:
         fresh = within
-    rows = fresh if repeats else np.arange(0, len(stamps), len(stamps) // _STEPS_TO_STUDY + 1)
-    if burst and not repeats:
+    rows = fresh if repeats else np.arange(0, len(stamps), len(stamps) // STEPS_TO_STUDY + 1)
+    steps = np.diff(stamps[:STEPS_TO_STUDY]) if burst else np.zeros(1)
+    if 0 < np.median(steps) < burst / 8 and len(ends := np.flatnonzero(np.diff(stamps) > burst / 2)) >= 8:
+        # Rows that are stamped as they are unpacked: the last of a bunch has waited least.
+        rows, repeats = ends, False
+    elif burst and not repeats:
         # Rows held up by a stall arrive in a rush, with stamps that say nothing of their times.
         rushed = np.diff(stamps, append=np.inf)[rows] < 0.1 * burst
         rows = rows[~rushed] if rushed.mean() < 0.1 else rows
@@ -209,7 +213,7 @@ def _finish(stamps: Floats, positions: Integers, burst: float, irregular: bool) 
     period = float(centred @ (times - times.mean()) / (centred @ centred))
     errors = times - times.mean() - period * centred
     grid = counted_grid(positions)
-    grid.burst = burst
+    grid.burst, grid.misfit = burst, float(errors @ errors / len(errors))
     grid.period, grid.tolerance = period, float(np.clip(np.ptp(errors), 0.01 * period, 5 * period))
     if repeats and burst > 4 * period:
         grid.lead = max(0.0, float(stamps[fresh[0]] - period * positions[fresh[0]]))
@@ -263,12 +267,3 @@ def _drift(places: Floats, errors: Floats, width: int) -> tuple[Floats, Floats]:
     width = min(max(width, 32), len(errors))
     end = len(errors) // width * width
     return places[:end].reshape(-1, width).mean(axis=1), np.median(errors[:end].reshape(-1, width), axis=1)
-
-
-def plainest_rate(rate: float, leeway: float) -> float:
-    """The rate, or the period, with the fewest digits within a share `leeway`: 100 Hz, not 99.99997."""
-    for digits in range(1, 13):
-        for candidate in (float(f"{rate:.{digits}g}"), 1 / float(f"{1 / rate:.{max(1, digits - 1)}g}")):
-            if abs(candidate / rate - 1) <= leeway:
-                return float(f"{candidate:.15g}")
-    return rate

@@ -31,7 +31,7 @@ _TIME = (
     r"(?P<hour>0{1,3}):(?P<minute>00?)"
     r"(?::(?P<second>00?)(?:[.,](?P<fraction>0{1,9})0*|[:_](?P<milli>0{1,3})|:(?P<micro>000000))?)?"
     r" ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?(?: [A-Z]{3,4})?"
+    r" ?(?P<utc>Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?(?: [A-Z]{3,4})?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 _PATTERNS = [
@@ -67,6 +67,11 @@ def epoch_seconds(moments: NDArray[np.datetime64]) -> Floats:
 
 def is_stamp(cell: str) -> bool:
     return len(cell) < 64 and match_stamp(cell.encode().translate(ZERO_DIGITS)) is not None
+
+
+def has_zone(cell: str) -> bool:
+    match = match_stamp(cell.encode().translate(ZERO_DIGITS))
+    return bool(match and (match.groupdict().get("utc") or match.groupdict().get("sign")))
 
 
 def parse_stamps(cells: Any) -> Stamps:

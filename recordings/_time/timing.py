@@ -1,6 +1,6 @@
 """Settles the rate, the start and the grid of columns that were sampled together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from .._channels.roles import follow_counter
 from .._options import SECONDS_IN
 from .._reading import Reading, counted, quoted
 from .._table import Column, Floats, Integers, Kind, Role
+from .beat import lattice_positions
 from .clocks import Clock, best_clock, mend_stamps, read_clock, start_of
-from .grid import Grid, counted_grid, fit_grid, lattice_positions, plainest_rate
+from .grid import Grid, counted_grid, fit_grid
+from .rates import find_rate_changes, plainest_rate
 
 _IGNORE_STAMPS = "give --time-column none with --rate to take the rows as they come"
 # How far a header's rate may carry the last sample from its stamp before the stamps are believed instead.
@@ -63,9 +65,16 @@ def _from_stamps(
     clock = best_clock(clocks, reading)
     name = quoted(clock.column.name)
     rows, stamps = _ordered_rows(columns, clock, reading)
-    grid = fit_grid(stamps - stamps[0], _counted_positions(columns, rows, reading))
+    stated = reading.sample_rate or declared_rate
+    expected = 1 / (stated * clock.unit) if stated and clock.unit else None
+    grid = fit_grid(stamps - stamps[0], _counted_positions(columns, rows, reading), expected)
     if grid is None or not 1e-200 < grid.period < 1e200:
         raise _UnusableStamps(f"the stamps in {name} change too seldom to give a rate", harmless=True)
+    if grid.rows is not None:
+        reading.warn(f"{counted(len(stamps) - len(grid.rows), 'row')} doubled in time, left out")
+        rows, stamps = np.arange(len(clock.column.values))[rows][grid.rows], stamps[grid.rows]
+    if reading.sample_rate and grid.times is not None:
+        grid = _as_they_are(grid, reading.sample_rate, reading)
 
     # The first row's own stamp may be one that had to be mended.
     anchor = int(np.argmax(clock.column.values[rows][:1000] == stamps[:1000]))
@@ -73,9 +82,39 @@ def _from_stamps(
     if start_time is not None and clock.unit:
         start_time += (grid.lead + float(stamps[0] - stamps[anchor])) * clock.unit
     _describe_stamps(grid, stamps, clock, reading)
+    if grid.positions is not None or grid.burst or reading.sample_rate:
+        _name_rate_changes(stamps, clock, reading)
     rate = _settle_rate(grid, clock, declared_rate, reading)
     unit = clock.unit or 1 / (grid.period * (rate or 1))
     return Timing(grid, rows, rate, start_time, (float(stamps[0]) + grid.lead) * unit)
+
+
+def _as_they_are(grid: Grid, rate: float, reading: Reading) -> Grid:
+    """A given rate says that the device was steady, whatever its stamps are like."""
+    assert grid.times is not None and grid.positions is not None
+    reading.warn(
+        f"rows were kept as they are, since the rate was given, though some are "
+        f"{np.abs(grid.times - grid.positions).max() / rate:.3g} s from their stamps"
+    )
+    return replace(counted_grid(grid.positions), period=grid.period, tolerance=grid.tolerance)
+
+
+def _name_rate_changes(stamps: Floats, clock: Clock, reading: Reading) -> None:
+    def pace(period: float) -> str:
+        return (
+            f"{plainest_rate(1 / (period * clock.unit), 0.005):g} Hz" if clock.unit else f"{period:.4g} a row"
+        )
+
+    changes = [
+        f"from {pace(before)} to {pace(after)} at "
+        + (f"{(stamps[row] - stamps[0]) * clock.unit:,.6g} s" if clock.unit else f"row {row + 1:,}")
+        for row, before, after in find_rate_changes(stamps)
+    ]
+    if changes:
+        more = f" and {counted(len(changes) - 3, 'more time')}" if len(changes) > 3 else ""
+        reading.warn(
+            f"the rate changes {', '.join(changes[:3])}{more}; a change that is found there may be only that"
+        )
 
 
 def _ordered_rows(columns: list[Column], clock: Clock, reading: Reading) -> tuple[Integers | slice, Floats]:
@@ -95,23 +134,9 @@ def _ordered_rows(columns: list[Column], clock: Clock, reading: Reading) -> tupl
     stamps = mend_stamps(clock, values[rows], reading)
     steps = np.diff(stamps)
 
-    # Rows are sorted, or dropped as repeats, only if their stamps then fall into perfect step.
-    if np.mean(steps == 0) < 0.2:
-        distinct, firsts = np.unique(stamps, return_index=True)
-        repeats = len(stamps) - len(distinct)
-        if (
-            len(distinct) > 1
-            and (repeats or steps.min() < 0)
-            and lattice_positions(np.diff(distinct)) is not None
-        ):
-            twins = rows[firsts[np.searchsorted(distinct, stamps)]]
-            channels = [column.values for column in columns if column.role is Role.CHANNEL]
-            if all(np.array_equal(each[rows], each[twins], equal_nan=True) for each in channels):
-                if repeats:
-                    reading.warn(f"{counted(repeats, 'repeated row')} left out")
-                if (np.diff(firsts) < 0).any():
-                    reading.warn(f"rows were out of order, and were sorted by {name}")
-                return rows[firsts], distinct
+    if np.mean(steps == 0) < 0.2 and steps.min(initial=1) <= 0:
+        rows, stamps = _without_copies(columns, rows, stamps, name, reading)
+        steps = np.diff(stamps)
     behind = np.maximum.accumulate(stamps) - stamps
     usual = np.quantile(steps[steps > 0], 0.9) if (steps > 0).any() else 0
     if behind.max() > min(max(100 * clock.step, 3 * usual), np.ptp(stamps) / 5):
@@ -119,8 +144,32 @@ def _ordered_rows(columns: list[Column], clock: Clock, reading: Reading) -> tupl
         raise _UnusableStamps(
             f"the time in {name} goes back at row {rows[row] + 1:,}, from {stamps[row - 1]:.15g} to "
             f"{stamps[row]:.15g}, as if the clock was reset or several recordings were joined"
+            + (
+                " (if summer time ended, give --time-zone)"
+                if clock.epoch is not None and 0 < behind.max() * (clock.unit or 0) <= 3600
+                else ""
+            )
         )
     return rows, stamps
+
+
+def _without_copies(
+    columns: list[Column], rows: Integers, stamps: Floats, name: str, reading: Reading
+) -> tuple[Integers, Floats]:
+    """Drop rows that were written twice. Rows are sorted only if their stamps then fall into perfect step."""
+    distinct, firsts = np.unique(stamps, return_index=True)
+    twins = rows[firsts[np.searchsorted(distinct, stamps)]]
+    channels = [column.values for column in columns if column.role is Role.CHANNEL]
+    if len(distinct) < 2 or not all(np.array_equal(c[rows], c[twins], equal_nan=True) for c in channels):
+        return rows, stamps
+    if len(distinct) < len(stamps):
+        reading.warn(f"{counted(len(stamps) - len(distinct), 'repeated row')} left out")
+    if (np.diff(firsts) < 0).any():
+        if lattice_positions(np.diff(distinct)) is None:
+            firsts.sort()
+        else:
+            reading.warn(f"rows were out of order, and were sorted by {name}")
+    return rows[firsts], stamps[firsts]
 
 
 def _counted_positions(columns: list[Column], rows: Integers | slice, reading: Reading) -> Integers | None:
