@@ -56,10 +56,10 @@ _OF_A_BAND = _words(r"low high mid absolute relative abs rel power band waves? \
 _OTHER = _words(
     _axis(r"ori|orie|orient\w*|euler|quat|quaternion|pos|position|rotation_vector")
     + r""" roll pitch yaw azimuth attitude q[wxyz] mat_\d_\d rotation_matrix (?:vel|ori)_?inc
-    light lux illumin\w+ luminosity prox proximity humidity baro\w* pressure therm[io]\w+ (?:sound|noise)_level
-    gps gnss locat\w* lat latitude lon lng longitude altitude elevation speed course bearing satellites
-    [hvp]dop steps step_count pedometer calories distance button attention meditation mellow head_?band_?on
-    aux analog_channel misc"""
+    light lux illumin\w+ luminosity prox proximity humidity baro\w* pressure therm[io]\w+
+    (?:sound|noise)_level gps gnss locat\w* lat latitude lon lng longitude altitude elevation speed
+    course bearing satellites [hvp]dop steps step_count pedometer calories distance button attention
+    meditation mellow head_?band_?on aux analog_channel misc"""
 )
 _SHORT_AXES = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _SHORT_AXIS = re.compile(r"(?:^| )([agwm]) ?[xyz](?: \d+)?$")

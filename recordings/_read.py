@@ -1,4 +1,4 @@
-"""The one way in for files, uploads and pandas frames. Formats are known by content, not by name."""
+"""The one way in for files, uploads, frames and Raws. Formats are known by content, not by name."""
 
 import bz2
 import gzip
@@ -18,9 +18,20 @@ from .._core.text import printable
 from ._assemble import assemble
 from ._formats.arrays import read_npy, read_npz, read_wav
 from ._formats.edf import is_edf, read_edf
+from ._formats.libraries import (
+    HEADER_SUFFIXES,
+    LibraryFormat,
+    header_beside,
+    library_format,
+    read_copy,
+    read_in_place,
+)
+from ._formats.mne_files import read_raw
+from ._formats.parquet import parquet_files_in, read_parquet
+from ._formats.refusals import refuse_other_archives, refuse_other_formats
 from ._formats.sheets import read_frame, read_xlsx
 from ._options import Options
-from ._reading import Reading, listed, quoted
+from ._reading import Reading, cause_of, listed, quoted
 from ._recording import Recording
 from ._table import Table
 from ._text.decoding import BLOCK_BYTES, text_blocks
@@ -28,28 +39,25 @@ from ._text.delimited import read_delimited
 
 if TYPE_CHECKING:
     import pandas as pd
+    from mne.io import BaseRaw
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     **{b"BZh%d1AY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
-    b"MATLAB": "a MATLAB file",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
-    b"XDF:": "an XDF file",
-    b"MD\xfc\x03": "an Axivity .cwa file",
-    b"Device Identity\r\nDevice Unique": "a GENEActiv .bin file",
-    b"Brain Vision Data": "a BrainVision header",
-    b"%PDF": "a PDF",
-}
+# Enough for a header's comments to pass.
+_BYTES_TO_KNOW_A_FORMAT = 1 << 16
 
 
 @taking(Options)
-def read_recording(path: "str | os.PathLike[str] | bytes | pd.DataFrame", options: Options) -> Recording:
-    """Read delimited text, EDF, BDF, WAV, .npy, .npz or .xlsx from a path or from bytes, or a pandas frame.
+def read_recording(
+    path: "str | os.PathLike[str] | bytes | pd.DataFrame | BaseRaw", options: Options
+) -> Recording:
+    """Read a file from a path or from bytes, a pandas frame, or an MNE `Raw`.
+
+    A file may be delimited text, .xlsx, EDF, BDF, WAV, .npy, .npz, Parquet, MATLAB, XDF, WFDB, BrainVision,
+    EEGLAB, FIF or GDF.
 
     Args:
         {options}
@@ -58,19 +66,26 @@ def read_recording(path: "str | os.PathLike[str] | bytes | pd.DataFrame", option
         ValueError: The input cannot be read, or is ambiguous. The message names the cause.
         OSError: The path cannot be opened.
     """
-    reading, name, progress = Reading(**vars(options)), options.name, options.progress
-    pandas = sys.modules.get("pandas")
+    reading, name = Reading(**vars(options)), options.name
+    pandas, mne = sys.modules.get("pandas"), sys.modules.get("mne")
     if pandas and isinstance(path, pandas.DataFrame | pandas.Series):
         return _guarded(lambda: read_frame(path, reading), name or "the frame", reading)
     if isinstance(path, bytes | bytearray | memoryview):
-        return _guarded(
-            lambda: _read_stream(io.BytesIO(path), reading, progress), name or "the file", reading
-        )
+        return _guarded(lambda: _read_stream(io.BytesIO(path), None, reading), name or "the file", reading)
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be a path, bytes or a pandas frame; got {type(path).__name__}")
-    with Path(path).expanduser().open("rb") as file:
+        if mne and isinstance(path, mne.io.BaseRaw):
+            return _guarded(lambda: read_raw(path, reading), name or "the Raw", reading)
+        raise ValueError(
+            f"path must be a path, bytes, a pandas frame or an MNE Raw; got {type(path).__name__}"
+        )
+    place, name = header_beside(Path(path).expanduser()), name or Path(path).name
+    if place.is_dir() and parquet_files_in(place):
+        return _guarded(lambda: read_in_place(LibraryFormat(read_parquet), place, reading), name, reading)
+    with place.open("rb") as file:
         stream = file if file.seekable() else io.BytesIO(file.read())
-        return _guarded(lambda: _read_stream(stream, reading, progress), name or Path(path).name, reading)
+        # A library opens the path anew, which a pipe does not allow.
+        lasting = place.absolute() if place.is_file() and place.parts[1:2] != ("dev",) else None
+        return _guarded(lambda: _read_stream(stream, lasting, reading), name, reading)
 
 
 def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recording:
@@ -78,20 +93,12 @@ def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recordin
         with np.errstate(all="ignore"):
             return assemble(read(), reading)
     except Exception as error:
-        # The libraries behind the formats meet a damaged file with all kinds of exceptions.
-        cause = (
-            str(error)
-            if isinstance(error, ValueError)
-            else f"it is damaged ({type(error).__name__}: {error})"
-        )
-        if isinstance(error, MemoryError):
-            cause = "it does not fit in memory"
-        raise ValueError(printable(f"cannot read {name}: {cause}")) from error
+        raise ValueError(printable(f"cannot read {name}: {cause_of(error)}")) from error
 
 
-def _read_stream(stream: IO[bytes], reading: Reading, progress: Callable[[float], None] | None) -> Table:
+def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Table:
     file, size = stream, stream.seek(0, os.SEEK_END)
-    start = _peek(stream)
+    start, archive, member = _peek(stream), None, ""
     for magic, (compression, decompress) in _COMPRESSIONS.items():
         if start.startswith(magic):
             reading.note(f"compressed with {compression}")
@@ -104,7 +111,7 @@ def _read_stream(stream: IO[bytes], reading: Reading, progress: Callable[[float]
             return read_xlsx(stream, reading)
         if all(member.endswith(".npy") for member in archive.namelist()):
             return read_npz(archive, reading)
-        stream = archive.open(_pick_member(archive, reading))
+        stream = archive.open(member := _pick_member(archive, reading))
 
     start = _peek(stream)
     if start.startswith(b"\x93NUMPY"):
@@ -113,14 +120,16 @@ def _read_stream(stream: IO[bytes], reading: Reading, progress: Callable[[float]
         return read_wav(_read_all(stream, reading), reading)
     if is_edf(start):
         return read_edf(_read_all(stream, reading), reading)
-    for magic, description in _OTHER_FORMATS.items():
-        if start.startswith(magic):
-            raise ValueError(f"it is {description}; export it as CSV, EDF or .xlsx")
+    if form := library_format(start):
+        if path and stream is file and form.suffix in ("", path.suffix):
+            return read_in_place(form, path, reading)
+        return read_copy(form, stream, reading, archive, member)
+    refuse_other_formats(start)
 
     def blocks() -> Iterator[bytes]:
         for block in text_blocks(stream, reading):
-            if progress:
-                progress(file.tell() / size)
+            if reading.progress:
+                reading.progress(file.tell() / size)
             yield block
 
     return read_delimited(blocks(), reading)
@@ -128,7 +137,7 @@ def _read_stream(stream: IO[bytes], reading: Reading, progress: Callable[[float]
 
 def _peek(stream: IO[bytes]) -> bytes:
     stream.seek(0)
-    start = stream.read(256)
+    start = stream.read(_BYTES_TO_KNOW_A_FORMAT)
     stream.seek(0)
     return start
 
@@ -157,12 +166,16 @@ def _pick_member(archive: zipfile.ZipFile, reading: Reading) -> str:
         for member in archive.infolist()
         if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
     ]
-    if "mimetype" in names:
-        raise ValueError("it is an OpenDocument file; export it as CSV or .xlsx")
-    # Apps put their settings in a folder beside the data.
+    refuse_other_archives(archive)
+    # Apps put their settings in a folder beside the data, and a header stands for its data files.
     candidates = [name for name in names if "/" not in name] or names
-    if reading.part is not None:
-        candidates = [name for name in names if reading.part in (name, PurePosixPath(name).name)]
+    candidates = [name for name in candidates if name.endswith(HEADER_SUFFIXES)] or candidates
+    named = [name for name in names if reading.part in (name, PurePosixPath(name).name)]
+    if named:
+        # It named the file, so it is no name of a stream or an array within.
+        candidates, reading.part = named, None
+    elif reading.part is not None and candidates[:1] and not candidates[0].endswith((".mat", ".xdf")):
+        candidates = []
     if len(candidates) != 1:
         raise ValueError(f"it is a zip archive of {listed(names)}; name one with --part")
     reading.note(f"{quoted(candidates[0])} in a zip archive")

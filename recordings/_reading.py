@@ -35,12 +35,12 @@ class Reading(Options):
         return replace(self, notes=[], warnings=[])
 
     @contextmanager
-    def noting_library_warnings(self) -> Iterator[None]:
+    def noting_library_warnings(self, category: type[Warning] = UserWarning) -> Iterator[None]:
         with _WARNING_FILTERS, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("always", category)
             yield
         for warning in caught[:5]:
-            if issubclass(warning.category, UserWarning):
+            if issubclass(warning.category, category):
                 self.warn(str(warning.message).rstrip("."))
 
     def allow_values(self, count: float) -> None:
@@ -54,6 +54,13 @@ class Reading(Options):
     def allow_bytes(self, count: int) -> None:
         if self.max_values is not None and count > _BYTES_A_VALUE * self.max_values + _BYTES_OF_HEADER:
             raise ValueError(f"it expands to more than the limit of {self.max_values:,} values allows")
+
+
+def cause_of(error: Exception) -> str:
+    """The libraries behind the formats meet a damaged file with all kinds of exceptions."""
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory"
+    return str(error) if isinstance(error, ValueError) else f"it is damaged ({type(error).__name__}: {error})"
 
 
 def counted(count: int, noun: str) -> str:

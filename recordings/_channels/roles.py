@@ -75,7 +75,7 @@ def assign_roles(columns: list[Column], reading: Reading) -> None:
 
 
 def bookkeeping_role(column: Column) -> Role | None:
-    """For formats that call every column a signal: the counters, stamps and status that their names give away."""
+    """For formats that call every column a signal: counters, stamps and status, by their names."""
     words = words_of(split_unit(column.name)[0])
     if kind_of(column.name) in SENSOR_KINDS:
         return None

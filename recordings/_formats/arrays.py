@@ -1,4 +1,4 @@
-"""NumPy files and WAV: formats in which every column is a channel."""
+"""NumPy files and WAV, and what all formats share in which every column is a channel."""
 
 import io
 import math
@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from ..._core.signals import as_sample_rate
 from .._channels.kinds import take_hint
 from .._channels.roles import bookkeeping_role
-from .._reading import Reading, listed, quoted
-from .._table import Column, Event, Floats, Kind, Role, Table, allow_columns
+from .._reading import Reading, counted, listed, quoted
+from .._table import Column, Event, Floats, Integers, Kind, Role, Table, allow_columns
 
-_SIGNAL_KEYS = ("signal", "signals", "data", "samples", "eeg")
-_RATE_KEYS = ("fs", "sample_rate", "sampling_rate", "samplerate", "sfreq", "srate", "sr", "rate")
-_NAME_KEYS = ("channels", "ch_names", "channel_names", "columns", "names")
-_TIME_KEYS = ("time", "times", "t", "timestamp", "timestamps")
+# With no limit given, the pauses of an interrupted recording may take 2 GB.
+MOST_VALUES_IN_PAUSES = 250_000_000
+SIGNAL_KEYS = ("signal", "signals", "data", "samples", "eeg")
+RATE_KEYS = ("fs", "sample_rate", "sampling_rate", "samplerate", "sfreq", "srate", "sr", "rate")
+NAME_KEYS = ("channels", "ch_names", "channel_names", "columns", "names")
+TIME_KEYS = ("time", "times", "t", "timestamp", "timestamps")
 
 
 def read_wav(content: bytes, reading: Reading) -> Table:
@@ -39,7 +41,7 @@ def read_wav(content: bytes, reading: Reading) -> Table:
 
 
 def read_npy(stream: IO[bytes], reading: Reading) -> Table:
-    return Table("NumPy array", _columns(_load(stream, reading), None, reading), whole=True)
+    return Table("NumPy array", array_columns(_load(stream, reading), None, reading), whole=True)
 
 
 def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
@@ -52,9 +54,9 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
         with archive.open(members[name]) as stream:
             return _load(stream, reading)
 
-    rate_key, names_key, time_key = find(_RATE_KEYS), find(_NAME_KEYS), find(_TIME_KEYS)
+    rate_key, names_key, time_key = find(RATE_KEYS), find(NAME_KEYS), find(TIME_KEYS)
     others = [name for name in members if name not in (rate_key, names_key, time_key)]
-    key = reading.part or find(_SIGNAL_KEYS) or (others[0] if len(others) == 1 else None)
+    key = reading.part or find(SIGNAL_KEYS) or (others[0] if len(others) == 1 else None)
     if key not in members:
         raise ValueError(f"it holds the arrays {listed(list(members))}; name the signal with --part")
     names = None
@@ -66,7 +68,7 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
             ]
         except _Pickled:
             reading.warn(f"{quoted(names_key)} needs pickle, and was not read; save it with dtype=str")
-    columns = _columns(load(key), names, reading)
+    columns = array_columns(load(key), names, reading)
     rows = len(columns[0].values)
     if time_key and (times := load(time_key)).shape == (rows,):
         columns.append(array_column(time_key, times))
@@ -106,7 +108,7 @@ def _load(stream: IO[bytes], reading: Reading) -> NDArray[Any]:
     return np.frombuffer(content, dtype).reshape(shape, order="F" if fortran_order else "C")
 
 
-def _columns(array: NDArray[Any], names: list[str] | None, reading: Reading) -> list[Column]:
+def array_columns(array: NDArray[Any], names: list[str] | None, reading: Reading) -> list[Column]:
     if array.dtype.names and array.ndim == 1:
         return [array_column(name, array[name]) for name in array.dtype.names]
     if array.dtype.kind not in "biuf":
@@ -146,11 +148,30 @@ def _channels(array: NDArray[Any], names: list[str] | None = None) -> list[Colum
 
 
 def signal_column(name: str, values: Floats, unit: str, rate: float | None, about: str = "") -> Column:
-    """What a format declares to be a signal is a channel even if it is flat, unless it only keeps the books."""
+    """What a format calls a signal is a channel even if it is flat, unless it only keeps the books."""
     column = Column(name, values, unit, rate=rate)
     column.role = bookkeeping_role(column) or Role.CHANNEL
     take_hint(column, about)
     return column
+
+
+def spread_out(columns: list[Column], positions: Integers, rate: float, reading: Reading) -> None:
+    """Put each row at its position, which rises from 0, with NaN between."""
+    length, steps = int(positions[-1]) + 1, np.diff(positions)
+    if length == len(positions):
+        return
+    reading.allow_values(length * len(columns))
+    if not 0 < (length - len(positions)) * len(columns) <= MOST_VALUES_IN_PAUSES:
+        raise ValueError(
+            f"it is interrupted for {steps.max() / rate:,.0f} s, which is too long to hold as missing samples"
+        )
+    for column in columns:
+        values, column.values = column.values, np.full(length, np.nan)
+        column.values[positions] = values
+    reading.warn(
+        f"the recording is interrupted {counted(int((steps > 1).sum()), 'time')}, "
+        f"for {(length - len(positions)) / rate:g} s in all"
+    )
 
 
 def array_column(name: str, values: NDArray[Any]) -> Column:

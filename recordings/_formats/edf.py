@@ -11,10 +11,7 @@ from .._channels.roles import is_marker_name
 from .._channels.selection import choose_channels, make_names_unique
 from .._reading import Reading, counted
 from .._table import Column, Event, Floats, Role, Table
-from .arrays import signal_column
-
-# With no limit given, the pauses of an interrupted recording may take 2 GB.
-_MOST_VALUES_IN_PAUSES = 250_000_000
+from .arrays import MOST_VALUES_IN_PAUSES, signal_column
 
 
 def is_edf(start: bytes) -> bool:
@@ -103,7 +100,7 @@ def _open_pauses(columns: list[Column], onsets: Floats, duration: float, reading
         raise ValueError("its data records overlap in time")
     values = sum((column.rate or 0) * (onsets[-1] + duration) for column in columns if len(column.values))
     reading.allow_values(values)
-    if values - sum(len(column.values) for column in columns) > _MOST_VALUES_IN_PAUSES:
+    if values - sum(len(column.values) for column in columns) > MOST_VALUES_IN_PAUSES:
         raise ValueError(
             f"it is interrupted for {pauses.sum():,.0f} s, which is too long to hold as missing samples"
         )

@@ -25,7 +25,7 @@ def text_blocks(stream: IO[bytes], reading: Reading) -> Iterator[bytes]:
     chunk = stream.read(BLOCK_BYTES)
     encoding = reading.encoding or _wide_encoding(chunk)
     if encoding is None and len(chunk.translate(None, _CONTROLS)) < 0.98 * len(chunk):
-        raise ValueError("it is not delimited text, EDF, BDF, WAV, .npy, .npz or .xlsx")
+        raise ValueError("it is not delimited text, nor in a known binary format")
     if encoding:
         reading.note(f"text in {encoding.upper()}")
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None

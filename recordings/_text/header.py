@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass, field
-from itertools import accumulate, takewhile
+from itertools import takewhile
 
 from .._reading import Reading, counted, quoted
 from .._time.stamps import parse_stamp
@@ -12,6 +11,7 @@ from .banner import Banner, is_setting, names_a_rate, read_banner
 from .cells import UNIT, Cell, classify
 from .layout import COMMENT, Layout, is_rate_row
 from .listed_names import is_key_of_a_list, names_and_units, without_key
+from .stacked_names import about_each, are_groups, distinct, joined_names, names_row, wrapped_names
 
 
 @dataclass
@@ -42,9 +42,7 @@ def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 
     named: dict[int, list[str]] = {}
     for index, cells in rows.items():
         filled = [cell for cell in cells if cell]
-        has_names_above = any(
-            _distinct(rows[other]) >= min(2, len(filled)) for other in rows if other < index
-        )
+        has_names_above = any(distinct(rows[other]) >= min(2, len(filled)) for other in rows if other < index)
         if rates := _rates(cells):
             header.rates = rates
         elif is_rate_row(lines[index], 2):
@@ -54,9 +52,9 @@ def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 
         elif index == layout.first_row or any(classify(cell) is Cell.WORD for cell in filled):
             named[index] = cells
         header.lines.add(lines[index])
-    top = _names_row(named) if named else None
+    top = names_row(named) if named else None
     if top is not None:
-        header.names, header.abouts = _joined(named, top), _abouts(named, top)
+        header.names, header.abouts = joined_names(named, top), about_each(named, top)
         reading.note(f"names on line {top + 1}" + (", and a row of units" if header.units else ""))
 
     others = {index: line for index, line in enumerate(lines[: layout.first_row]) if index != top}
@@ -101,18 +99,6 @@ def _take_from_banner(
     else:
         reading.note("no names, so columns are called ch0, ch1 and so on")
     header.spare_units = units
-
-
-def _distinct(cells: list[str]) -> int:
-    return len(set(cells) - {""})
-
-
-def _names_row(rows: dict[int, list[str]]) -> int:
-    """The row that tells most columns apart; but under a row of groups with gaps, the nearest to the data."""
-    varied = [index for index in rows if _distinct(rows[index]) > 1]
-    if varied and "" in rows[min(rows)][1:]:
-        return max(varied)
-    return max(rows, key=lambda index: (_distinct(rows[index]), index))
 
 
 def _report_skipped_numbers(banner: dict[int, str], layout: Layout, reading: Reading) -> None:
@@ -169,10 +155,8 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
         # A line of groups may end with its last name.
         fits |= (
             len(filled) > 1
-            and any(
-                _distinct(each) < len(each) - each.count("") for each in rows.values() if not _rates(each)
-            )
-            and _are_groups(cells)
+            and any(distinct(each) < len(each) - each.count("") for each in rows.values() if not _rates(each))
+            and are_groups(cells)
         )
         if (
             (fits or gives_rates)
@@ -186,31 +170,13 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
                 break
         elif rows or not is_comment:
             if not (rows or is_banner) and len(filled) > 1 and {*map(classify, filled)} == {Cell.WORD}:
-                if wrapped := _wrapped_names(lines, index, layout):
+                if wrapped := wrapped_names(lines, index, layout):
                     return wrapped
                 if is_key_of_a_list(cells[0]):
                     break
                 _report_misfit(index, filled, lines, layout, reading)
             break
     return rows
-
-
-def _are_groups(cells: list[str]) -> bool:
-    """`Left arm,,,Right arm`, and not `Subject,Ann`."""
-    last = max(place for place, cell in enumerate(cells) if cell)
-    return "" in cells[1:last]
-
-
-def _wrapped_names(lines: list[str], last: int, layout: Layout) -> dict[int, list[str]]:
-    """Names that run on from one line to the next, and together name every column."""
-    names: list[str] = []
-    for index in range(last, max(last - 10, -1), -1):
-        cells = [cell for cell in layout.split(lines[index].lstrip("#%/ ")) if cell]
-        names = cells + names
-        if len(cells) < 2 or {*map(classify, cells)} != {Cell.WORD} or len(names) >= layout.width:
-            break
-    is_whole = len({*names}) == layout.width == len(names) and {*map(classify, names)} == {Cell.WORD}
-    return {last: names} if is_whole and layout.delimiter != " " else {}
 
 
 def _header_cells(line: str, layout: Layout) -> list[str]:
@@ -276,39 +242,3 @@ def _is_unit(cell: str) -> bool:
     return bool(
         UNIT.fullmatch(cell[:40]) or re.fullmatch(r"[(\[].*[)\]]|-|1|units?|n/a|[yMdhHms:/. -]{8,}\w*", cell)
     )
-
-
-def _joined(rows: dict[int, list[str]], top: int) -> list[str]:
-    """Where names repeat or are missing, add what tells them apart on the other lines, in the lines' order."""
-    names = rows[top]
-    others = {index: cells for index, cells in rows.items() if index != top}
-    while others:
-        options = {index: _qualified(names, cells, index < top) for index, cells in others.items()}
-        best = max(options, key=lambda index: (_distinct(options[index]), index == top - 1))
-        if _distinct(options[best]) <= _distinct(names) and (best != top - 1 or names is not rows[top]):
-            break
-        names = options[best]
-        del others[best]
-    return names
-
-
-def _spread(groups: list[str], width: int) -> list[str]:
-    """A group's name stands over its first column only."""
-    padded = [*groups, *[""] * (width - len(groups))]
-    return list(accumulate(padded[:width], lambda left, group: group or left))
-
-
-def _qualified(names: list[str], others: list[str], are_above: bool) -> list[str]:
-    repeats = Counter(names)
-    own = [*others, *[""] * len(names)]
-    return [
-        (f"{group} {name}" if are_above else f"{name} {other}")
-        if name and repeats[name] > 1
-        else name or other
-        for name, group, other in zip(names, _spread(others, len(names)), own, strict=False)
-    ]
-
-
-def _abouts(rows: dict[int, list[str]], top: int) -> list[str]:
-    others = [_spread(cells, len(rows[top])) for index, cells in sorted(rows.items()) if index != top]
-    return [" ".join(cells) for cells in zip(*others, strict=True)]

@@ -1,4 +1,4 @@
-"""Tells apart the tables of a text that holds several: statistics and events first, say, and then the samples."""
+"""Tells apart the tables of a text that holds several, such as statistics, events and then samples."""
 
 import re
 from dataclasses import dataclass
@@ -54,8 +54,8 @@ def pick_table(text: bytes, reading: Reading) -> Extent:
             chosen = real[int(reading.part) - 1]
         report = reading.warn if reading.part is None else reading.note
         report(
-            f"of {counted(len(real), 'table')}, number {real.index(chosen) + 1}, from line {chosen.line + 1:,}, "
-            "was read; --part picks another by its number"
+            f"of {counted(len(real), 'table')}, number {real.index(chosen) + 1}, "
+            f"from line {chosen.line + 1:,}, was read; --part picks another by its number"
         )
     following = [table.top for table in real if table.line > chosen.line]
     return Extent(chosen.top, following[0] if following else None, chosen.top if len(real) > 1 else 0)

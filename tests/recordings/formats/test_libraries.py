@@ -1,0 +1,422 @@
+"""The formats that labs keep, each against its own library's reading."""
+
+import datetime as dt
+import gzip
+import io
+import json
+import struct
+import sys
+import zipfile
+
+import eeglabio.raw
+import h5py
+import hdf5storage
+import mne
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pybv
+import pytest
+import pyxdf
+import wfdb
+from scipy.io import savemat
+
+from hinkley.cli import main
+from hinkley.recordings import Annotation, read_recording
+
+SIGNAL = np.random.default_rng(0).normal(size=(600, 3)).round(2) + np.repeat([0, 9], 300)[:, None]
+NAMES = ["C3", "C4", "ECG"]
+START = dt.datetime(2024, 5, 17, 9, 30, tzinfo=dt.UTC)
+
+
+def make_raw():
+    raw = mne.io.RawArray(
+        SIGNAL.T * 1e-6, mne.create_info(NAMES, 100, "eeg"), first_samp=250, verbose="error"
+    )
+    return raw.set_meas_date(START).set_annotations(mne.Annotations([1.5], [0.5], ["blink"]))
+
+
+def write_fif(folder):
+    make_raw().save(path := folder / "night_raw.fif", verbose="error")
+    return path
+
+
+def write_brainvision(folder):
+    pybv.write_brainvision(
+        data=SIGNAL.T * 1e-6,
+        sfreq=100,
+        ch_names=NAMES,
+        fname_base="night",
+        folder_out=folder,
+        events=np.array([[150, 7]]),
+        meas_date=START,
+    )
+    return folder / "night.vhdr"
+
+
+def write_eeglab(folder):
+    marks = [["blink"], np.array([1.5]), np.array([0.5])]
+    eeglabio.raw.export_set(str(path := folder / "night.set"), SIGNAL.T * 1e-6, 100, NAMES, annotations=marks)
+    return path
+
+
+def write_eeglab_in_two(folder, data="night.fdt"):
+    SIGNAL.astype("<f4").tofile(folder / "night.fdt")
+    places = np.array([(name,) for name in NAMES], [("labels", "O")])
+    fields = {"nbchan": 3, "pnts": 600, "trials": 1, "srate": 100.0, "xmin": 0.0, "chanlocs": places}
+    event = {"type": "blink", "latency": 151.0, "duration": 50.0}
+    savemat(path := folder / "night.set", {"EEG": {**fields, "data": data, "event": event}}, appendmat=False)
+    return path
+
+
+def write_gdf(folder):
+    def each(form, value):
+        return struct.pack(f"<{form}", value) * 3
+
+    header = b"GDF 1.25" + b"X X".ljust(160) + b"2024051709300000" + struct.pack("<q", 1024) + bytes(44)
+    header += struct.pack("<qIII", 6, 1, 1, 3) + b"".join(name.encode().ljust(16) for name in NAMES)
+    header += b" " * 240 + b"uV".ljust(8) * 3 + each("d", -300) + each("d", 300)
+    header += each("q", -30000) + each("q", 30000) + b" " * 240 + each("i", 100) + each("i", 3) + bytes(96)
+    records = np.round(SIGNAL * 100).astype("<i2").reshape(6, 100, 3).transpose(0, 2, 1).tobytes()
+    events = b"\x01\x64\0\0" + struct.pack("<IIH", 1, 151, 769)
+    (path := folder / "night.gdf").write_bytes(header + records + events)
+    return path
+
+
+def write_wfdb(folder, name="night"):
+    options = {"fmt": ["212"] * 3, "base_datetime": START.replace(tzinfo=None), "write_dir": str(folder)}
+    wfdb.wrsamp(name, 100, ["mV"] * 3, ["MLII", "V5", "Resp"], SIGNAL, **options)
+    notes = ["(AFIB", ""]
+    wfdb.wrann(name, "atr", np.array([18, 77]), ["+", "N"], aux_note=notes, write_dir=str(folder))
+    return folder / f"{name}.hea"
+
+
+def write_matlab(folder):
+    savemat(path := folder / "night.mat", {"data": SIGNAL, "fs": 100}, do_compression=True)
+    return path
+
+
+def write_matlab_73(folder):
+    variables = {"rec": {"data": SIGNAL, "Fs": 100.0, "labels": np.array(NAMES, object)}}
+    hdf5storage.savemat(str(path := folder / "new.mat"), variables, store_python_metadata=False)
+    return path
+
+
+def write_parquet(folder):
+    index = pd.date_range(START, periods=600, freq="10ms")
+    pd.DataFrame(SIGNAL, index, NAMES).to_parquet(path := folder / "night.parquet")
+    return path
+
+
+def xdf_stream(number, name, kind, rate, stamps, rows, labels=()):
+    def chunk(tag, content):
+        return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
+
+    is_text = isinstance(rows[0], str)
+    channels = "".join(
+        f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels
+    )
+    header = (
+        f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+        f"<channel_count>{1 if is_text else len(rows[0])}</channel_count><desc>"
+        f"<channels>{channels}</channels></desc>"
+        f"<channel_format>{'string' if is_text else 'double64'}</channel_format></info>"
+    )
+    cells = [
+        bytes([1, len(row)]) + row.encode() if is_text else np.array(row, "<f8").tobytes() for row in rows
+    ]
+    samples = b"".join(struct.pack("<Bd", 8, stamp) + cell for stamp, cell in zip(stamps, cells, strict=True))
+    return chunk(2, header.encode()) + chunk(3, struct.pack("<BI", 4, len(rows)) + samples)
+
+
+def write_xdf(folder, pause=0):
+    header = b"<info><version>1.0</version><datetime>2024-05-17T11:30:00+0200</datetime></info>"
+    stamps = 5000 + np.arange(600) / 100 + np.repeat([0, pause], 300)
+    content = b"XDF:" + struct.pack("<BIH", 4, len(header) + 2, 1) + header
+    content += xdf_stream(1, "Wrist", "Accelerometer", 10, 5000 + np.arange(60) / 10, SIGNAL[::10])
+    content += xdf_stream(2, "Amp", "EEG", 100, stamps, SIGNAL, NAMES)
+    content += xdf_stream(3, "Cues", "Markers", 0, stamps[[150, 450]], ["left", "right"])
+    (path := folder / "night.xdf").write_bytes(content)
+    return path
+
+
+THROUGH_MNE = [write_fif, write_brainvision, write_eeglab, write_eeglab_in_two, write_gdf]
+WRITERS = [*THROUGH_MNE, write_wfdb, write_matlab, write_matlab_73, write_parquet, write_xdf]
+
+
+def zipped(folder):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in folder.iterdir():
+            archive.write(path, f"study/{path.name}")
+    return content.getvalue()
+
+
+def assert_equals_raw(recording, raw):
+    np.testing.assert_array_equal(recording.signal, raw.get_data().T)
+    np.testing.assert_allclose(recording.signal, SIGNAL * 1e-6, atol=1e-11)
+    assert (recording.channels, recording.sample_rate) == (NAMES, raw.info["sfreq"])
+    assert (recording.kinds, recording.units) == (["eeg", "eeg", "ecg"], ["V"] * 3)
+    date = raw.info["meas_date"]
+    assert recording.start_time == (date and date.timestamp() + raw.first_time)
+    events, _ = mne.events_from_annotations(raw, verbose="error")
+    assert [each.index for each in recording.annotations] == (events[:, 0] - raw.first_samp).tolist()
+    assert [each.text for each in recording.annotations] == list(raw.annotations.description)
+    assert recording.annotations[-1].index == 150
+
+
+@pytest.mark.parametrize("write", THROUGH_MNE)
+def test_eeg_formats_equal_mnes_reading(write, tmp_path):
+    recording = read_recording(path := write(tmp_path))
+    assert_equals_raw(recording, mne.io.read_raw(path, verbose="error"))
+    assert recording.warnings == []
+
+
+def test_a_raw_is_taken_as_it_is():
+    assert_equals_raw(read_recording(raw := make_raw()), raw)
+
+
+def test_a_raws_types_give_kinds_and_its_trigger_line_annotations():
+    info = mne.create_info(["A1", "Fp1", "MEG 0111", "STI 014"], 100, ["eeg", "eog", "mag", "stim"])
+    info["bads"] = ["A1"]
+    recording = read_recording(
+        mne.io.RawArray(np.c_[SIGNAL, 5 * (np.arange(600) == 40)].T, info, verbose=False)
+    )
+    assert (recording.kinds, recording.annotations) == (
+        ["eeg", "eog", "meg"],
+        [Annotation(40, 0, "STI 014 5")],
+    )
+    assert "marked as bad" in recording.warnings[0]
+
+
+def test_wfdb_equals_its_librarys_reading_from_the_header_or_the_data_file(tmp_path):
+    path, record = write_wfdb(tmp_path), wfdb.rdrecord(str(tmp_path / "night"))
+    for recording in map(read_recording, (path, path.with_suffix(".dat"))):
+        np.testing.assert_array_equal(recording.signal, record.p_signal)
+        assert (recording.channels, recording.units) == (record.sig_name, record.units)
+        assert (recording.sample_rate, recording.start_time) == (100, START.timestamp())
+        assert recording.annotations == [Annotation(18, 0, "+ (AFIB"), Annotation(77, 0, "N")]
+
+
+def test_a_wfdb_record_in_segments_keeps_its_pause(tmp_path):
+    write_wfdb(tmp_path, "part")
+    (tmp_path / "layout.hea").write_text("layout 1 100 0\n~ 0 200/mV 12 0 0 0 0 V5\n")
+    (tmp_path / "whole.hea").write_text("whole/4 1 100 1300\nlayout 0\npart 600\n~ 100\npart 600\n")
+    recording = read_recording(tmp_path / "whole.hea")
+    np.testing.assert_array_equal(recording.signal, wfdb.rdrecord(str(tmp_path / "whole")).p_signal)
+    assert np.isnan(recording.signal).sum() == 100
+
+
+@pytest.mark.parametrize("pause", [0, 20])
+def test_xdf_equals_pyxdfs_reading_with_markers_as_annotations(pause, tmp_path):
+    recording = read_recording(path := write_xdf(tmp_path, pause))
+    stream = pyxdf.load_xdf(path)[0][1]
+    np.testing.assert_array_equal(np.delete(recording.signal, np.s_[300:-300], 0), stream["time_series"])
+    assert (len(recording.signal), recording.sample_rate) == (600 + 100 * pause, 100)
+    assert (recording.channels, recording.kinds) == (NAMES, ["eeg", "eeg", "ecg"])
+    assert recording.start_time == START.timestamp()
+    assert recording.annotations == [Annotation(150, 0, "left"), Annotation(450 + 100 * pause, 0, "right")]
+    assert "not 'Wrist'" in recording.warnings[0]
+    wrist = read_recording(path, part="Wrist")
+    assert (wrist.sample_rate, wrist.kinds, wrist.annotations[0].index) == (10, ["acc"] * 3, 15)
+
+
+def test_an_xdf_that_was_cut_short_says_so(tmp_path):
+    assert "cut short" in read_recording(write_xdf(tmp_path).read_bytes()[:-20]).warnings[0]
+
+
+@pytest.mark.parametrize("name", ["minimal.xdf", "clock_resets.xdf"])
+def test_the_example_xdf_files_keep_every_sample_and_marker(shared, name):
+    recording = read_recording(shared / "cases" / name)
+    markers, signal = sorted(
+        pyxdf.load_xdf(shared / "cases" / name)[0], key=lambda s: len(s["time_series"][0])
+    )
+    np.testing.assert_array_equal(recording.signal[~np.isnan(recording.signal[:, 0])], signal["time_series"])
+    assert recording.sample_rate == pytest.approx(signal["info"]["effective_srate"], rel=1e-6)
+    assert [[each.text] for each in recording.annotations] == markers["time_series"]
+
+
+TIMES = np.arange(600) / 100
+CELLS = np.array(NAMES, object)
+
+
+@pytest.mark.parametrize(
+    ("variables", "options", "channels"),
+    [
+        ({"data": SIGNAL, "fs": 100, "gain": [1, 2, 3]}, {}, ["ch0", "ch1", "ch2"]),
+        ({"val": SIGNAL.T, "Fs": 100.0}, {"format": "4"}, ["ch0", "ch1", "ch2"]),
+        ({"walk": SIGNAL, "t": TIMES, "names": np.array(NAMES)}, {}, NAMES),
+        ({"ft": {"trial": SIGNAL.T, "label": CELLS, "fsample": 100, "time": TIMES}}, {}, NAMES),
+        ({"ax": SIGNAL[:, 0], "ay": SIGNAL[:, 1], "az": SIGNAL[:, 2], "time": TIMES}, {}, ["ax", "ay", "az"]),
+    ],
+)
+def test_matlab_variables_give_the_signal_its_rate_and_its_names(variables, options, channels):
+    savemat(content := io.BytesIO(), variables, **options)
+    recording = read_recording(content.getvalue())
+    np.testing.assert_array_equal(recording.signal, SIGNAL)
+    assert (recording.sample_rate, recording.channels) == (100, channels)
+
+
+def test_matlab_73_reads_like_the_older_versions(tmp_path):
+    recording = read_recording(write_matlab_73(tmp_path))
+    np.testing.assert_array_equal(recording.signal, SIGNAL)
+    assert (recording.sample_rate, recording.channels) == (100, NAMES)
+
+
+def test_several_matlab_matrices_need_naming():
+    savemat(content := io.BytesIO(), {"imu": {"acc": SIGNAL, "gyr": -SIGNAL, "fs": 50}})
+    with pytest.raises(ValueError, match=r"'imu.acc', 'imu.gyr'.*--part"):
+        read_recording(content.getvalue())
+    recording = read_recording(content.getvalue(), part="imu.acc,imu.gyr")
+    np.testing.assert_array_equal(recording.signal, np.c_[SIGNAL, -SIGNAL])
+    assert (recording.sample_rate, recording.kinds) == (50, ["acc"] * 3 + ["gyro"] * 3)
+
+
+def test_parquet_reads_like_the_frame_that_was_saved(tmp_path):
+    index = pd.date_range(START, periods=600, freq="10ms").tz_convert("Asia/Tokyo")
+    frame = pd.DataFrame(SIGNAL, index, NAMES).drop(index[7]).assign(state=["sit"] * 299 + ["walk"] * 300)
+    frame.astype({"state": "category", "C4": "Float64"}).to_parquet(path := tmp_path / "a.parquet")
+    recording, expected = read_recording(path, time_zone="Europe/Paris"), read_recording(frame)
+    np.testing.assert_array_equal(recording.signal, expected.signal)
+    assert (recording.channels, recording.sample_rate, recording.start_time) == (
+        NAMES,
+        100,
+        START.timestamp(),
+    )
+    assert recording.annotations == expected.annotations != []
+
+
+def test_vectors_and_structures_in_parquet_become_columns(tmp_path):
+    table = pa.table({"acc": SIGNAL.tolist(), "gyro": [{"x": row[0]} for row in SIGNAL]})
+    pq.write_table(table.replace_schema_metadata({"sample_rate": "50"}), path := tmp_path / "a.parquet")
+    recording = read_recording(path)
+    np.testing.assert_array_equal(recording.signal, SIGNAL[:, [0, 1, 2, 0]])
+    assert (recording.channels, recording.sample_rate) == (["acc 0", "acc 1", "acc 2", "gyro.x"], 50)
+
+
+def test_a_folder_of_the_archive_is_one_recording_with_its_gaps(tmp_path):
+    about = {"format": 1, "table": "samples", "session": "a", "sample_rate": 100, "channels": ["time", "b"]}
+    metadata = {"hinkley": json.dumps(about | {"units": None, "kinds": ["gyro", "unknown"]})}
+    for rows in (np.arange(100, 200), np.arange(250, 600)):
+        times = pa.array((START.timestamp() * 1e6 + rows * 1e4).astype(np.int64), pa.timestamp("us", "UTC"))
+        columns = {"index": rows, "time": times, "time_": SIGNAL[rows, 0], "b": SIGNAL[rows, 1]}
+        table = pa.table(columns | {"statistic:cusum": SIGNAL[rows, 2]}, metadata=metadata)
+        pq.write_table(table, tmp_path / f"{rows[0]}.parquet")
+    recording, expected = read_recording(tmp_path), SIGNAL[100:, :2].copy()
+    expected[100:150] = np.nan
+    np.testing.assert_array_equal(recording.signal, expected)
+    assert (recording.channels, recording.kinds) == (["time", "b"], ["gyro", "unknown"])
+    assert (recording.sample_rate, recording.start_time) == (100, START.timestamp() + 1)
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_each_format_reads_from_a_zip_and_runs_through_the_commands(write, tmp_path, capsys):
+    path = write(tmp_path)
+    np.testing.assert_array_equal(read_recording(zipped(tmp_path)).signal, read_recording(path).signal)
+    capsys.readouterr()
+    assert main(["segment", str(path), "--cost", "mean", "-n", "2", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["change_points"] == [300]
+    assert main(["detect", str(path), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["n_samples"] == 600
+
+
+def test_a_compressed_fif_is_read(tmp_path):
+    assert read_recording(gzip.compress(write_fif(tmp_path).read_bytes())).signal.shape == (600, 3)
+
+
+@pytest.mark.parametrize(
+    ("write", "module", "extra"),
+    [
+        (write_xdf, "pyxdf", "xdf"),
+        (write_wfdb, "wfdb", "wfdb"),
+        (write_gdf, "mne", "mne"),
+        (write_matlab_73, "h5py", "matlab"),
+    ],
+)
+def test_a_missing_library_gives_the_install_line(write, module, extra, tmp_path, monkeypatch):
+    path = write(tmp_path)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ValueError, match=rf"pip install 'hinkley\[{extra}\]'"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize("write", [write_brainvision, write_wfdb, write_eeglab_in_two])
+def test_a_header_in_bytes_finds_no_data_file_even_in_the_working_folder(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=r"data file 'night\.\w+' is missing"):
+        read_recording(write(tmp_path).read_bytes())
+
+
+def pointing_brainvision(folder):
+    return write_brainvision(folder).read_bytes().replace(b"=night.", f"={folder}/night.".encode())
+
+
+def pointing_wfdb(folder):
+    return write_wfdb(folder).read_bytes().replace(b"night.dat", f"{folder}/night.dat".encode())
+
+
+def pointing_eeglab(folder):
+    return write_eeglab_in_two(folder, str(folder / "night.fdt")).read_bytes()
+
+
+def pointing_fif(folder):
+    def tag(kind, form, content):
+        return struct.pack(">iiii", kind, form, len(content), 0) + content
+
+    content, block = write_fif(folder).read_bytes(), struct.pack(">i", 118)
+    link = tag(115, 3, struct.pack(">i", 2)) + tag(118, 10, str(folder / "night_raw.fif").encode())
+    return content[:-16] + tag(104, 3, block) + link + tag(105, 3, block) + content[-16:]
+
+
+def pointing_matlab(folder):
+    SIGNAL.tofile(other := folder / "other.bin")
+    with h5py.File(path := write_matlab_73(folder), "a") as file:
+        file.create_dataset("signal", (600, 3), "f8", external=[(other, 0, SIGNAL.nbytes)])
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "make", [pointing_brainvision, pointing_wfdb, pointing_eeglab, pointing_fif, pointing_matlab]
+)
+def test_a_path_in_a_header_is_never_followed(make, tmp_path):
+    with pytest.raises(ValueError, match=r"is missing|not in its own folder|not beside it|other files"):
+        read_recording(make(tmp_path))
+
+
+@pytest.mark.parametrize("write", [write_brainvision, write_wfdb, write_matlab, write_parquet, write_xdf])
+def test_the_limit_holds(write, tmp_path):
+    with pytest.raises(ValueError, match="holds more than the limit of 500 values"):
+        read_recording(write(tmp_path), max_values=500)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")
+def test_a_size_that_a_library_would_believe_ends_only_that_read():
+    savemat(content := io.BytesIO(), {"s": {"cells": np.array([1.0, 2.0, 3.0], object)}})
+    huge = content.getvalue().replace(struct.pack("<ii", 1, 3), struct.pack("<ii", 1, 200_000_000))
+    with pytest.raises(ValueError, match="takes more than the limit of 1,000 values"):
+        read_recording(huge, max_values=1000)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"\x89HDF\r\n\x1a\n" + bytes(99), "HDF5"),
+        (b"ARROW1\0\0" + bytes(99), "Arrow or Feather"),
+        (b"SQLite format 3\0" + bytes(99), "SQLite"),
+        (b"fLaC\0\0\0\x22" + bytes(99), "FLAC"),
+        (b"TDSm\x0e\0\0\0" + bytes(99), "TDMS"),
+        (b"a.csv".ljust(257, b"\0") + b"ustar\0" + bytes(250) + b"x\n1\n2\n" * 50, "tar archive"),
+        (b"Brain Vision Data Exchange Marker File, Version 1.0\n", "BrainVision marker"),
+        (b'<?xml version="1.0"?>\n<a>1</a>', "it is XML"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_other_formats_are_refused_by_name(content, name):
+    with pytest.raises(ValueError, match=name):
+        read_recording(content)
+
+
+@pytest.mark.parametrize("name", ["PAR1", "MATLAB", "OggS", "XDF:"])
+def test_a_column_named_like_a_formats_mark_is_still_text(name):
+    assert read_recording(f"{name},b\n1.5,2\n3,4.5\n".encode()).signal.shape == (2, 2)
