@@ -54,7 +54,8 @@ class Environment:
     def __init__(self, folder):
         run(sys.executable, "-m", "venv", folder)
         self.bin = folder / "bin"
-        self.variables = {"PYTHONPATH": "", "PATH": f"{self.bin}:{os.environ['PATH']}"}
+        # Compiling every module of every dependency would take most of the time.
+        self.variables = {"PYTHONPATH": "", "PIP_COMPILE": "no", "PATH": f"{self.bin}:{os.environ['PATH']}"}
         self.site = next(folder.glob("lib/python*/site-packages"))
 
     def run(self, *words):
@@ -71,6 +72,7 @@ class Environment:
             installed = self.site / "hinkley" / source.relative_to(ROOT)
             assert installed.read_bytes() == source.read_bytes()
             shutil.copystat(source, installed)
+            (installed.parent / "__pycache__").mkdir(exist_ok=True)
             for cached in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
                 shutil.copy(cached, installed.parent / "__pycache__")
 
@@ -102,6 +104,8 @@ def test_the_images_install_and_start_commands_work(environment, tmp_path):
     entry_point, heartbeat = json.loads(*instructions("ENTRYPOINT")), str(tmp_path / "heartbeat")
     with Redis(tmp_path, *COMPOSE["services"]["redis"]["command"][1:5], save=DURABLE["save"]) as store:
         variables = {**environment.variables, "HINKLEY_REDIS_URL": store.url, "HINKLEY_TOKENS": TOKEN}
+        variables |= {"HINKLEY_ARCHIVE": str(tmp_path / "archive")}
+        variables |= {f"HINKLEY_{kind}_RETENTION": "" for kind in ("SAMPLE", "RESULT", "JOB")}
         assert set(api["environment"]) | set(worker["environment"]) <= set(variables)
         service = Service(tmp_path, token=TOKEN, env=variables)
         service.command, variables["HINKLEY_PORT"] = entry_point + api["command"], str(service.port)
@@ -147,5 +151,6 @@ def test_the_compose_file_fits_its_schema_and_is_closed_by_default():
     jsonschema.validate(COMPOSE, json.loads(schema.read_text()))
     api, worker, store = (COMPOSE["services"][name] for name in ("api", "worker", "redis"))
     assert api["environment"]["HINKLEY_TOKENS"].startswith("${HINKLEY_TOKENS:?")
+    assert api["volumes"] == worker["volumes"] != []
     assert "ports" not in store | worker
     assert (instructions("USER"), store["user"]) == (["10001"], "redis")

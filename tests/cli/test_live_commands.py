@@ -74,6 +74,23 @@ def test_stream_stores_a_file_once_and_watch_prints_its_events(service, tmp_path
     assert watch.output().count(" alarm ") == len(expected_alarms(signal))
 
 
+def test_stream_resumes_a_named_session_only_with_its_own_recording(service, tmp_path):
+    def stream(signal):
+        np.save(file := tmp_path / "part.npy", signal)
+        return hinkley(
+            "stream", file, "--rate", 100, "--session", "named", "--tag", "bed=3", **service.variables
+        )
+
+    signal, other = walks(), walks()
+    other[700] += 1
+    assert stream(signal[:1500]).returncode == 0
+    refused = stream(other)
+    assert (refused.returncode, "another recording (sample 700" in refused.stderr) == (1, True)
+    assert stream(signal).returncode == 0
+    assert stored_samples(service, "named").tobytes() == signal.tobytes()
+    assert service.get("/v1/sessions/named")["tags"] == {"bed": "3"}
+
+
 def test_every_real_export_streams(service, shared):
     for number, file in enumerate(
         sorted(set((shared / "exports").iterdir()) - {shared / "exports/README.md"})

@@ -3,6 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import redis
 
 from hinkley.offline import train
 from hinkley.recordings import simulate_walk
@@ -81,3 +82,23 @@ def test_a_model_trained_elsewhere_is_stored_whole(service):
     assert refusal(service.http.put("/v1/classifiers/local", json={"version": 99}), 422)
     service.http.delete("/v1/classifiers/local").raise_for_status()
     assert "no classifier" in refusal(classify(service, "local", walks()), 404)
+
+
+def test_a_reconnection_neither_swaps_nor_restores_nor_misses_a_classifier(service, model, name):
+    stored, path = service.get(f"/v1/classifiers/{model}"), f"/v1/sessions/{name}"
+    store = redis.Redis.from_url(service.redis_url)
+
+    def reconnect(classifier=name):
+        with gateway(service, name, **IMU, classifier=classifier):
+            return service.get(path)["classifier"], [store.get(k) for k in store.keys(f"*:{name}:classifier")]
+
+    service.http.put(f"/v1/classifiers/{name}", json=stored).raise_for_status()
+    first = reconnect()
+    other = train([walks()[:500], walks()[600:1100]], ["x", "y"], 100, channels=IMU["channels"])
+    service.http.put(f"/v1/classifiers/{name}", json=json.loads(other.to_json())).raise_for_status()
+    assert reconnect() == first
+    service.http.delete(f"/v1/classifiers/{name}").raise_for_status()
+    assert reconnect() == first
+    service.http.delete(f"{path}/classifier").raise_for_status()
+    assert reconnect() == (None, [])
+    assert reconnect(model)[0] == model
