@@ -1,4 +1,4 @@
-"""The long form of the fault test: SIGKILL nodes, the worker and Redis, and drop sockets, under load.
+"""The long form of the fault test: SIGKILL nodes, the worker and Redis, and drop sockets, during moves.
 
 python benchmarks/service_faults.py [--faults 100] [--seed 0]
 """
@@ -23,3 +23,4 @@ if __name__ == "__main__":
         report = asyncio.run(run_with_faults(Path(folder), arguments.faults, arguments.seed))
     print(", ".join(f"{name}: {count:,}" for name, count in report.items()))
     print("Samples, alarms and segmentations equal those of an unbroken run.")
+    print("The archive holds each sample once, and no orphan.")

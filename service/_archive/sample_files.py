@@ -19,6 +19,10 @@ _LAST_SECOND = 253_402_300_799
 
 
 def encode(session: Session, runs: Sequence[Run], clock: DeviceClock) -> Any:
+    return _write(session, [table(session, runs, clock)])
+
+
+def table(session: Session, runs: Sequence[Run], clock: DeviceClock) -> Any:
     indices = np.concatenate([np.arange(run.first, run.end) for run in runs])
     samples = np.concatenate([run.samples for run in runs])
     has_statistics = (indices + 1) % session.statistics_step == 0
@@ -41,7 +45,7 @@ def encode(session: Session, runs: Sequence[Run], clock: DeviceClock) -> Any:
             include={"sample_rate", "channels", "units", "kinds", "detectors", "statistics_step"}
         ),
     )
-    return _write(session, [pa.table(columns, _column_names(session), metadata=described)])
+    return pa.table(columns, _column_names(session), metadata=described)
 
 
 def rewrite(session: Session, parts: Iterable[tuple[Any, int, int]]) -> Any:
@@ -65,8 +69,8 @@ def read(source: Any, start: int, end: int, wanted: Columns) -> Iterator[list[Ru
         index, _, *values, _ = file.schema_arrow.names
         width = len(described["channels"])
         for group in parquet.groups_within(file, start, end):
-            table = file.read_row_group(group, [index, *values], use_threads=False)
-            runs = _runs(parquet.rows_within(table, start, end), width, stored.step)
+            rows = file.read_row_group(group, [index, *values], use_threads=False)
+            runs = _runs(parquet.rows_within(rows, start, end), width, stored.step)
             yield [run.translated(stored, wanted) for run in runs]
 
 
@@ -105,21 +109,27 @@ def _column_names(session: Session) -> list[str]:
     return ["index", "time", *channels, *statistics, "session"]
 
 
+def group_rows(session: Session) -> int:
+    return max(_LEAST_GROUP_ROWS, _GROUP_VALUES // len(session.channels))
+
+
+def encodings(session: Session, first_group: Any) -> dict[str, Any]:
+    """Options for a `ParquetWriter`."""
+    index, time, *values, name = first_group.column_names
+    repeating = [each for each in values[: len(session.channels)] if _repeats(first_group[each].to_numpy())]
+    split = {each: "BYTE_STREAM_SPLIT" for each in values if each not in repeating}
+    return {
+        "use_dictionary": [*repeating, name],
+        "column_encoding": split | dict.fromkeys([index, time], "DELTA_BINARY_PACKED"),
+        "write_statistics": [index, time],
+    }
+
+
 def _write(session: Session, tables: Iterable[Any]) -> Any:
-    width = len(session.channels)
-    groups = parquet.regroup(tables, max(_LEAST_GROUP_ROWS, _GROUP_VALUES // width))
+    groups = parquet.regroup(tables, group_rows(session))
     if (first := next(groups, None)) is None:
         return None
-    index, time, *values, name = first.column_names
-    repeating = [each for each in values[:width] if _repeats(first[each].to_numpy())]
-    encodings = {each: "BYTE_STREAM_SPLIT" for each in values if each not in repeating}
-    return parquet.write(
-        first.schema,
-        chain([first], groups),
-        use_dictionary=[*repeating, name],
-        column_encoding=encodings | dict.fromkeys([index, time], "DELTA_BINARY_PACKED"),
-        write_statistics=[index, time],
-    )
+    return parquet.write(first.schema, chain([first], groups), **encodings(session, first))
 
 
 def _repeats(values: Samples) -> bool:

@@ -1,6 +1,7 @@
 """Everything that knows Redis. docs/storage.md describes the layout."""
 
 from .._settings import Settings
+from .annotations import Annotations
 from .appends import Appender
 from .archive import Archive
 from .archive_turns import Turns
@@ -14,6 +15,7 @@ from .history import History
 from .inbox import Inbox
 from .jobs import Jobs
 from .layout import Layout
+from .reviews import Reviews
 from .samples import SampleReader
 from .sessions import Sessions
 
@@ -28,6 +30,8 @@ class Store:
         self.turns = Turns(redis, layout, settings)
         self.sessions = Sessions(redis, layout, history, settings)
         self.details = Details(redis, layout)
+        self.annotations = Annotations(redis, layout)
+        self.reviews = Reviews(redis, layout)
         self.appender = Appender(redis, layout)
         self.samples = SampleReader(redis, layout, archive, history)
         self.buffers = Buffers(redis, layout, history)

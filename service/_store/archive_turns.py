@@ -17,6 +17,9 @@ from .sessions import parse_session, take_due
 
 _BEGIN = script("clock", "session", "archive_begin", frees_memory=True)
 _COMMIT = script("clock", "session", "archive_commit", frees_memory=True)
+_SHED = script("clock", "archive_shed", frees_memory=True)
+_EVENT_BYTES = 800
+_FEWEST_EVENTS = 100
 
 
 class Held(Exception):
@@ -96,6 +99,18 @@ class Turns:
 
     async def swept(self, entries: Sequence[str]) -> None:
         await self._redis.call_many([("ZREM", keys.sweeps, *entries) for keys in self._layout.partitions])
+
+    async def shed_events(self, most_bytes: float) -> None:
+        """Drop the oldest events beyond about this size. What they told of is still in the sessions."""
+        partitions = self._layout.partitions
+        lengths = await self._redis.call_many([("XLEN", keys.events) for keys in partitions])
+        if (share := most_bytes / max(1, _EVENT_BYTES * sum(lengths))) < 1:
+            await self._redis.call_many(
+                [
+                    evaluate(_SHED, [keys.events, keys.feed], max(_FEWEST_EVENTS, int(share * length)))
+                    for keys, length in zip(partitions, lengths, strict=True)
+                ]
+            )
 
     @contextlib.asynccontextmanager
     async def turn(self, session: str, purpose: Literal["move", "backup"]) -> AsyncIterator[Turn | None]:

@@ -21,6 +21,8 @@ _LANES = 3
 _ROUND_SECONDS = 1.0
 # The embedded server shares the archive's disk, and stops when that is full.
 _LEAST_FREE_BYTES = 100 * 10**6
+# Events are never archived, and their backlog alone could fill a small Redis for good.
+_EVENTS_SHARE = 0.2
 # An idle session counts as at rest after this many idle times, so that one that sends in bursts never does.
 _REST_IDLE_TIMES = 4
 # What a report is about, if not a session. No session's id holds a slash.
@@ -55,16 +57,19 @@ class Archiver:
             return False
         await self._sweep(shelf)
         await self._check_room(shelf)
+        memory = await store.health.memory()
+        if memory.is_short:
+            await store.turns.shed_events(_EVENTS_SHARE * memory.limit)
         if not self._due:
             self._due += await store.turns.take_due()
         is_busy = len(self._due) >= len(store.layout.partitions)
         if self._due:
-            deadline, is_short = time.monotonic() + _ROUND_SECONDS, (await store.health.memory()).is_short
-            lanes = [self._visit_due(shelf, deadline, is_short) for _ in range(_LANES)]
+            deadline = time.monotonic() + _ROUND_SECONDS
+            lanes = [self._visit_due(shelf, deadline, memory.is_short) for _ in range(_LANES)]
             for outcome in await asyncio.gather(*lanes, return_exceptions=True):
                 if outcome is not None:
                     raise outcome
-        return is_busy or bool(self._due)
+        return is_busy or memory.is_short or bool(self._due)
 
     async def visit(self, shelf: Shelf, name: str, is_short: bool) -> None:
         with contextlib.suppress(Held):

@@ -1,11 +1,14 @@
-"""Kills processes and drops sockets at seeded moments under load, then compares with an unbroken run."""
+"""Kills processes and drops sockets during load and moves, then compares with an unbroken run."""
 
 import asyncio
 import contextlib
 import random
+import time
 from collections import Counter
+from signal import SIGCONT, SIGSTOP
 
 import psutil
+import pyarrow.parquet as pq
 
 from hinkley.client import Gateway, subscribe
 from support.processes import Service, Worker, eventually
@@ -14,6 +17,7 @@ from support.streams import IMU, alarms_in, expected_alarms, record, stored_alar
 
 FAULTS = ("node", "worker", "redis", "sockets")
 PAGE = 100_000
+MAX_MEMORY = 128 * 2**20
 
 
 class Relay:
@@ -48,11 +52,16 @@ class Relay:
 async def run_with_faults(folder, count, seed, sessions=6):
     """Returns what was injected and compared; raises AssertionError on any difference."""
     with contextlib.ExitStack() as stack:
-        store = stack.enter_context(Redis(folder, **DURABLE))
-        options = {"redis_url": store.url, "segmenters": 0, "buffer_seconds": 10}
+        store = stack.enter_context(Redis(folder, maxmemory=MAX_MEMORY, **DURABLE))
+        # While Redis is short of memory, every buffer is moved at once, and merges follow often.
+        store.client.setrange("ballast", round(0.7 * MAX_MEMORY), "x")
+        archive = folder / "archive"
+        options = {"redis_url": store.url, "archive": archive, "segmenters": 0, "buffer_seconds": 10}
         nodes = [stack.enter_context(Service(folder / f"node{n}", **options)) for n in range(2)]
         # So short an idle time makes outages seal buffers early, too.
-        worker = stack.enter_context(Worker(folder, store.url, lease_seconds=1, idle_seconds=1))
+        worker = stack.enter_context(
+            Worker(folder, store.url, archive=archive, lease_seconds=1, idle_seconds=1)
+        )
         eventually(lambda: "worker ready" in worker.output(), 300)
         relays = [Relay(node.port) for node in nodes]
         urls = [await relay.start() for relay in relays]
@@ -68,8 +77,10 @@ async def run_with_faults(folder, count, seed, sessions=6):
             injected = await _inject(random.Random(seed), count, store, nodes, worker, relays)
             calm.set()
         sent = {name: signals[name][: stream.result()] for name, stream in streams.items()}
+        store.client.delete("ballast")
         for name, signal in sent.items():
             await asyncio.to_thread(_compare, nodes[0], name, signal, told[name], events)
+        await asyncio.to_thread(_compare_files, store, archive, sent)
         listener.cancel()
         for relay in relays:
             relay.server.close()
@@ -93,6 +104,7 @@ async def _listen(urls, events):
 async def _inject(rng, count, store, nodes, worker, relays):
     faults = [FAULTS[n % len(FAULTS)] for n in range(count)]
     rng.shuffle(faults)
+    during_moves = 0
     for fault in faults:
         await asyncio.sleep(rng.uniform(0.3, 1.5))
         if fault == "sockets":
@@ -101,16 +113,63 @@ async def _inject(rng, count, store, nodes, worker, relays):
             continue
         victim = {"node": rng.choice(nodes), "worker": worker, "redis": store}[fault]
         starts = worker.output().count("worker ready")
+        if victim not in nodes:
+            during_moves += await asyncio.to_thread(_freeze_in_a_move, store, worker, rng.uniform(0, 0.005))
         for child in psutil.Process(victim.process.pid).children():
             child.kill()
         victim.kill()
+        worker.process.send_signal(SIGCONT)
         await asyncio.sleep(rng.uniform(0, 0.5))
         await asyncio.to_thread(victim.start)
         if victim is worker:
             await asyncio.to_thread(
                 eventually, lambda n=starts: worker.output().count("worker ready") > n, 300
             )
-    return Counter(faults)
+    return {**Counter(faults), "kills during a move": during_moves}
+
+
+def _freeze_in_a_move(store, worker, delay):
+    """Stop the worker while a folder may differ from its catalogue, if that happens soon."""
+    records, deadline = store.client.keys("hinkley:*:meta"), time.monotonic() + 3
+
+    def is_moving():
+        pipeline = store.client.pipeline(transaction=False)
+        for key in records:
+            pipeline.hmget(key, "holder", "untidy")
+        return any(holder and untidy == b"1" for holder, untidy in pipeline.execute())
+
+    while time.monotonic() < deadline:
+        if is_moving():
+            time.sleep(delay)
+            worker.process.send_signal(SIGSTOP)
+            if is_moving():
+                return True
+            worker.process.send_signal(SIGCONT)
+        time.sleep(0.003)
+    return False
+
+
+def _compare_files(store, archive, sent):
+    """Read without Hinkley, the archive holds each sample once, and no file that Redis does not name."""
+
+    def is_settled():
+        return not store.client.keys("hinkley:*:moves")
+
+    eventually(is_settled, 120)
+    texts = [text for key in store.client.keys("hinkley:*:files") for text in store.client.zrange(key, 0, -1)]
+    present = [str(path.relative_to(archive)) for path in archive.glob("*/*")]
+    assert sorted(present) == sorted(text.decode().split()[-1] for text in texts)
+    for name, signal in sent.items():
+        [folder] = archive.glob(f"{name}-{'?' * 16}")
+        table = pq.read_table(folder)
+        assert table["index"].to_pylist() == list(range(len(signal)))
+        for column, channel in enumerate(IMU["channels"]):
+            assert table[channel].to_numpy().tobytes() == signal[:, column].tobytes()
+
+
+def _without_times(segments):
+    """They are those of arrival, and so differ between two runs."""
+    return segments | {"segments": [each | {"time": None} for each in segments["segments"]]}
 
 
 def _compare(node, name, signal, told, events):
@@ -125,7 +184,7 @@ def _compare(node, name, signal, told, events):
     assert alarms_in(told) == alarms
     record(node, f"{name}-unbroken", signal)
     segments = node.segments(name, len(signal))
-    assert segments == node.segments(f"{name}-unbroken", len(signal))
+    assert _without_times(segments) == _without_times(node.segments(f"{name}-unbroken", len(signal)))
     assert segments["failures"] == []
 
     def own_events():

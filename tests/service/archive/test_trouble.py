@@ -219,3 +219,17 @@ async def test_a_full_redis_is_emptied_without_waiting_for_a_files_worth(on_disk
     await on_disk.settle()
     assert feed.first_in_redis() > 9500 and feed.client.xlen(feed.keys.alarms) < 20
     await feed.assert_whole()
+
+
+async def test_old_events_give_way_when_memory_is_short(on_disk):
+    client, keys = on_disk.redis.client, on_disk.store.layout.partitions[0]
+    pipeline = client.pipeline().hset(keys.feed, "last", 5000)
+    for number in range(1, 5001):
+        pipeline.xadd(keys.events, {"session": "walk", "body": "x" * 700}, f"{number}-0")
+    pipeline.execute()
+    await on_disk.settle()
+    assert client.xlen(keys.events) == 5000
+    client.config_set("maxmemory", client.info("memory")["used_memory"])
+    await on_disk.settle()
+    [extent] = await on_disk.store.events.extents([0])
+    assert 100 < client.xlen(keys.events) == extent.last - extent.dropped < 3000
