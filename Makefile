@@ -8,8 +8,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 demo: .venv/.installed .venv/.kernels
 	$(BIN)/hinkley demo $(ARGS)
 
+# Much of the time goes in waiting for real servers, so there are more test processes than a small machine has cores.
 test: .venv/.installed-test .venv/.kernels
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python tests/support/compile_kernels.py
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-lint build/links
 	$(BIN)/ruff check .

@@ -6,6 +6,19 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Started last, one of these would run on alone.
+LONG_FILES = (
+    "test_installation.py",
+    "test_faults.py",
+    "test_outages.py",
+    "test_health.py",
+    "test_openapi.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (item.path.name not in LONG_FILES, "service" not in item.path.parts))
+
 
 @pytest.fixture(scope="session")
 def shared():
