@@ -1,12 +1,15 @@
 """Whether a request can be met, and roughly what it will take, judged without the data."""
 
+import math
 from dataclasses import replace
 
 from ._costs import COSTS
+from ._costs.base import MARK, Choices
 from ._default import auto
 from ._options import Options
+from ._search import effort
+from ._search.effort import MOST_SECONDS
 
-MOST_SECONDS = 3600
 MOST_BYTES = 4e9
 MOST_CHANNELS = 4096
 _COPIES_OF_SIGNAL = 3
@@ -14,7 +17,7 @@ _SECONDS_A_SUMMARY = 2e-4
 
 
 def check(n_samples: int, n_channels: int, options: Options) -> float:
-    """Return the CPU seconds that the request takes if nothing can be pruned, or raise ValueError."""
+    """Return the CPU seconds that the request usually takes, or raise ValueError."""
     _check_names(options)
     check_length(n_samples, options)
     if n_channels > MOST_CHANNELS:
@@ -30,6 +33,16 @@ def check(n_samples: int, n_channels: int, options: Options) -> float:
             f"{MOST_BYTES / 1e9:g} GB. {_what_would_fit(n_samples, n_channels, options)}"
         )
     return seconds
+
+
+def check_segments(segments: int, n_channels: int) -> None:
+    """Raise ValueError if a search has found more segments than can be described within the limits."""
+    seconds, numbers = _summaries_demand(segments, n_channels)
+    if seconds > MOST_SECONDS or 8 * numbers > MOST_BYTES:
+        raise ValueError(
+            f"this penalty cuts the signal into {segments:,} segments, which are too many to describe in "
+            f"{MOST_SECONDS:,} s and {MOST_BYTES / 1e9:g} GB; raise penalty or min_size"
+        )
 
 
 def spacing(n_samples: int, options: Options) -> tuple[int, int]:
@@ -75,26 +88,44 @@ def _check_names(options: Options) -> None:
 
 def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
     """CPU seconds and bytes."""
-    step, min_size = spacing(n_samples, options)
     values = n_samples * n_channels
-    # A penalty that is given may be so low that every segment has the least size.
-    segments = options.counts or (1 if options.penalty is None else n_samples / max(min_size, step))
-    seconds = 1e-3 + 5e-8 * values + segments * (_SECONDS_A_SUMMARY + 2e-6 * n_channels)
-    seconds += 1e-6 * (options.counts or 0) ** 2
-    numbers = _COPIES_OF_SIGNAL * values + segments * (100 + 12 * n_channels)
+    # A penalty that is given may be low. `check_segments` judges the count that it really leads to.
+    segments = options.counts or (1 if options.penalty is None else math.sqrt(n_samples))
+    seconds, numbers = _summaries_demand(segments, n_channels)
+    seconds += 1e-3 + 5e-8 * values + 1e-6 * (options.counts or 0) ** 2
+    numbers += _COPIES_OF_SIGNAL * values
     if options.cost == "auto":
         more_seconds, more_numbers = auto.demand(n_samples, n_channels, options)
         return seconds + more_seconds, 8 * (numbers + more_numbers)
-    cost, places, layers = COSTS[options.cost], n_samples / step + 1, options.counts or 1
-    each_entry, each_sample = cost.nanoseconds(n_samples, n_channels, options)
-    tables = places / cost.least_rows / 2 + 8
-    seconds += 1e-9 * (places**2 / 2 * (each_entry + 0.4 * layers) + tables * n_samples * each_sample)
-    numbers += (
-        places * (3 * layers + 3 * cost.least_rows)
-        + 2 * values
-        + cost.footprint(n_samples, n_channels, options)
-    )
-    return seconds, 8 * numbers
+    more_seconds, more_numbers = _search_demand(n_samples, n_channels, options)
+    return seconds + more_seconds, 8 * (numbers + 2 * values + more_numbers)
+
+
+def _summaries_demand(segments: float, n_channels: int) -> tuple[float, float]:
+    return segments * (_SECONDS_A_SUMMARY + 2e-6 * n_channels), segments * (100 + 12 * n_channels)
+
+
+def _search_demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
+    """CPU seconds and numbers held, for a named cost and the search that it will get."""
+    cost, request, counts = COSTS[options.cost], (n_samples, n_channels, options), options.counts
+    step = cost.step(n_samples, options)
+    places, (entry, each_sample) = n_samples / step + 1, cost.nanoseconds(*request)
+    # However far apart places lie, a table walks only from each to its nearest marks.
+    walk = 1e-9 * each_sample * places * min(step, MARK)
+    seconds = effort.by_tables(places, entry, counts) + walk * (places / cost.least_rows / 2 + 8)
+    numbers = places * (3 * (counts or 1) + 3 * cost.least_rows)
+    if issubclass(cost, Choices):
+        # Besides the search, intervals walk the signal, and so do the edges of each partition.
+        walks = 6 * places + (counts or 0) * min((counts or 0), 2 * n_samples / MARK) * MARK / min(step, MARK)
+        seconds = walk * walks / places + 1e-9 * places * entry * (counts or 1)
+        numbers = places * (2 * (counts or 1) + 3)
+    elif (columns := cost.level_count(*request)) is not None:
+        if (pruned := effort.by_levels(places, columns, counts)) < seconds or counts is None:
+            seconds, numbers = pruned, places * ((counts or 1) + 14 + 2 * columns)
+    elif counts is None and cost.jumps:
+        seconds = min(seconds, effort.by_naps(places, entry) + 50 * walk)
+    setup = 1e-9 * (cost.setup_nanoseconds(*request) + n_samples * each_sample)
+    return setup + seconds, numbers + cost.footprint(*request)
 
 
 def _what_would_fit(n_samples: int, n_channels: int, options: Options) -> str:

@@ -3,16 +3,14 @@
 A segment's first samples are predicted from those before it; before the signal stands its mirror image.
 """
 
-import math
-
 import numpy as np
 
 from ..._core.jit import kernel
 from .._numerics.arrays import Floats, Indices
-from .._numerics.simd import VECTORISE
+from .._numerics.simd import VECTORISE, add_logs
 from .._options import Options
 from .._progress import Progress
-from .base import Cost
+from .base import MARK, Cost
 from .gaussian import unit_variance
 
 _ORDER = 4
@@ -30,27 +28,34 @@ class AutoregressiveCost(Cost):
         signal, self._floors, self._log_scale = unit_variance(signal)
         self._channels = np.ascontiguousarray(np.pad(signal.T, ((0, 0), (self._order, 0)), "reflect"))
         self._progress = progress
+        marks, none = np.arange(0, len(signal) + 1, MARK), np.zeros((0, 0, 0))
+        self._marks = [self._moments(channel, none, marks, 0) for channel in self._channels]
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         np.multiply(ends[:, None] - starts, self._log_scale, out=out)
         terms = self._order + 2
         first = min(starts[0], ends[0])
-        for channel, floor in zip(self._channels, self._floors, strict=True):
-            at_ends = self._moments(channel, ends, first)
+        for channel, marks, floor in zip(self._channels, self._marks, self._floors, strict=True):
+            at_ends = self._moments(channel, marks, ends, first)
             reached, moments = first, np.zeros((1, terms, terms))
             for some in self._progress.slices(
                 len(starts), len(ends) * _nanoseconds_a_fit(terms) + 4 * terms**2
             ):
-                moments = moments[-1] + self._moments(channel, starts[some], reached)
+                moments = self._moments(channel, marks, starts[some], reached, moments[-1])
                 reached = starts[some][-1]
                 _add_fits(moments, at_ends, floor, out, some.start)
 
-    def _moments(self, channel: Floats, places: Indices, first: int) -> Floats:
-        """Sums of products of (1, the past, the present) from `first` up to each place."""
+    def _moments(
+        self, channel: Floats, marks: Floats, places: Indices, first: int, so_far: Floats | None = None
+    ) -> Floats:
+        """`so_far` plus the sums of products of (1, the past, the present) from `first` to each place."""
         terms = self._order + 2
-        moments = np.zeros((len(places), terms, terms))
-        for some in self._progress.slices(places[-1] - first, 2 * terms**2):
-            _add_moments(channel, first + some.start, first + some.stop, places, moments)
+        moments = np.empty((len(places), terms, terms))
+        sums = np.zeros((terms, terms)) if so_far is None else so_far.copy()
+        walked = min(1 + (places[-1] - first) / len(places), 2 * MARK)
+        for some in self._progress.slices(len(places), walked * terms**2):
+            _walk(channel, marks, first, places[some], sums, moments[some])
+            first = places[some][-1]
         return moments
 
     @staticmethod
@@ -60,29 +65,38 @@ class AutoregressiveCost(Cost):
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         terms = (options.order or _ORDER) + 2
-        return n_channels * _nanoseconds_a_fit(terms), 2 * n_channels * terms**2
+        return n_channels * _nanoseconds_a_fit(terms), n_channels * terms**2
+
+    @staticmethod
+    def footprint(n_samples: int, n_channels: int, options: Options) -> float:
+        return n_samples / MARK * n_channels * ((options.order or _ORDER) + 2) ** 2
 
 
 def _nanoseconds_a_fit(terms: int) -> float:
-    return 10 + terms**2 / 3 + terms**3 / 20
+    return 4 + terms**2 / 3 + terms**3 / 20
 
 
 @kernel(fastmath=VECTORISE)
-def _add_moments(padded: Floats, low: int, high: int, places: Indices, out: Floats) -> None:
-    terms = out.shape[1]
-    sums, values = np.zeros((terms, terms)), np.ones(terms)
-    n = low
+def _walk(padded: Floats, marks: Floats, n: int, places: Indices, sums: Floats, out: Floats) -> None:
+    terms = len(sums)
     for p in range(len(places)):
-        while n < min(places[p], high):
+        while n < places[p]:
+            if n % MARK == 0 and n + MARK <= places[p] and len(marks):
+                for a in range(terms):
+                    for b in range(a + 1):
+                        sums[a, b] += marks[places[p] // MARK, a, b] - marks[n // MARK, a, b]
+                n = places[p] // MARK * MARK
+                continue
+            sums[0, 0] += 1
             for a in range(1, terms):
-                values[a] = padded[n + a - 1]
-            for a in range(terms):
-                for b in range(a + 1):
-                    sums[a, b] += values[a] * values[b]
+                value = padded[np.uint64(n + a - 1)]
+                sums[a, 0] += value
+                for b in range(1, a + 1):
+                    sums[a, b] += value * padded[np.uint64(n + b - 1)]
             n += 1
         for a in range(terms):
-            for b in range(a + 1):
-                out[p, a, b] += sums[a, b]
+            for b in range(terms):
+                out[p, a, b] = sums[a, b]
 
 
 @kernel(fastmath=VECTORISE)
@@ -116,5 +130,5 @@ def _add_fits(at_starts: Floats, at_ends: Floats, floor: float, out: Floats, col
                         for i in range(width):
                             target[i] -= factor[i] * source[i]
             for i in range(width):
-                variance = max(gram[terms - 1, terms - 1, i], 0.0) / sizes[i]
-                out[j, column + low + i] += sizes[i] * math.log(variance + floor)
+                factor[i] = max(gram[terms - 1, terms - 1, i], 0.0) / sizes[i] + floor
+            add_logs(factor, sizes, width, out[j, column + low :])

@@ -1,7 +1,7 @@
 """What a search needs from a cost."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,17 +9,34 @@ from .._numerics.arrays import Floats, Indices
 from .._options import Options
 from .._progress import Progress
 
+#: Sums that are too many to keep for every sample are kept at marks this far apart.
+MARK = 128
+_VALUES_A_SLICE = 400_000
+
+
+class Levels(NamedTuple):
+    """All that the squared distance to the mean depends on: n, Σx and Σ‖x‖² up to each place."""
+
+    sizes: Floats
+    sums: Floats
+    squares: Floats
+
+    def costs(self, edges: Indices, apart: int) -> Floats:
+        """The cost from each of some places, given by number, to the one `apart` further down the list."""
+        n, sums, squares = (values[edges[apart:]] - values[edges[:-apart]] for values in self)
+        return np.asarray(np.maximum(squares - (sums**2).sum(axis=1) / n, 0))
+
 
 class Table(ABC):
     """The cost of any segment of one signal.
 
-    Pruning relies on one law: cutting a segment in two never raises its cost.
+    The search by penalty and screening rely on one law: cutting a segment in two never raises its cost.
     """
 
-    #: False for a cost that breaks that law. It then suits only the search by count.
-    prunable: ClassVar[bool] = True
     #: True if costs are never negative and a sparse table is cheap, so that screening applies.
     screenable: ClassVar[bool] = False
+    #: False if a table of a few starts and ends takes long when they lie far apart. No start then sleeps.
+    jumps: ClassVar[bool] = True
     #: The fewest ends in a table that repay the work done once for each table.
     least_rows: ClassVar[int] = 32
 
@@ -29,6 +46,10 @@ class Table(ABC):
 
         Both arrays ascend. Other entries of `out` may be left with any value.
         """
+
+    def levels(self, places: Indices) -> Levels | None:
+        """If the cost is the squared distance to the mean of a few numbers, their sums at these places."""
+        return None
 
     def table(self, starts: Indices, ends: Indices) -> Floats:
         """Costs by end (rows) and start (columns); zero for an empty segment."""
@@ -44,6 +65,30 @@ class Table(ABC):
         """The costs of [start, cut), of [cut, end) and of the two together."""
         (left, _), (both, right) = self.table(np.array([start, cut]), np.array([cut, end]))
         return left, right, both
+
+
+class Choices(Table):
+    """A cost that is the least, over a fixed set of choices, of a sum over the segment's samples."""
+
+    @abstractmethod
+    def totals(self, places: Indices) -> Floats:
+        """For each place (rows) and choice (columns), that sum over the samples before the place."""
+
+    def costs(self, edges: Indices, apart: int) -> Floats:
+        """The cost from each of some places to the one `apart` further down the list."""
+        totals = self.totals(edges)
+        return np.asarray((totals[apart:] - totals[:-apart]).min(axis=1))
+
+    def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
+        choices = self.totals(starts[:0]).shape[1]
+        width = min(len(starts), _VALUES_A_SLICE // choices)
+        rows = _VALUES_A_SLICE // (width * choices)
+        for i in range(0, len(starts), width):
+            at_starts = self.totals(starts[i : i + width])
+            for j in range(0, len(ends), rows):
+                out[j : j + rows, i : i + width] = (self.totals(ends[j : j + rows])[:, None] - at_starts).min(
+                    axis=2
+                )
 
 
 class Cost(Table):
@@ -63,12 +108,22 @@ class Cost(Table):
     @staticmethod
     @abstractmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-        """Rough CPU time for each entry of a table, and for each sample that a table spans."""
+        """Rough CPU time for each entry of a table, and for each sample that it walks over."""
+
+    @staticmethod
+    def setup_nanoseconds(n_samples: int, n_channels: int, options: Options) -> float:
+        """Rough CPU time to build the cost, beyond a few passes over the signal."""
+        return 0
 
     @staticmethod
     def footprint(n_samples: int, n_channels: int, options: Options) -> float:
         """Rough count of the numbers held, beyond copies of the signal."""
         return 0
+
+    @staticmethod
+    def level_count(n_samples: int, n_channels: int, options: Options) -> int | None:
+        """How many sums `levels` gives for each place, if it gives any."""
+        return None
 
     @staticmethod
     def default_min_size(options: Options) -> int:

@@ -1,18 +1,17 @@
 """n·log(variance) in each channel: twice the negative Gaussian log-likelihood, up to a constant."""
 
-import math
-
 import numpy as np
 
 from ..._core.jit import kernel
 from .._numerics.arrays import Floats, Indices, prefix_sums
-from .._numerics.simd import VECTORISE
+from .._numerics.simd import VECTORISE, add_logs, lesser
 from .._options import Options
 from .._progress import Progress
 from .base import Cost
 
 # Variances are multiplied in groups and logged once; a group this small cannot overflow.
 _GROUP = 8
+_TILE = 256
 
 
 class GaussianCost(Cost):
@@ -22,7 +21,7 @@ class GaussianCost(Cost):
         self._sums, self._squares = prefix_sums(signal), prefix_sums(signal**2)
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        for rows in self._progress.slices(len(ends), len(starts) * (10 + 2 * len(self._floors))):
+        for rows in self._progress.slices(len(ends), len(starts) * (3 + len(self._floors))):
             _fill(self._sums, self._squares, self._floors, self._log_scale, starts, ends[rows], out[rows])
 
     @staticmethod
@@ -31,7 +30,7 @@ class GaussianCost(Cost):
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-        return 10 + 2 * n_channels, 0
+        return 2.5 + 0.6 * n_channels, 0
 
 
 def unit_variance(signal: Floats) -> tuple[Floats, Floats, float]:
@@ -58,16 +57,26 @@ def _fill(
     ends: Indices,
     out: Floats,
 ) -> None:
-    for j in range(len(ends)):
-        end = ends[j]
-        for i in range(len(starts)):
-            start = starts[i]
-            if start >= end:
-                break
-            share, logs, product = 1 / (end - start), log_scale, 1.0
-            for c in range(len(floors)):
-                mean = (sums[end, c] - sums[start, c]) * share
-                product *= max((squares[end, c] - squares[start, c]) * share - mean * mean, 0.0) + floors[c]
-                if c % _GROUP == _GROUP - 1 or c == len(floors) - 1:
-                    logs, product = logs + math.log(product), 1.0
-            out[j, i] = (end - start) * logs
+    channels = len(floors)
+    at = np.empty((2 * channels + 4, _TILE))
+    place, sizes, shares, product = at[-1], at[-2], at[-3], at[-4]
+    for low in range(0, len(starts), _TILE):
+        width = min(_TILE, len(starts) - low)
+        for i in range(width):
+            start = starts[low + i]
+            place[i] = start
+            for c in range(channels):
+                at[2 * c, i], at[2 * c + 1, i] = sums[start, c], squares[start, c]
+        for j in range(len(ends)):
+            end, row = ends[j], out[j, low:]
+            for i in range(width):
+                n = -lesser(place[i] - end, -1.0)
+                sizes[i], shares[i], row[i] = n, 1 / n, n * log_scale
+            for c in range(channels):
+                total, square, floor = sums[end, c], squares[end, c], floors[c]
+                for i in range(width):
+                    mean = (total - at[2 * c, i]) * shares[i]
+                    variance = floor - lesser(mean * mean - (square - at[2 * c + 1, i]) * shares[i], 0.0)
+                    product[i] = product[i] * variance if c % _GROUP else variance
+                if c % _GROUP == _GROUP - 1 or c == channels - 1:
+                    add_logs(product, sizes, width, row)

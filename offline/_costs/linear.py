@@ -20,7 +20,7 @@ class LinearCost(Cost):
 
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
         self.settings, self._progress = {}, progress
-        time = np.arange(len(signal)) - (len(signal) - 1) / 2
+        time = np.arange(len(signal), dtype=np.float64) - (len(signal) - 1) / 2
         # A row for each place: Σ‖x‖², then Σx and Σt·x of each channel.
         self._sums = np.zeros((len(signal) + 1, 2 + 4 * signal.shape[1]))
         squares = np.zeros(len(signal))

@@ -7,8 +7,10 @@ from .._numerics.arrays import Floats, Indices, prefix_sums
 from .._numerics.simd import VECTORISE
 from .._options import Options
 from .._progress import Progress
-from .base import Cost, Table
+from .base import Cost, Levels, Table
 
+#: With more columns, functional pruning saves too little to repay its copy of the sums.
+MOST_LEVELS = 64
 _CACHED_VALUES = 3000
 
 
@@ -27,6 +29,12 @@ class Scatter(Table):
         for rows in self._progress.slices(len(ends), len(starts) * (1 + self.sums.shape[1] / 4)):
             _fill(self.sums, self._squares, self._inverses, starts, ends[rows], out[rows])
 
+    def levels(self, places: Indices) -> Levels | None:
+        if self.sums.shape[1] > MOST_LEVELS:
+            return None
+        rows = slice(None) if len(places) == len(self.sums) else places
+        return Levels(places.astype(np.float64), self.sums[rows], self._squares[rows])
+
 
 class MeanCost(Cost):
     screenable = True
@@ -40,9 +48,16 @@ class MeanCost(Cost):
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         self._scatter.fill(starts, ends, out)
 
+    def levels(self, places: Indices) -> Levels | None:
+        return self._scatter.levels(places)
+
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         return 0.6 + 0.15 * n_channels, 0
+
+    @staticmethod
+    def level_count(n_samples: int, n_channels: int, options: Options) -> int | None:
+        return n_channels if n_channels <= MOST_LEVELS else None
 
 
 @kernel(fastmath=VECTORISE)

@@ -9,37 +9,41 @@ import numpy as np
 
 from ..._core.jit import kernel
 from .._numerics.arrays import Floats, Indices
-from .._numerics.simd import VECTORISE, lesser
 from .._options import Options
 from .._progress import Progress
-from .base import Cost
+from .base import MARK, Choices, Cost
 
 _PERIODS = 96
 
 
-class PeriodicCost(Cost):
+class PeriodicCost(Choices, Cost):
     reads = ("periods",)
-    screenable = True
-    least_rows = 64
 
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
         self._periods = _periods(len(signal), options)
         self.settings = {"periods": self._periods.tolist()}
-        self._signal = np.ascontiguousarray(signal)
-        self._progress = progress
+        self._signal, self._progress = np.ascontiguousarray(signal), progress
+        marks = np.arange(0, len(signal) + 1, MARK)
+        self._marks = np.zeros((len(marks), len(self._periods)))
+        self._walk(marks, self._marks)
 
-    def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        out[:] = np.inf
-        span = max(int(ends[-1] - starts[0]), 0)
-        for some in self._progress.slices(
-            len(self._periods), out.size / 2 + span * (4 + 2 * self._signal.shape[1])
-        ):
-            _lower(self._signal, self._periods[some], starts, ends, out)
+    def totals(self, places: Indices) -> Floats:
+        totals = np.empty((len(places), len(self._periods)))
+        self._walk(places, totals)
+        return totals
+
+    def _walk(self, places: Indices, out: Floats) -> None:
+        for some in self._progress.slices(len(places), MARK * len(self._periods) * self._signal.shape[1]):
+            _charge(self._signal, self._periods, self._marks, places[some], out[some])
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         periods = len(_periods(n_samples, options))
-        return 1 + 0.25 * periods, (3 + n_channels) * periods
+        return periods, (1 + 2 * n_channels) * periods
+
+    @staticmethod
+    def footprint(n_samples: int, n_channels: int, options: Options) -> float:
+        return n_samples / MARK * len(_periods(n_samples, options))
 
 
 def _periods(n_samples: int, options: Options) -> Indices:
@@ -51,21 +55,23 @@ def _periods(n_samples: int, options: Options) -> Indices:
     return np.unique(np.geomspace(max(longest / 10, 1), longest, _PERIODS).round().astype(np.int64))
 
 
-@kernel(fastmath=VECTORISE)
-def _lower(signal: Floats, periods: Indices, starts: Indices, ends: Indices, out: Floats) -> None:
-    first = min(starts[0], ends[0])
-    sums, at = np.zeros(max(starts[-1], ends[-1]) - first + 1), np.empty(len(starts))
-    for period in periods:
-        for n in range(first, first + len(sums) - 1):
-            before = n - period if n >= period else n + period
-            after = n + period if n + period < len(signal) else n - period
-            charge = 0.0
+@kernel()
+def _charge(signal: Floats, periods: Indices, marks: Floats, places: Indices, out: Floats) -> None:
+    """Each place is reached from the place or the mark before it, so `out` may be the marks themselves."""
+    n, totals = 0, np.zeros(len(periods))
+    for p in range(len(places)):
+        mark = (places[p] - 1) // MARK
+        if mark * MARK > n:
+            n = mark * MARK
+            for k in range(len(periods)):
+                totals[k] = marks[mark, k]
+        while n < places[p]:
             for c in range(signal.shape[1]):
-                charge += (signal[n, c] - signal[before, c]) ** 2 + (signal[n, c] - signal[after, c]) ** 2
-            sums[n - first + 1] = sums[n - first] + charge / 2
-        for i in range(len(starts)):
-            at[i] = sums[starts[i] - first]
-        for j in range(len(ends)):
-            row, total = out[j], sums[ends[j] - first]
-            for i in range(len(starts)):
-                row[i] = lesser(row[i], total - at[i])
+                value = signal[n, c]
+                for k in range(len(periods)):
+                    before = np.uint64(n - periods[k] if n >= periods[k] else n + periods[k])
+                    after = np.uint64(n + periods[k] if n + periods[k] < len(signal) else n - periods[k])
+                    totals[k] += ((value - signal[before, c]) ** 2 + (value - signal[after, c]) ** 2) / 2
+            n += 1
+        for k in range(len(periods)):
+            out[p, k] = totals[k]

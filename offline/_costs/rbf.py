@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from ..._core.jit import kernel
 from .._numerics.arrays import Floats, Indices
-from .._numerics.simd import lesser, suffix_means_of_four
+from .._numerics.simd import lesser, weighted_suffix_sums
 from .._options import Options
 from .._progress import Progress
 from .base import Cost
@@ -25,6 +25,7 @@ class RbfCost(Cost):
     """Holds one row of kernel sums and walks it forward, so ends are cheapest asked for in order."""
 
     reads = ("kernel_width",)
+    jumps = False
 
     def __init__(self, signal: Floats, options: Options, progress: Progress) -> None:
         width = options.kernel_width or median_distance(signal)
@@ -35,6 +36,7 @@ class RbfCost(Cost):
         self._points[: signal.shape[1]] = signal.T * (math.sqrt(math.log2(math.e)) / width)
         # For i in [first, end): the sum of 2 − 2k(i, j) over i < j < end.
         self._later = np.zeros(len(signal))
+        self._inverses = 1 / np.arange(len(signal), 0, -1)
         self._first = self._end = 0
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
@@ -45,7 +47,7 @@ class RbfCost(Cost):
         stride = max(1, _VALUES_A_SLICE // ((len(self._points) + 8) * max(last - first, 1)))
         while True:
             stop = min(self._end + stride, last)
-            _walk(self._points, self._later, self._end, stop, starts, ends, out)
+            _walk(self._points, self._later, self._inverses, self._end, stop, starts, ends, out)
             self._end = stop
             if stop == last:
                 return
@@ -98,20 +100,27 @@ def _add_sample(points: Floats, later: Floats, first: int, new: int, distance: F
 
 
 @kernel()
-def _suffix_means(values: Floats, count: int, out: Floats) -> None:
-    total, fours = 0.0, count // 4
+def _suffix_means(values: Floats, inverses: Floats, count: int, out: Floats) -> None:
+    total, fours, shares = 0.0, max(count // 4 - 1, 0), inverses[len(inverses) - count :]
     for i in range(count - 1, 4 * fours - 1, -1):
         total += values[i]
-        out[i] = total / (count - i)
-    taken = np.float64(count % 4)
-    for block in range(fours - 1, -1, -1):
-        total = suffix_means_of_four(values, 4 * block, total, taken, out)
-        taken += 4
+        out[i] = total
+    if fours:
+        weighted_suffix_sums(values, shares, fours, out)
+    for i in range(4 * fours, count):
+        out[i] *= shares[i]
 
 
 @kernel()
 def _walk(
-    points: Floats, later: Floats, at: int, stop: int, starts: Indices, ends: Indices, out: Floats
+    points: Floats,
+    later: Floats,
+    inverses: Floats,
+    at: int,
+    stop: int,
+    starts: Indices,
+    ends: Indices,
+    out: Floats,
 ) -> None:
     """Take in samples [at, stop), filling the row of each end passed.
 
@@ -129,9 +138,9 @@ def _walk(
         if ends[j] != end:
             continue
         if unbroken and end - first <= len(starts):
-            _suffix_means(later[first:], end - first, out[j])
+            _suffix_means(later[first:], inverses, end - first, out[j])
         else:
-            _suffix_means(later[first:], end - first, scratch)
+            _suffix_means(later[first:], inverses, end - first, scratch)
             for i in range(len(starts)):
                 if starts[i] < end:
                     out[j, i] = scratch[starts[i] - first]

@@ -10,7 +10,7 @@ from .._numerics.simd import VECTORISE, lesser
 from .._options import Options
 from .._progress import Progress
 from .._summary import power_spectrum
-from .base import Cost
+from .base import MARK, Cost
 from .mean import MeanCost
 
 _FREQUENCIES = 32
@@ -35,16 +35,22 @@ class SinusoidCost(Cost):
         self._channels = np.ascontiguousarray(signal.T)
         self._offsets = MeanCost(signal, options, progress)
         self._progress = progress
+        marks = np.arange(0, len(signal) + 1, MARK)
+        self._marks, sums = np.empty((signal.shape[1], len(cycles), 3, len(marks))), np.empty((6, len(marks)))
+        for c, k in np.ndindex(self._marks.shape[:2]):
+            _demodulate(self._channels[c], float(self._angles[k]), np.zeros((3, 0)), marks, sums)
+            self._marks[c, k] = sums[:3]
+            progress()
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         self._offsets.fill(starts, ends, out)
-        places = np.union1d(starts, ends)
+        places = np.sort(np.concatenate([starts, ends]), kind="stable")
         at_starts, at_ends = np.searchsorted(places, starts), np.searchsorted(places, ends)
-        nanoseconds = 2 * out.size + 6 * (places[-1] - places[0])
-        for channel in self._channels:
+        nanoseconds = 2 * out.size + 6 * min(places[-1] - places[0], 2 * MARK * len(places))
+        for channel, marks in zip(self._channels, self._marks, strict=True):
             explained = np.zeros(out.shape)
             for some in self._progress.slices(len(self._angles), nanoseconds):
-                _explain(channel, self._angles[some], places, at_starts, at_ends, explained)
+                _explain(channel, self._angles[some], marks[some], places, at_starts, at_ends, explained)
             out -= explained
 
     @staticmethod
@@ -55,6 +61,10 @@ class SinusoidCost(Cost):
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
         fits = n_channels * (len(options.frequencies or ()) or _FREQUENCIES)
         return 1.8 * fits + 2 * n_channels, 6 * fits
+
+    @staticmethod
+    def footprint(n_samples: int, n_channels: int, options: Options) -> float:
+        return 3 * n_samples / MARK * n_channels * (len(options.frequencies or ()) or _FREQUENCIES)
 
 
 def _strongest_frequencies(signal: Floats, progress: Progress) -> Floats:
@@ -70,15 +80,36 @@ def _strongest_frequencies(signal: Floats, progress: Progress) -> Floats:
 
 
 @kernel()
-def _demodulate(x: Floats, angle: float, places: Indices, out: Floats) -> None:
+def _phases(angle: float, n: int) -> tuple[float, float, float, float]:
+    """cos and sin of ωn and of ω(n − ½)/2. All come from one angle, so that its rounding cancels."""
+    cos, sin = math.cos(angle * n / 2), math.sin(angle * n / 2)
+    back_cos, back_sin = math.cos(angle / 4), math.sin(angle / 4)
+    return (
+        cos * cos - sin * sin,
+        2 * sin * cos,
+        cos * back_cos + sin * back_sin,
+        sin * back_cos - cos * back_sin,
+    )
+
+
+@kernel()
+def _demodulate(x: Floats, angle: float, marks: Floats, places: Indices, out: Floats) -> None:
     """At each place t: Σx, Σx·cos ωn and Σx·sin ωn so far, then cos and sin of ω(t − ½)/2, then t."""
     half_cos, half_sin = math.cos(angle / 2), math.sin(angle / 2)
     step_cos, step_sin = math.cos(angle), math.sin(angle)
-    cos, sin, slow_cos, slow_sin = 1.0, 0.0, math.cos(angle / 4), -math.sin(angle / 4)
     plain = with_cos = with_sin = 0.0
     n = places[0]
+    cos, sin, slow_cos, slow_sin = _phases(angle, n)
     for p in range(len(places)):
         while n < places[p]:
+            if n % MARK == 0 and n + MARK <= places[p] and marks.size:
+                here, there = n // MARK, places[p] // MARK
+                plain += marks[0, there] - marks[0, here]
+                with_cos += marks[1, there] - marks[1, here]
+                with_sin += marks[2, there] - marks[2, here]
+                n = there * MARK
+                cos, sin, slow_cos, slow_sin = _phases(angle, n)
+                continue
             plain, with_cos, with_sin = plain + x[n], with_cos + x[n] * cos, with_sin + x[n] * sin
             cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
             slow_cos, slow_sin = (
@@ -93,7 +124,7 @@ def _demodulate(x: Floats, angle: float, places: Indices, out: Floats) -> None:
 
 @kernel(fastmath=VECTORISE)
 def _explain(
-    x: Floats, angles: Floats, places: Indices, starts: Indices, ends: Indices, best: Floats
+    x: Floats, angles: Floats, marks: Floats, places: Indices, starts: Indices, ends: Indices, best: Floats
 ) -> None:
     """Raise `best` to the energy that each frequency explains beyond the mean.
 
@@ -102,8 +133,8 @@ def _explain(
     """
     sums, at = np.empty((6, len(places))), np.empty((6, _TILE))
     plains, with_coss, with_sins, coss, sins, firsts = at[0], at[1], at[2], at[3], at[4], at[5]
-    for angle in angles:
-        _demodulate(x, angle, places, sums)
+    for a, angle in enumerate(angles):
+        _demodulate(x, angle, marks[a], places, sums)
         over_half, over_whole = 1 / math.sin(angle / 2), 1 / math.sin(angle)
         for low in range(0, len(starts), _TILE):
             width = min(_TILE, len(starts) - low)

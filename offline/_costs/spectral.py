@@ -8,8 +8,8 @@ from .._numerics.arrays import Floats, Indices
 from .._numerics.frames import spectra
 from .._options import Options
 from .._progress import Progress
-from .base import Cost
-from .mean import Scatter
+from .base import Cost, Levels
+from .mean import MeanCost, Scatter
 
 
 class SpectralCost(Cost):
@@ -35,6 +35,13 @@ class SpectralCost(Cost):
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         self._scatter.fill(-(-starts // self._step), -(-ends // self._step), out)
 
+    def levels(self, places: Indices) -> Levels | None:
+        return self._scatter.levels(-(-places // self._step))
+
+    @staticmethod
+    def level_count(n_samples: int, n_channels: int, options: Options) -> int | None:
+        return MeanCost.level_count(n_samples, n_channels * _frame(n_samples, options)[1], options)
+
     @staticmethod
     def step(n_samples: int, options: Options) -> int:
         return options.frame_step or max(
@@ -43,10 +50,12 @@ class SpectralCost(Cost):
 
     @staticmethod
     def nanoseconds(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
-        size, bins = _frame(n_samples, options)
+        return 0.6 + 0.15 * n_channels * _frame(n_samples, options)[1], 0
+
+    @staticmethod
+    def setup_nanoseconds(n_samples: int, n_channels: int, options: Options) -> float:
         frames = n_samples / SpectralCost.step(n_samples, options)
-        transforms = 40 * size * n_channels / max(frames, 1)
-        return 0.6 + 0.15 * n_channels * bins + transforms, 0
+        return 20 * frames * _frame(n_samples, options)[0] * n_channels
 
     @staticmethod
     def footprint(n_samples: int, n_channels: int, options: Options) -> float:

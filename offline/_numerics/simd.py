@@ -1,16 +1,22 @@
 """What lets the compiler vectorise the inner loops."""
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..._core.jit import kernel
 from .arrays import Floats
 
 # Lets sums and minima be reordered, yet keeps infinity, which marks an unreachable state.
 VECTORISE = {"nnan", "nsz", "reassoc", "contract"}
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LOG_2 = math.log(2)
 
 
 def _lesser(context: Any, a: Any, b: Any) -> Any:
@@ -21,39 +27,67 @@ def _lesser(context: Any, a: Any, b: Any) -> Any:
     return numba.float64(numba.float64, numba.float64), generate
 
 
-def _suffix_means_of_four(context: Any, values: Any, at: Any, total: Any, count: Any, out: Any) -> Any:
+def _weighted_suffix_sums(context: Any, values: Any, weights: Any, fours: Any, out: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values, at, total, count, out = arguments
-        four, index = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
-        zeros = ir.Constant(four, [0.0] * 4)
+        four, fours = ir.VectorType(ir.DoubleType(), 4), arguments[2]
 
-        def address(kind: Any, array: Any) -> Any:
-            data = context.make_array(kind)(context, builder, array).data
-            return builder.bitcast(builder.gep(data, [at]), four.as_pointer())
+        def address(argument: int, at: Any, shift: int = 0) -> Any:
+            data = context.make_array(signature.args[argument])(context, builder, arguments[argument]).data
+            return builder.bitcast(builder.gep(data, [builder.add(at, at.type(shift))]), four.as_pointer())
 
-        def pick(vector: Any, lanes: list[int]) -> Any:
-            return builder.shuffle_vector(vector, zeros, ir.Constant(ir.VectorType(index, 4), lanes))
+        def load(argument: int, at: Any, shift: int = 0) -> Any:
+            return builder.load(address(argument, at, shift), align=8, typ=four)
 
-        def spread(number: Any) -> Any:
-            return pick(builder.insert_element(zeros, number, index(0)), [0] * 4)
+        sums = cgutils.alloca_once_value(builder, load(3, builder.mul(fours, fours.type(4))))
+        with cgutils.for_range(builder, fours) as loop:
+            at = builder.mul(builder.sub(builder.sub(fours, loop.index), fours.type(1)), fours.type(4))
+            a, b, c, d = (load(0, at, shift) for shift in range(4))
+            total = builder.fadd(builder.load(sums), builder.fadd(builder.fadd(a, b), builder.fadd(c, d)))
+            builder.store(total, sums)
+            builder.store(builder.fmul(total, load(1, at)), address(3, at), align=8)
+        return context.get_dummy_value()
 
-        sums = builder.load(address(signature.args[0], values), align=8, typ=four)
-        sums = builder.fadd(sums, pick(sums, [1, 4, 3, 4]))
-        sums = builder.fadd(sums, pick(sums, [2, 2, 4, 4]))
-        counts = builder.fadd(spread(count), ir.Constant(four, [4.0, 3.0, 2.0, 1.0]))
-        means = builder.fdiv(builder.fadd(sums, spread(total)), counts)
-        builder.store(means, address(signature.args[4], out), align=8)
-        return builder.fadd(total, builder.extract_element(sums, index(0)))
-
-    return numba.float64(values, numba.int64, numba.float64, numba.float64, out), generate
+    return numba.none(values, weights, numba.int64, out), generate
 
 
 #: min(a, b) for kernels. A running minimum by the built-in stays scalar, and is four times slower.
 lesser = cast(Callable[[float, float], float], intrinsic(_lesser))
 
-#: (values, at, total, count, out), with contiguous arrays. Given the `total` of the `count` values from
-#: at + 4 on, sets out[i] to the mean of the values from i on, for the four i from `at`, and returns
-#: the new total. No compiler vectorises a running sum by itself.
-suffix_means_of_four = cast(
-    Callable[[Floats, int, float, float, Floats], float], intrinsic(_suffix_means_of_four)
-)
+#: (values, weights, fours, out), with contiguous arrays. Given in `out` the sums of the values from each of
+#: the four places from 4·fours on, sets every earlier out[i] to weights[i] times the sum from i on.
+#: No compiler vectorises a running sum by itself.
+weighted_suffix_sums = cast(Callable[[Floats, Floats, int, Floats], None], intrinsic(_weighted_suffix_sums))
+
+
+@kernel(fastmath=VECTORISE)
+def least_sum(before: Floats, costs: Floats, count: int) -> float:
+    least = np.inf
+    for i in range(count):
+        least = lesser(least, before[i] + costs[i])
+    return least
+
+
+@kernel(fastmath={"contract"})
+def add_logs(values: Floats, weights: Floats, count: int, out: Floats) -> None:
+    """out += weights·log(values), to 1e-15, in plain arithmetic: a call to log does not vectorise."""
+    for i in range(count):
+        bits = np.float64(values[i]).view(np.int64)
+        power = (bits - _ROOT_HALF_BITS) >> 52
+        # With m in [√½, √2), log m = 2 artanh((m − 1)/(m + 1)), whose series is short.
+        m = np.int64(bits - (power << 52)).view(np.float64)
+        s = (m - 1) / (m + 1)
+        q = s * s
+        early = 2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7)))
+        late = 2 / 9 + q * (2 / 11 + q * (2 / 13 + q * (2 / 15 + q * (2 / 17))))
+        out[i] += weights[i] * (np.int32(power) * _LOG_2 + s * (early + (q * q) * (q * q) * late))
+
+
+@kernel()
+def where_sum(least: float, before: Floats, costs: Floats, count: int, guess: int) -> int:
+    """Finding the least sum vectorises, and finding its place does not; but that seldom moves."""
+    if before[guess] + costs[guess] == least:
+        return guess
+    for i in range(count - 1, 0, -1):
+        if before[i] + costs[i] == least:
+            return i
+    return 0

@@ -10,8 +10,8 @@ import numpy as np
 from ..._core.jit import kernel
 from .._costs.base import Table
 from .._numerics.arrays import Flags, Floats, Indices
+from .._numerics.simd import least_sum
 from .._progress import Progress
-from .dynamic import least_sum
 
 _FIRST_CELLS = 100
 _MOST_CELLS = 1500

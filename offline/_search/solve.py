@@ -11,9 +11,12 @@ from .._numerics.arrays import Indices
 from .._options import Options
 from .._progress import Progress
 from .dynamic import Partition, best_by_count, best_by_penalty, evaluate
+from .effort import by_levels
 from .screening import screen
 
 _PROBES = 64
+# Screening takes about this long to find that it can rule nothing out.
+_SECONDS_TO_SCREEN = 0.05
 # The relative spread of the cube root of χ² with many degrees of freedom, and with one.
 _SPREADS = 0.15, 0.7
 
@@ -36,7 +39,9 @@ def solve(
         assert penalty is not None
         change_points = best_by_penalty(cost, places, min_size, penalty, progress.stage(0, 0.9))
         return evaluate(cost, change_points, int(places[-1]), progress.stage(0.9, 1)), None
-    places = screen(cost, places, min_size, options.counts, progress)
+    sums = cost.levels(places[:1])
+    if sums is None or by_levels(len(places), sums.sums.shape[1], options.counts) > _SECONDS_TO_SCREEN:
+        places = screen(cost, places, min_size, options.counts, progress)
     by_count = best_by_count(cost, places, min_size, options.counts, progress)
     if options.n_segments is not None:
         return by_count[options.n_segments - 1], by_count

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hinkley.offline import estimate_seconds, segment
+from hinkley.offline import _plan, estimate_seconds, segment
 from hinkley.offline._costs import COSTS
 
 NAMES = ["auto", *COSTS]
@@ -202,3 +202,9 @@ def test_threads_get_the_results_that_one_thread_gets():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(run, NAMES * 2)) == [run(cost) for cost in NAMES] * 2
+
+
+def test_a_penalty_that_leads_to_more_segments_than_fit_is_refused_with_that_cause():
+    _plan.check_segments(100_000, 3)
+    with pytest.raises(ValueError, match=r"5,000,000 segments.*raise penalty or min_size"):
+        _plan.check_segments(5_000_000, 3)

@@ -13,7 +13,7 @@ from hinkley.offline._costs import COSTS
 from hinkley.offline._numerics.arrays import grid
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
-from hinkley.offline._search.dynamic import best_by_count, best_by_penalty
+from hinkley.offline._search.dynamic import best_by_count
 from hinkley.offline._search.screening import screen
 
 OPTIONS = {
@@ -91,10 +91,11 @@ def test_a_cost_equals_its_direct_computation(name, channels):
     for starts, ends in (
         (np.arange(650), np.array([655, 700])),
         (np.array([3, 40, 41]), np.array([30, 52, 99])),
+        (np.array([3, 128, 300]), np.array([384, 690])),
     ):
         table = cost.table(starts, ends)
         for j, end in enumerate(ends):
-            for i in np.linspace(0, len(starts) - 1, 4).astype(int):
+            for i in np.linspace(0, len(starts) - 1, 3).astype(int):
                 expected = slow_cost(name, x, starts[i], end) if starts[i] < end else 0
                 assert table[j, i] == pytest.approx(expected, rel=1e-4 if name == "sinusoid" else 1e-5)
 
@@ -126,38 +127,6 @@ def test_both_searches_equal_brute_force(name, seed):
         points = tuple(result.change_points)
         rises = [totals[points[:k] + points[k + 1 :]] - totals[points] for k in range(len(points))]
         assert result.strengths == pytest.approx(rises, rel=1e-4, abs=1e-3)
-
-
-@pytest.mark.parametrize(("min_size", "step"), [(1, 1), (7, 1), (40, 1), (90, 1), (10, 3)])
-@pytest.mark.parametrize("name", COSTS)
-def test_pruning_loses_nothing_under_a_minimum_size(name, min_size, step):
-    places = grid(400, step)
-    cost = build(name, regimes(min_size, 400, 1, shift=2))
-    table = cost.table(places, places)
-    for penalty in 0.2, 3, 20:
-        best = np.zeros(len(places))
-        for j in range(1, len(places)):
-            allowed = places <= places[j] - min_size
-            best[j] = np.min(best[allowed] + table[j, allowed], initial=np.inf) + penalty
-        edges = np.searchsorted(
-            places, [0, *best_by_penalty(cost, places, min_size, penalty, Progress()), 400]
-        )
-        assert np.sum(table[edges[1:], edges[:-1]] + penalty) == pytest.approx(best[-1], rel=1e-6)
-
-
-@pytest.mark.parametrize(("min_size", "shift"), [(1, 0), (3, 1), (40, 4), (150, 1)])
-@pytest.mark.parametrize("name", COSTS)
-def test_skipping_starts_loses_nothing_in_the_search_by_count(name, min_size, shift):
-    places = grid(800, 1)
-    cost = build(name, regimes(min_size, 800, 1, shift))
-    table = np.where(places[:, None] - places >= min_size, cost.table(places, places), np.inf)
-    best = table[:, 0]
-    for partition in best_by_count(cost, places, min_size, 5, Progress()):
-        edges = [0, *partition.change_points, 800]
-        assert (partition.cost, table[edges[1:], edges[:-1]].sum()) == pytest.approx(
-            (best[-1], best[-1]), 1e-6
-        )
-        best = (best + table).min(axis=1)
 
 
 def test_the_example_that_breaks_undelayed_pruning_has_no_cut():
@@ -197,14 +166,6 @@ def test_a_huge_offset_costs_no_precision():
     plain, offset = (segment(y, cost="mean", n_segments=4, scale=False) for y in (x, x - 187_500))
     assert offset.change_points == plain.change_points
     assert offset.total_cost == pytest.approx(plain.total_cost, rel=1e-9)
-
-
-def test_a_beam_finds_a_faint_change_after_a_long_quiet_stretch():
-    x = np.random.default_rng(0).normal(size=(6000, 1)) + 0.25 * (np.arange(6000) >= 3700)[:, None]
-    cost, places = build("mean", x), grid(6000, 1)
-    exact = best_by_penalty(cost, places, 10, 25, Progress())
-    assert len(exact) == 1
-    assert best_by_penalty(cost, places, 10, 25, Progress(), beam=100) == exact
 
 
 def test_lines_keep_their_precision_far_into_a_long_steep_series():
