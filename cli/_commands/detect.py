@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ...recordings import Annotation, Recording
+from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._flags.monitor import add_monitor_arguments, monitor_options
 from .._output.progress import progress_bar
@@ -27,6 +28,7 @@ _COLUMNS = [
     "changes",
     "magnitude",
     "detectors",
+    "severity",
 ]
 
 
@@ -40,13 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ...detectors import Monitor
 
-    recording = load_recording(arguments.file, arguments)
+    recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     rate = known_rate(recording, "detection")
     check_output(arguments, recording)
     signal, alarms = recording.signal, []
     step = max(1, _VALUES_A_BLOCK // signal.shape[1])
     with progress_bar("Detecting") as progress:
-        monitor = Monitor(rate, recording.channels, **monitor_options(arguments))
+        monitor = Monitor(rate, recording.channels, **monitor_options(arguments) | {"kinds": recording.kinds})
         for start in range(0, len(signal), step):
             alarms += monitor.update(signal[start : start + step])
             progress(start / len(signal))
@@ -56,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         columns=_COLUMNS,
         rows=[_row(alarm, recording) for alarm in alarms],
         events=[Annotation(alarm.onset, 0, alarm.kind) for alarm in alarms],
-        event_columns=["channels", "changes", "magnitude"],
+        event_columns=["channels", "changes", "magnitude", "severity"],
     )
     write_results(results, recording, arguments)
 
@@ -75,6 +77,7 @@ def _row(alarm: "Alarm", recording: Recording) -> Row:
         "changes": "|".join(alarm.changes),
         "magnitude": alarm.magnitude,
         "detectors": "|".join(alarm.detectors),
+        "severity": alarm.severity,
     }
 
 
@@ -93,6 +96,7 @@ def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
                 *([format_wall_clock(recording, alarm.onset)] if has_clock else []),
                 str(alarm.onset),
                 format_number(alarm.magnitude) if alarm.kind == "change" else "",
+                alarm.severity,
                 ", ".join(alarm.changes) or alarm.kind.replace("_", " "),
                 ", ".join(map(str, alarm.channels[:_CHANNELS_SHOWN]))
                 + (f" and {hidden} more" if hidden > 0 else ""),
@@ -104,7 +108,8 @@ def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
         *(["clock"] if has_clock else []),
         "sample",
         "magnitude",
+        "severity",
         "what",
         "channels",
     ]
-    return f"{summary}\n{format_table(header, rows, left=['clock', 'what', 'channels'])}"
+    return f"{summary}\n{format_table(header, rows, left=['clock', 'severity', 'what', 'channels'])}"

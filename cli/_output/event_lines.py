@@ -27,7 +27,9 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
             )
             clock = f" [{datetime.fromtimestamp(event['time']):%H:%M:%S}]" if "time" in event else ""
             when = f"at {place(event['index'])}{clock}, from {place(event['onset'])}"
-            return f"{when}: {what or 'change'} in {', '.join(event['channels'])}"
+            # The first release stored no severity.
+            severity = f" ({event['severity']})" if "severity" in event else ""
+            return f"{when}: {what or 'change'} in {', '.join(event['channels'])}{severity}"
         case "segmentation":
             cuts = (
                 f"cuts at {', '.join(map(place, points))}" if (points := event["change_points"]) else "no cut"
