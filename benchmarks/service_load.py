@@ -31,7 +31,7 @@ import uvloop
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.processes import Process, Service, eventually, free_port
-from support.streams import IMU, walks
+from support.streams import IMU, record, walks
 
 ROWS, FRAMES_A_SECOND, BUFFER = 10, 10, 6000
 # The archive takes a session's samples once it has this many buffers of them.
@@ -261,6 +261,9 @@ async def main():
     print("|", " | ".join(columns), "|\n|" + "--:|" * len(columns))
     with tempfile.TemporaryDirectory() as folder, Service(folder, idle_seconds=600) as service:
         eventually(lambda: "worker ready" in service.output(), 300)
+        # The archive's first file loads libraries, which is no part of a frame's cost.
+        record(service, "first", walks())
+        eventually(lambda: list(service.data_dir.rglob("*.parquet")))
         fleet, echoes, most = Fleet(service, signal), [], 0
         await fleet.grow(first, exact_for=seconds)
         echoes.append(await load_echo(Path(folder), signal, first, seconds // 2, is_pinned))

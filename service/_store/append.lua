@@ -76,13 +76,14 @@ local function append(offset, writer, expected, next_index, rows, statistics, id
   return found[4] and found[4] ~= extras.granted and 2 or 0
 end
 
--- ARGV[2] has a letter for each write: s for the short form, l for the long.
-local outcomes, offset, first = {}, 0, 3
-for form in string.gmatch(ARGV[2], '.') do
-  local keys, arguments = 2, 5
-  if form == 'l' then keys, arguments = KEYS_OF_SESSION, 8 end
-  local _, outcome = pcall(append, offset, unpack(ARGV, first, first + arguments - 1))
+-- ARGV[2] holds all the writes, packed. Each of the long form has three more arguments after it.
+local outcomes, offset, at, more = {}, 0, 1, 3
+while at <= #ARGV[2] do
+  local form, writer, expected, next_index, rows, statistics, id, checkpoint, extras
+  form, writer, expected, next_index, rows, statistics, at = struct.unpack('>c1sssI4c0I4c0', ARGV[2], at)
+  if form == 'l' then id, checkpoint, extras = unpack(ARGV, more, more + 2) end
+  local _, outcome = pcall(append, offset, writer, expected, next_index, rows, statistics, id, checkpoint, extras)
   outcomes[#outcomes + 1] = type(outcome) == 'table' and outcome.err or outcome
-  offset, first = offset + keys, first + arguments
+  offset, more = offset + (id and KEYS_OF_SESSION or 2), more + (id and 3 or 0)
 end
 return outcomes

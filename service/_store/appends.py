@@ -15,8 +15,9 @@ from .layout import Layout
 _APPEND = script("clock", "session", "append")
 _MAX_BATCH_WRITES = 256
 _MAX_BATCH_BYTES = 2 * 2**20
-# A call costs as much as several frames, so a busy node lets this long pass between two.
-_GATHER_SECONDS = 0.008
+# A call costs as much as a dozen frames, so a node with many sessions waits this long, or for this many.
+_GATHER_SECONDS = 0.02
+_GATHER_WRITES = 64
 
 _REFUSALS = {
     b"deleted": ("not_found", "the session was deleted"),
@@ -79,11 +80,14 @@ class _Lane:
         self._event_backlog = event_backlog
         self._waiting: deque[tuple[Writer, Write]] = deque()
         self._flushing: asyncio.Task[None] | None = None
+        self._has_gathered = asyncio.Event()
 
     def submit(self, writer: Writer, write: Write) -> None:
         self._waiting.append((writer, write))
         if self._flushing is None:
             self._flushing = asyncio.create_task(self._flush())
+        elif len(self._waiting) == _GATHER_WRITES:
+            self._has_gathered.set()
 
     async def _flush(self) -> None:
         try:
@@ -92,10 +96,16 @@ class _Lane:
                 batch = self._take_batch()
                 await self._store(batch)
                 is_shared = any(writer is not batch[0][0] for writer, _ in (*batch, *self._waiting))
-                if is_shared and len(self._waiting) < _MAX_BATCH_WRITES:
-                    await asyncio.sleep(began + _GATHER_SECONDS - time.monotonic())
+                if is_shared and len(self._waiting) < _GATHER_WRITES:
+                    await self._gather(began + _GATHER_SECONDS - time.monotonic())
         finally:
             self._flushing = None
+
+    async def _gather(self, seconds: float) -> None:
+        self._has_gathered.clear()
+        timer = asyncio.get_running_loop().call_later(seconds, self._has_gathered.set)
+        await self._has_gathered.wait()
+        timer.cancel()
 
     def _take_batch(self) -> list[tuple[Writer, Write]]:
         batch: list[tuple[Writer, Write]] = []
@@ -106,29 +116,10 @@ class _Lane:
         return batch
 
     async def _store(self, batch: list[tuple[Writer, Write]]) -> None:
-        keys: list[bytes] = []
-        arguments: list[bytes] = []
-        forms, size = "", 0
-        for writer, write in batch:
-            size += len(write.rows) + len(write.statistics)
-            arguments += (
-                writer.token,
-                b"%d" % write.expected,
-                b"%d" % write.next_index,
-                write.rows,
-                write.statistics,
-            )
-            if write.extras or write.checkpoint:
-                forms += "l"
-                keys += writer.keys
-                arguments += (writer.session, write.checkpoint, json.dumps(write.extras).encode())
-            else:
-                forms += "s"
-                keys += writer.keys[:2]
+        keys, packed, more = _pack(batch)
         try:
-            outcomes = await self._redis.commit(
-                evaluate(_APPEND, keys, self._event_backlog, forms, *arguments), size
-            )
+            command = evaluate(_APPEND, keys, self._event_backlog, packed, *more)
+            outcomes = await self._redis.commit(command, len(packed) + sum(map(len, more)))
         except Refusal as refusal:
             # Those that queued meanwhile would each wait out the same timeout.
             batch += self._waiting
@@ -151,3 +142,22 @@ class _Lane:
         return Refusal(
             "unavailable", "Redis could not store this session's write; the service's log says why"
         )
+
+
+def _pack(batch: list[tuple[Writer, Write]]) -> tuple[list[bytes], bytes, list[bytes]]:
+    """As the end of append.lua reads it. Each argument costs time in redis-py, and again in Redis."""
+    keys: list[bytes] = []
+    packed: list[bytes] = []
+    more: list[bytes] = []
+    for writer, write in batch:
+        if write.extras or write.checkpoint:
+            form = b"l"
+            keys += writer.keys
+            more += (writer.session, write.checkpoint, json.dumps(write.extras).encode())
+        else:
+            form = b"s"
+            keys += writer.keys[:2]
+        rows, statistics = write.rows, write.statistics
+        packed.append(b"%b%b\0%d\0%d\0" % (form, writer.token, write.expected, write.next_index))
+        packed += (len(rows).to_bytes(4), rows, len(statistics).to_bytes(4), statistics)
+    return keys, b"".join(packed), more
