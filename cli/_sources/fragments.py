@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -92,8 +93,13 @@ def uncovered(marks: list[Annotation], length: int, label: str) -> list[Annotati
 
 def _table_events(path: Path, column: str) -> list[tuple[float, float, str]]:
     with path.open("rb") as file:
-        text = b"".join(text_blocks(file, Reading())).decode()
-    lines = unicodedata.normalize("NFC", text).splitlines()
+        text = b"".join(text_blocks(file, reading := Reading())).decode()
+    for warning in reading.warnings:
+        print(
+            printable(f"{path.name}: {warning.replace('give --encoding', 'save it as UTF-8')}"),
+            file=sys.stderr,
+        )
+    lines = unicodedata.normalize("NFC", text).splitlines(keepends=True)
     delimiter = next((mark for mark in "\t;" if mark in "".join(lines[:1])), ",")
     rows = csv.DictReader(lines, delimiter=delimiter, restval="")
     wanted, events = ("onset", "duration", column.lower()), []
