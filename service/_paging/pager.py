@@ -11,6 +11,7 @@ import uvloop
 
 from .._errors import Refusal
 from .._logs import configure_logs
+from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
@@ -29,12 +30,17 @@ _TICK_SECONDS = 1
 _ROLLOUT_SECONDS = 60
 
 
-def run_pager(settings: Settings) -> None:
+def run_pager(settings: Settings, pulse: Pulse | None = None) -> None:
     async def until_signalled() -> None:
         stopping = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-        await page(settings, stopping)
+        paging = asyncio.create_task(page(settings, stopping))
+        while not paging.done():
+            if pulse is not None:
+                pulse.beat()
+            await asyncio.wait([paging], timeout=_TICK_SECONDS / 2)
+        await paging
 
     configure_logs(settings.log_level)
     try:
