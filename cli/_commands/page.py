@@ -5,7 +5,8 @@ import asyncio
 from collections.abc import Sequence
 
 from ...service._paging.pages import dashboard_url, trial_notice
-from ...service._paging.receivers import Undelivered, receiver_for
+from ...service._paging.posting import Undelivered
+from ...service._paging.receivers import receiver_for
 from ...service._paging.rules import Rule
 from ...service._paging.rules_file import load_rules
 from .._flags.server import add_setting_flags, read_settings

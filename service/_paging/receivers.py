@@ -1,40 +1,25 @@
-"""Hands one page to a webhook or to Alertmanager. No failure quotes an address, which may hold a secret."""
+"""Hands one page to a webhook or to Alertmanager, each in its own form."""
 
 import asyncio
 import base64
-import functools
 import hmac
-import ipaddress
 import json
-import os
 import re
-import socket
-import ssl
 import time
 from datetime import UTC, datetime
 from typing import Any
 
-import httpx
-
 from .._store.paging import Page
+from .posting import Poster
 from .rules import Rule
 
 _REPEAT_SECONDS = 60
-_ANSWER_BYTES = 64 * 2**10
-_LONGEST_RETRY_AFTER = 3600
-
-
-class Undelivered(Exception):
-    def __init__(self, cause: str, retry_after: float = 0, is_final: bool = False) -> None:
-        super().__init__(cause)
-        self.retry_after = retry_after
-        self.is_final = is_final
 
 
 class Receiver:
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        self._clients: dict[bool, httpx.AsyncClient] = {}
+        self._poster = Poster(rule.timeout)
 
     async def deliver(self, page: Page) -> None:
         """Send the page, or its end if that is due. Raises Undelivered."""
@@ -45,41 +30,7 @@ class Receiver:
         return None
 
     async def close(self) -> None:
-        for client in self._clients.values():
-            await client.aclose()
-
-    async def _post(self, url: httpx.URL, body: bytes, headers: dict[str, str]) -> None:
-        headers = {"content-type": "application/json", "user-agent": "Hinkley", **headers}
-        try:
-            async with (
-                asyncio.timeout(self._rule.timeout),
-                self._client(url).stream("POST", url, content=body, headers=headers) as answer,
-            ):
-                # Read to the end, so that the connection can be used again; but not without end.
-                async for _ in answer.aiter_raw():
-                    if answer.num_bytes_downloaded > _ANSWER_BYTES:
-                        break
-        except TimeoutError:
-            raise Undelivered(f"no answer in {self._rule.timeout:g} s") from None
-        # httpx raises the last two for a proxy in the environment that it cannot use.
-        except (httpx.HTTPError, OSError, ImportError, ValueError) as error:
-            raise Undelivered(_cause(error)) from None
-        if not answer.is_success:
-            wait = re.fullmatch(r"[0-9]{1,9}", answer.headers.get("retry-after", ""))
-            raise Undelivered(
-                f"HTTP {answer.status_code} {httpx.codes.get_reason_phrase(answer.status_code)}".strip(),
-                min(int(wait[0]), _LONGEST_RETRY_AFTER) if wait else 0,
-                is_final=answer.status_code == httpx.codes.GONE,
-            )
-
-    def _client(self, url: httpx.URL) -> httpx.AsyncClient:
-        may_use_proxy = not _is_loopback(url.host)
-        if may_use_proxy not in self._clients:
-            # Redirects are not followed: only the rules file names an address.
-            self._clients[may_use_proxy] = httpx.AsyncClient(
-                verify=_trusted(), trust_env=may_use_proxy, timeout=None, follow_redirects=False
-            )
-        return self._clients[may_use_proxy]
+        await self._poster.close()
 
 
 class Webhook(Receiver):
@@ -101,7 +52,7 @@ class Webhook(Receiver):
             "webhook-timestamp": now,
             "webhook-signature": " ".join(f"v1,{digest.decode()}" for digest in digests),
         }
-        await self._post(httpx.URL(self._rule.webhook or ""), body, headers)
+        await self._poster.post(self._rule.webhook or "", body, headers)
 
 
 class Alertmanager(Receiver):
@@ -109,7 +60,7 @@ class Alertmanager(Receiver):
 
     async def deliver(self, page: Page) -> None:
         body = json.dumps([self._alert(page)]).encode()
-        posts = [self._post(_alerts_route(address), body, {}) for address in self._rule.alertmanager]
+        posts = [self._poster.post(_alerts_route(address), body, {}) for address in self._rule.alertmanager]
         failures = await asyncio.gather(*posts, return_exceptions=True)
         if failures[0] is not None and None not in failures:
             raise failures[0]
@@ -156,9 +107,9 @@ def receiver_for(rule: Rule) -> Receiver:
     return Webhook(rule) if rule.webhook else Alertmanager(rule)
 
 
-def _alerts_route(address: str) -> httpx.URL:
-    url = httpx.URL(address)
-    return url.copy_with(path=url.path.rstrip("/").removesuffix("/api/v2/alerts") + "/api/v2/alerts")
+def _alerts_route(address: str) -> str:
+    base, mark, query = address.partition("?")
+    return f"{base.rstrip('/').removesuffix('/api/v2/alerts')}/api/v2/alerts{mark}{query}"
 
 
 def _iso(seconds: float) -> str:
@@ -167,32 +118,3 @@ def _iso(seconds: float) -> str:
         .isoformat(timespec="milliseconds")
         .replace("+00:00", "Z")
     )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-@functools.cache
-def _trusted() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _cause(error: BaseException) -> str:
-    """In the system's words where there are any. A library's own message may quote the address."""
-    found: BaseException | None = error
-    while found is not None:
-        if isinstance(found, ssl.SSLError):
-            return f"TLS failed: {getattr(found, 'verify_message', None) or found.reason}"
-        if isinstance(found, socket.gaierror):
-            return "the host's name is not known"
-        if isinstance(found, OSError) and found.errno:
-            return os.strerror(found.errno)
-        is_group = isinstance(found, BaseExceptionGroup)
-        found = found.exceptions[0] if is_group else found.__cause__ or found.__context__  # type: ignore[attr-defined]
-    if isinstance(error, ImportError):
-        return "the proxy in the environment needs the `socksio` package"
-    return f"the connection failed ({type(error).__name__})"

@@ -6,7 +6,6 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-import httpx
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -16,6 +15,7 @@ from pydantic import (
     ValidationInfo,
     model_validator,
 )
+from yarl import URL
 
 from .._records import MAX_NAME_LENGTH
 from .._settings.values import Count, Duration, Seconds
@@ -28,12 +28,14 @@ _MAKE_A_SECRET = "make one with: echo whsec_$(openssl rand -base64 32)"
 
 def _address(text: str) -> str:
     try:
-        url = httpx.URL(text)
-    except httpx.InvalidURL:
-        url = httpx.URL()
-    if url.scheme not in ("http", "https") or not url.host or " " in text or (url.port or 0) > 65535:
+        url = URL(text)
+        is_sound = url.scheme in ("http", "https") and url.host and url.port
+    except ValueError:
+        is_sound = False
+    if not is_sound or " " in text or not text.isprintable():
         raise ValueError("this is not an address such as https://pager.example/hook")
-    return text
+    # As written where possible: an address that carries its own signature does not survive respelling.
+    return text if text.isascii() else str(url)
 
 
 def _printable(name: str) -> str:

@@ -9,7 +9,8 @@ from collections.abc import Iterable
 
 from .._errors import Refusal
 from .._store.paging import Attempt, GivenUp, Outbox, Page
-from .receivers import Undelivered, receiver_for
+from .posting import Undelivered
+from .receivers import receiver_for
 from .rules import Rule
 
 logger = logging.getLogger("hinkley.paging")

@@ -8,6 +8,7 @@ import time
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import httpx
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -34,6 +35,8 @@ class Request(NamedTuple):
     message: dict
     status: int
     arrived: float
+    path: str
+    authorization: str | None
 
     @property
     def data(self):
@@ -48,7 +51,7 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_POST(self):
-        hook, name, arrived = self.server.hook, self.path.split("/")[1], time.time()
+        hook, name, arrived = self.server.hook, urlsplit(self.path).path.split("/")[1], time.time()
         body = self.rfile.read(length := int(self.headers["content-length"]))
         if len(body) < length:
             return
@@ -58,7 +61,8 @@ class _Handler(BaseHTTPRequestHandler):
             message, status = json.loads(body), 401
         else:
             status = hook.statuses.get(name, 204)
-        hook.requests[name].append(Request(self.headers["webhook-id"], message, status, arrived))
+        facts = (message, status, arrived, self.path, self.headers["authorization"])
+        hook.requests[name].append(Request(self.headers["webhook-id"], *facts))
         hook.closing.wait(hook.delays.get(name, 0))
         self.send_response(status)
         for header, value in {"content-length": "0", **hook.headers.get(name, {})}.items():
@@ -76,8 +80,8 @@ class _Server(ThreadingHTTPServer):
 class Hook:
     """Each rule has its own path, and `statuses`, `headers` and `delays` say how that answers."""
 
-    def __init__(self):
-        self.port = free_port()
+    def __init__(self, tls=None):
+        self.port, self._tls = free_port(), tls
         self.requests = defaultdict(list)
         self.statuses, self.headers, self.delays = {}, {}, {}
         self.closing = threading.Event()
@@ -95,6 +99,8 @@ class Hook:
     def __enter__(self):
         self._server = _Server(("127.0.0.1", self.port), _Handler)
         self._server.hook = self
+        if self._tls:
+            self._server.socket = self._tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
         return self
 

@@ -3,9 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from hinkley.cli import main
 from hinkley.service._paging.rules_file import load_rules
-from support.processes import free_port
 from support.receivers import SECRET, write_rules
 
 GOOD = f"""\
@@ -117,52 +115,3 @@ def test_the_manuals_rules_are_sound(tmp_path):
     (tmp_path / "ward-a.secret").write_text(SECRET)
     (tmp_path / "rules.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)))
     assert [rule.name for rule in load_rules(tmp_path / "rules.toml")] == ["ward-a", "on-call"]
-
-
-def test_one_command_sends_a_test_message_to_each_receiver(tmp_path, hook, alertmanager, capsys):
-    cluster = [f"http://127.0.0.1:{free_port()}", f"{alertmanager.url}/"]
-    file = write_rules(
-        tmp_path / "rules.toml", hook.rule("ward"), {"name": "on-call", "alertmanager": cluster}
-    )
-    assert main(["page", "--rules", str(file), "--check"]) == 0
-    assert (hook.requests, alertmanager.alerts()) == ({}, [])
-    assert main(["page", "--rules", str(file), "--public-url", "https://hinkley.example/"]) == 0
-    [request] = hook.taken("ward")
-    assert (request.message["type"], request.data["link"]) == ("test", "https://hinkley.example/")
-    assert len(alertmanager.alerts(alertname="HinkleyTest", rule="on-call")) == 1
-    assert "ward: delivered" in capsys.readouterr().out
-
-
-def test_the_command_says_why_a_receiver_failed_but_not_where_it_is(tmp_path, hook, capsys):
-    hook.statuses["moved"], hook.headers["moved"] = 307, {"location": hook.rule("elsewhere")["webhook"]}
-    hook.delays["slow"] = 30
-    rules = [
-        hook.rule("moved"),
-        hook.rule("slow", timeout=0.1),
-        hook.rule("wrong-secret", secret="whsec_" + "A" * 32),
-        hook.rule("down", webhook=f"http://user:hidden@127.0.0.1:{free_port()}/hidden"),
-        hook.rule("plain", webhook=f"https://127.0.0.1:{hook.port}/hidden"),
-    ]
-    assert main(["page", "--rules", str(write_rules(tmp_path / "rules.toml", *rules))]) == 1
-    out, err = capsys.readouterr()
-    causes = dict(line.split(": not delivered: ") for line in out.splitlines())
-    assert causes.pop("plain").startswith("TLS failed")
-    assert causes == {
-        "moved": "HTTP 307 Temporary Redirect",
-        "slow": "no answer in 0.1 s",
-        "wrong-secret": "HTTP 401 Unauthorized",
-        "down": "Connection refused",
-    }
-    assert "5 of 5" in err
-    assert "elsewhere" not in hook.requests
-
-
-def test_a_secret_file_may_hold_the_next_secret_too_and_loopback_takes_no_proxy(tmp_path, hook, monkeypatch):
-    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
-    monkeypatch.setenv("no_proxy", "")
-    (tmp_path / "secrets").write_text(f"whsec_{'A' * 32}\n{SECRET.rstrip('=')}\n")
-    rule = hook.rule("ward", secret_file="secrets")
-    del rule["secret"]
-    file = write_rules(tmp_path / "rules.toml", rule, hook.rule("other"))
-    assert main(["page", "--rules", str(file), "--rule", "ward"]) == 0
-    assert list(hook.requests) == ["ward"]
