@@ -3,12 +3,14 @@
 from .._paging import routes as paging
 from . import (
     alarms,
+    annotations,
     classifiers,
     dashboard,
     events,
     health,
     ingest,
     jobs,
+    reviews,
     samples,
     sensor_logger,
     sessions,
@@ -17,6 +19,6 @@ from . import (
 
 _RESOURCES = (
     *(health, ingest, sensor_logger, sessions, alarms, timeline, samples),
-    *(jobs, classifiers, events, paging),
+    *(reviews, annotations, jobs, classifiers, events, paging),
 )
 ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]

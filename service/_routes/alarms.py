@@ -7,7 +7,8 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field, TypeAdapter
 
 from .._errors import Refusal
-from .._records import AlarmRecord, Session
+from .._records import Session
+from .._review.verdicts import ReviewedAlarm, Verdict
 from .._timeline.alarms import AlarmFilter, Place, Search, place_of, session_page
 from .common import NEXT, Caller, Limit, Prefix, ReadableSession, ThisNode, json_response
 from .ranges import ClockRange, Range
@@ -20,7 +21,7 @@ _PLACE: TypeAdapter[Place] = TypeAdapter(Place)
 
 
 class AlarmPage(BaseModel):
-    items: list[AlarmRecord]
+    items: list[ReviewedAlarm]
     next: str | None = Field(description=NEXT)
 
 
@@ -30,8 +31,11 @@ async def _filter(
         list[Literal["change", "channel_lost", "channel_restored"]] | None, Query(description=_ANY)
     ] = None,
     channel: Annotated[list[str] | None, Query(description=_ANY)] = None,
+    verdict: Annotated[
+        list[Literal[Verdict, "none"]] | None, Query(description=f"{_ANY}; `none` is for no review")
+    ] = None,
 ) -> AlarmFilter:
-    return AlarmFilter(severity or (), kind or (), channel or ())
+    return AlarmFilter(severity or (), kind or (), channel or (), verdict or ())
 
 
 Wanted = Annotated[AlarmFilter, Depends(_filter)]

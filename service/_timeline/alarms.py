@@ -2,11 +2,13 @@
 
 import json
 import math
+import re
 from bisect import insort
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._errors import no_such
 from .._records import Session, completed_alarm
 from .._store import Store
 from .changes import Spell, spells
@@ -28,32 +30,72 @@ class AlarmFilter:
     severity: Sequence[str] = ()
     kind: Sequence[str] = ()
     channel: Sequence[str] = ()
+    #: "none" stands for no review.
+    verdict: Sequence[str] = ()
 
     def passes(self, alarm: Alarm) -> bool:
         return (
             (not self.severity or alarm["severity"] in self.severity)
             and (not self.kind or alarm["kind"] in self.kind)
             and (not self.channel or any(name in self.channel for name in alarm["channels"]))
+            and (not self.verdict or verdict_of(alarm) in self.verdict)
         )
+
+    async def narrowed(self, store: Store, session: str, start: int, end: int) -> tuple[int, int]:
+        """Few alarms are reviewed, so a search for a verdict need not read them all."""
+        if not self.verdict or "none" in self.verdict:
+            return start, end
+        first, last = await store.reviews.extent(session)
+        return max(start, first), min(end, last)
+
+
+def verdict_of(alarm: Alarm) -> str:
+    return str(alarm["review"]["verdict"]) if "review" in alarm else "none"
 
 
 async def _read(
-    store: Store, session: str, start: int, end: int, after: str | None, limit: int, newest_first: bool
+    store: Store,
+    session: str,
+    span: tuple[int, int],
+    after: str | None,
+    limit: int,
+    newest_first: bool,
+    with_reviews: bool = True,
 ) -> tuple[list[Alarm], str | None]:
-    bodies, last = await store.sessions.alarms(session, start, end, after, limit, newest_first)
-    return [completed_alarm(json.loads(body)) for body in bodies], last
+    bodies, last = await store.sessions.alarms(session, *span, after, limit, newest_first)
+    alarms = [completed_alarm(json.loads(body)) for body in bodies]
+    if with_reviews:
+        await store.reviews.add_to(session, alarms)
+    return alarms, last
 
 
 async def every_alarm(
-    store: Store, session: str, start: int, end: int, newest_first: bool = False, page: int = _PAGE
+    store: Store,
+    session: str,
+    start: int,
+    end: int,
+    newest_first: bool = False,
+    page: int = _PAGE,
+    *,
+    with_reviews: bool = False,
 ) -> AsyncIterator[Alarm]:
+    """Reviews are only for those who may read; a gateway's token need not."""
     after = None
     while True:
-        alarms, after = await _read(store, session, start, end, after, page, newest_first)
+        alarms, after = await _read(store, session, (start, end), after, page, newest_first, with_reviews)
         for alarm in alarms:
             yield alarm
         if after is None:
             return
+
+
+async def alarm_named(store: Store, session: str, key: str) -> Alarm:
+    if parts := re.fullmatch(r"([0-9]{1,16})-[a-z_]+", key):
+        alarms, _ = await _read(store, session, (int(parts[1]), int(parts[1]) + 1), None, _PAGE, False)
+        for alarm in alarms:
+            if alarm["key"] == key:
+                return alarm
+    raise no_such("alarm", key)
 
 
 async def session_page(
@@ -67,8 +109,9 @@ async def session_page(
 ) -> tuple[list[Alarm], str | None]:
     found: list[Alarm] = []
     size = limit if wanted == AlarmFilter() else _PAGE
+    span = await wanted.narrowed(store, session, *span)
     while True:
-        alarms, last = await _read(store, session, *span, after, size, newest_first)
+        alarms, last = await _read(store, session, span, after, size, newest_first)
         passing = [row for row, alarm in enumerate(alarms) if wanted.passes(alarm)]
         if len(passing) > (room := limit - len(found)):
             # The page must end at the last alarm that fits, so that the next starts after it.
@@ -112,12 +155,18 @@ class Search:
                 await self._add_spell(store, session, spell)
 
     async def _add_spell(self, store: Store, session: Session, spell: Spell) -> None:
-        start, end = spell.start, spell.end
+        first, last = await self.wanted.narrowed(store, session.id, spell.start, spell.end)
+        if first >= last:
+            return
+        start, end = first, last
         # The first release's alarms have their times, but its sessions may have no clock to search.
         if session.time_source is not None:
             start, end = [await index_at(store, session, spell, time) for time in self._window()]
+            start, end = max(start, first), min(end, last)
         page = min(self.limit + 8, _PAGE)
-        async for alarm in every_alarm(store, session.id, start, end, self.newest_first, page):
+        async for alarm in every_alarm(
+            store, session.id, start, end, self.newest_first, page, with_reviews=True
+        ):
             low, high = self._window()
             if alarm["time"] < low if self.newest_first else alarm["time"] > high:
                 return
