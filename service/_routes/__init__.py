@@ -6,7 +6,9 @@ from . import (
     annotations,
     classifiers,
     dashboard,
+    detections,
     events,
+    exports,
     health,
     ingest,
     jobs,
@@ -19,6 +21,6 @@ from . import (
 
 _RESOURCES = (
     *(health, ingest, sensor_logger, sessions, alarms, timeline, samples),
-    *(reviews, annotations, jobs, classifiers, events, paging),
+    *(reviews, annotations, detections, exports, jobs, classifiers, events, paging),
 )
 ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]

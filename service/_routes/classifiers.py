@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Response
@@ -10,9 +11,12 @@ from ...client._messages import Positive, Rows
 from ...offline import Classifier, train
 from .._access.tokens import Grant
 from .._errors import Refusal
+from .._exports.reading import Stretches
 from .._ingest.opening import fitting_model
 from .._node import Node
 from .._records import Session, check_name
+from .._review.training import Example, LeftOut, usable
+from .._timeline.changes import pieces
 from .common import BulkRoute, Caller, ManagedSession, ThisNode, compute
 from .ranges import RangeFields
 
@@ -36,7 +40,13 @@ class Training(Strict):
     """The arguments of `train`. Fragments of sessions bring their own rate and channels."""
 
     name: Name
-    fragments: list[LabelledFragment] = Field(min_length=1, max_length=_MAX_FRAGMENTS)
+    fragments: list[LabelledFragment] = Field(default=[], max_length=_MAX_FRAGMENTS)
+    annotations_of: list[Name] = Field(
+        default=[],
+        max_length=1000,
+        description="In place of `fragments`: these sessions' labelled annotations",
+    )
+    labels: list[str] | None = Field(default=None, max_length=100, description="Only annotations with these")
     sample_rate: Positive | None = None
     channels: list[Name] | None = None
     order: int | None = None
@@ -63,6 +73,11 @@ class Summary(BaseModel):
     accuracy: float | None = Field(description="Balanced, cross-validated on the training fragments")
 
 
+class Trained(Summary):
+    fragments: dict[str, int] = Field(description="How many of each label it learnt from")
+    left_out: list[LeftOut] = Field(description="Labelled annotations that it could not use")
+
+
 class Names(BaseModel):
     items: list[str]
 
@@ -83,18 +98,28 @@ async def list_classifiers(node: ThisNode, caller: Caller) -> Names:
 
 
 @router.post("/classifiers", status_code=201)
-async def train_classifier(request: Training, node: ThisNode, caller: Caller) -> Summary:
-    """Train on labelled fragments, and store the model, in place of any of the same name."""
+async def train_classifier(request: Training, node: ThisNode, caller: Caller) -> Trained:
+    """Train on labelled fragments or annotations, and store the model, in place of any of the same name."""
     caller.require_everywhere("admin")
     check_name("classifier name", request.name)
-    signals, sessions = await _load(node, caller, list(request.fragments))
-    options = request.model_dump(exclude={"name", "fragments"}, exclude_none=True)
+    if bool(request.fragments) == bool(request.annotations_of) or (request.fragments and request.labels):
+        raise Refusal("bad_request", "give either `fragments`, or `annotations_of` and perhaps `labels`")
+    options = request.model_dump(exclude={"name", "fragments", "annotations_of", "labels"}, exclude_none=True)
+    left_out: list[LeftOut] = []
+    if request.fragments:
+        signals, sessions = await _load(node, caller, list(request.fragments))
+        labels = [fragment.label for fragment in request.fragments]
+    else:
+        sessions = [await node.store.sessions.get(name) for name in dict.fromkeys(request.annotations_of)]
+        found = await _annotated(node, sessions, request.labels)
+        examples, left_out, options["order"] = await compute(node, lambda: usable(found, request.order))
+        signals, labels = [each.signal for each in examples], [each.label for each in examples]
     if sessions:
         options = {"sample_rate": sessions[0].sample_rate, "channels": sessions[0].channels, **options}
-    labels = [fragment.label for fragment in request.fragments]
     classifier = await compute(node, lambda: train(signals, labels, **options))
     await compute(node, lambda: _check_fits(classifier, sessions))
-    return await _store(node, request.name, classifier)
+    summary = await _store(node, request.name, classifier)
+    return Trained(**dict(summary), fragments=Counter(labels), left_out=left_out)
 
 
 @router.put("/classifiers/{name}")
@@ -168,6 +193,30 @@ async def _load(
             raise Refusal("over_limit", f"the fragments hold over {node.settings.max_job_values} values")
         signals.append(await node.store.samples.read(session, start, end))
     return signals, list(sessions.values())
+
+
+async def _annotated(node: Node, sessions: list[Session], labels: list[str] | None) -> list[Example]:
+    """An example for each piece of an annotation between breaks; an empty one if no sample is left."""
+    examples: list[Example] = []
+    room = node.settings.max_job_values
+    for session in sessions:
+        if session.channels != sessions[0].channels:
+            raise Refusal("bad_request", f"sessions {sessions[0].id!r} and {session.id!r} differ in channels")
+        changes = await node.store.details.changes(session.id, session.first_index)
+        stretches = Stretches(node.store, session, session.next_index)
+        for each in (await node.store.annotations.within(session.id)).items:
+            if not each.label.strip() or (labels is not None and each.label not in labels):
+                continue
+            parts = pieces(changes, max(each.start, session.first_index), each.end)
+            for start, end in parts or [(0, 0)]:
+                if (room := room - (end - start) * len(session.channels)) < 0:
+                    raise Refusal(
+                        "over_limit",
+                        f"the annotations hold over {node.settings.max_job_values:,} values "
+                        "(--max-job-values); choose fewer with `labels`",
+                    )
+                examples.append(Example(session.id, each.key, each.label, await stretches.read(start, end)))
+    return examples
 
 
 def _check_fits(classifier: Classifier, sessions: list[Session]) -> None:

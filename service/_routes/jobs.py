@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from starlette.datastructures import UploadFile
 
 from ..._core.channel_use import channel_kinds
+from ..._core.monitor_settings import Settings as MonitorArguments
 from ..._core.option_models import Strict, model_of
 from ..._core.options import offered
 from ..._core.signals import as_signal
@@ -16,13 +17,13 @@ from ...recordings._options import Options as ReaderArguments
 from .._bulk import loads
 from .._errors import Refusal, no_such
 from .._node import Node
-from .._records import Job, JobSource
+from .._records import Job, JobSource, Session
 from .._timeline.changes import pieces
 from .._timeline.envelope import Bins, Envelope
 from .._worker.ranges import too_few_segments
 from .common import Caller, ReadableSession, ThisNode, compute
 from .job_limits import check_job
-from .ranges import ClockRange, RangeFields
+from .ranges import Asked, ClockRange, RangeFields
 
 router = APIRouter(prefix="/v1", tags=["segmentation"])
 
@@ -40,10 +41,35 @@ if TYPE_CHECKING:
 else:
     _SegmentFields, _ReaderFields = model_of(SegmentArguments), model_of(ReaderArguments)
 
-_LISTS = {each.name for each in (*offered(SegmentArguments), *offered(ReaderArguments)) if each.item_type}
+_LISTS = {
+    each.name
+    for declared in (SegmentArguments, MonitorArguments, ReaderArguments)
+    for each in offered(declared)
+    if each.item_type
+}
 
 
-class SegmentOptions(_SegmentFields):
+class JobOptions(Strict):
+    def given(self) -> dict[str, Any]:
+        """Those for the library."""
+        raise NotImplementedError
+
+
+class PostedSignal(JobOptions):
+    signal: Rows
+    sample_rate: Positive | None = None
+
+
+class PostedFile(_ReaderFields, JobOptions):
+    def for_reader(self) -> dict[str, Any]:
+        options = self.model_dump(include=set(_ReaderFields.model_fields))
+        # A single field may hold several names, as --channels does.
+        if len(options["channels"] or ()) == 1:
+            [options["channels"]] = options["channels"]
+        return options
+
+
+class SegmentOptions(_SegmentFields, JobOptions):
     """The arguments of `segment`."""
 
     def given(self) -> dict[str, Any]:
@@ -54,27 +80,19 @@ class RangeRequest(SegmentOptions, RangeFields):
     pass
 
 
-class SignalRequest(SegmentOptions):
-    signal: Rows
-    sample_rate: Positive | None = None
+class SignalRequest(SegmentOptions, PostedSignal):
+    pass
 
 
-class FileRequest(SegmentOptions, _ReaderFields):
+class FileRequest(SegmentOptions, PostedFile):
     """The fields beside `file`: options of `segment` and `read_recording`. Repeat one to give a list."""
 
-    def for_reader(self) -> dict[str, Any]:
-        options = self.model_dump(include=set(_ReaderFields.model_fields))
-        # A single field may hold several names, as --channels does.
-        if len(options["channels"] or ()) == 1:
-            [options["channels"]] = options["channels"]
-        return options
 
-
-def _signal_or_file() -> dict[str, Any]:
-    form = FileRequest.model_json_schema()
+def signal_or_file(as_json: type[PostedSignal], as_form: type[PostedFile]) -> dict[str, Any]:
+    form = as_form.model_json_schema()
     form["properties"] = {"file": {"type": "string", "format": "binary"}, **form["properties"]}
     content = {
-        "application/json": {"schema": SignalRequest.model_json_schema()},
+        "application/json": {"schema": as_json.model_json_schema()},
         "multipart/form-data": {"schema": {**form, "required": ["file"]}},
     }
     return {"requestBody": {"required": True, "content": content}}
@@ -90,15 +108,35 @@ async def segment_range(
 ) -> Job:
     """Segment a stored range again. The worker's own result for the session stays as it is."""
     request = request or RangeRequest()
-    start, end = await request.asked(query).stored(node, session)
-    if request.end is not None and request.end > session.next_index:
-        raise Refusal(
-            "bad_request", f"end ({request.end}) is past the session's {session.next_index} samples"
-        )
-    parts = pieces(await node.store.details.changes(session.id, start), start, end)
+    source, parts = await stored_source(node, session, request.asked(query))
     options = request.given()
     if 0 < (count := options.get("n_segments") or options.get("max_segments") or 0) < len(parts):
         raise Refusal("bad_request", too_few_segments(count, len(parts)))
+    await _check(node, source, sum(last - first for first, last in parts), options)
+    return await submit(node, response, source, options)
+
+
+@router.post("/segmentations", status_code=202, openapi_extra=signal_or_file(SignalRequest, FileRequest))
+async def segment_posted(request: Request, node: ThisNode, caller: Caller, response: Response) -> Job:
+    """Segment a signal posted as JSON, or a file in any format that `hinkley segment` reads."""
+    caller.require("read")
+    signal, source, options = await read_posted(node, request, SignalRequest, FileRequest)
+    await _check(node, source, len(signal), options)
+    return await submit(node, response, source, options, signal)
+
+
+async def _check(node: Node, source: JobSource, length: int, options: dict[str, Any]) -> None:
+    width = len(source.channels)
+    await compute(node, lambda: check_job(node.settings, length, width, source.sample_rate, options))
+
+
+async def stored_source(
+    node: Node, session: Session, asked: Asked
+) -> tuple[JobSource, list[tuple[int, int]]]:
+    """With the pieces that breaks and long gaps part it into."""
+    start, end = await asked.stored(node, session)
+    if asked.end is not None and asked.end > session.next_index:
+        raise Refusal("bad_request", f"end ({asked.end}) is past the session's {session.next_index} samples")
     source = JobSource(
         session=session.id,
         start=start,
@@ -108,22 +146,24 @@ async def segment_range(
         kinds=channel_kinds(session.channels, session.kinds),
         units=session.units,
     )
-    return await _submit(node, response, source, options, sum(last - first for first, last in parts))
+    return source, pieces(await node.store.details.changes(session.id, start), start, end)
 
 
-@router.post("/segmentations", status_code=202, openapi_extra=_signal_or_file())
-async def segment_posted(request: Request, node: ThisNode, caller: Caller, response: Response) -> Job:
-    """Segment a signal posted as JSON, or a file in any format that `hinkley segment` reads."""
-    caller.require("read")
+async def read_posted(
+    node: Node, request: Request, as_json: type[PostedSignal], as_form: type[PostedFile]
+) -> tuple[NDArray[np.float64], JobSource, dict[str, Any]]:
     await node.store.jobs.check_room()
     is_file = request.headers.get("content-type", "").lower().startswith("multipart/")
-    signal, source, options = await (_read_file if is_file else _read_json)(node, request)
-    return await _submit(node, response, source, options.given(), len(signal), signal)
+    reading = _read_file(node, request, as_form) if is_file else _read_json(node, request, as_json)
+    signal, source, options = await reading
+    return signal, source, options.given()
 
 
-async def _read_json(node: Node, request: Request) -> tuple[NDArray[np.float64], JobSource, SegmentOptions]:
+async def _read_json(
+    node: Node, request: Request, model: type[PostedSignal]
+) -> tuple[NDArray[np.float64], JobSource, JobOptions]:
     body = await request.body()
-    posted = await compute(node, lambda: SignalRequest.model_validate(loads(body)))
+    posted = await compute(node, lambda: model.model_validate(loads(body)))
     signal = await compute(node, lambda: as_signal(_as_floats(posted.signal)))
     channels = [str(number) for number in range(signal.shape[1])]
     return (
@@ -141,14 +181,16 @@ def _as_floats(rows: Any) -> Any:
         return rows
 
 
-async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64], JobSource, SegmentOptions]:
+async def _read_file(
+    node: Node, request: Request, model: type[PostedFile]
+) -> tuple[NDArray[np.float64], JobSource, JobOptions]:
     async with request.form(max_files=1) as form:
         if not isinstance(upload := form.get("file"), UploadFile):
             raise Refusal("bad_request", "the form needs the recording as a file, in a field named `file`")
         fields = {
             name: form.getlist(name) if name in _LISTS else form[name] for name in form if name != "file"
         }
-        posted = await compute(node, lambda: FileRequest.model_validate(fields, strict=False))
+        posted = await compute(node, lambda: model.model_validate(fields, strict=False))
         name, limit = (upload.filename or "")[-255:], node.settings.max_job_values
         recording = await compute(
             node,
@@ -171,16 +213,13 @@ async def _read_file(node: Node, request: Request) -> tuple[NDArray[np.float64],
     return np.asarray(recording.signal, np.float64), source, posted
 
 
-async def _submit(
+async def submit(
     node: Node,
     response: Response,
     source: JobSource,
     options: dict[str, Any],
-    length: int,
     signal: NDArray[np.float64] | None = None,
 ) -> Job:
-    width = len(source.channels)
-    await compute(node, lambda: check_job(node.settings, length, width, source.sample_rate, options))
     preview = "" if signal is None else await compute(node, lambda: _preview(signal, source))
     job = await node.store.jobs.submit(source, options, signal, preview)
     response.headers["Location"] = f"/v1/jobs/{job.id}"

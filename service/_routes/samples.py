@@ -1,13 +1,10 @@
 import asyncio
-from typing import Annotated, Literal
-from urllib.parse import quote
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from .._errors import Refusal
-from .._timeline import export
 from .._timeline.envelope import Envelope, Table, collect
 from .common import ReadableSession, ThisNode, json_response
 from .ranges import Range
@@ -58,25 +55,3 @@ async def get_envelope(
         step = -(-step // coarse) * coarse
     collected = await collect(node.store, session, start // step * step, end, step)
     return await asyncio.to_thread(lambda: json_response(collected.to_envelope(chosen)))
-
-
-@router.get("/export", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
-async def export_csv(
-    session: ReadableSession,
-    node: ThisNode,
-    asked: Range,
-    table: Literal["samples", "alarms", "segments"] = "samples",
-    arrival: Annotated[
-        bool,
-        Query(description="Date samples by arrival if they have no device time; implied by `from` and `to`"),
-    ] = False,
-) -> StreamingResponse:
-    """A table as CSV. The samples read back with `hinkley segment`."""
-    if table == "samples":
-        start, end = await asked.stored(node, session)
-        text = export.samples_csv(node.store, session, start, end, arrival or asked.is_by_clock)
-    else:
-        write = export.alarms_csv if table == "alarms" else export.segments_csv
-        text = write(node.store, session, *await asked.whole(node, session))
-    disposition = f"attachment; filename*=UTF-8''{quote(session.id, safe='')}-{table}.csv"
-    return StreamingResponse(text, media_type="text/csv", headers={"Content-Disposition": disposition})

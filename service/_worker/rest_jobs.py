@@ -1,17 +1,17 @@
-"""Runs one REST segmentation job, with progress and cancellation."""
+"""Runs one REST job, with progress and cancellation."""
 
 import asyncio
 import contextlib
 import json
 import logging
-from collections.abc import Callable
 
 from .._errors import Refusal
-from .._records import Job
+from .._records import Job, Session
 from .._store import Store
 from .._timeline.changes import pieces
 from .._timeline.lookup import session_clock
 from .ranges import Piece, Result, segment_pieces
+from .replay_jobs import detect_posted, replay_stored
 
 logger = logging.getLogger("hinkley.worker")
 
@@ -38,7 +38,7 @@ async def run_job(store: Store, job: Job, stopping: asyncio.Event) -> None:
     if not await store.jobs.update(job.id, "running"):
         return
     try:
-        result = await _segment(store, job, stopping)
+        result = await _watched(store, job, stopping)
     except _Interrupted:
         # Not the job's fault. If it was cancelled, this changes nothing.
         await store.jobs.update(job.id, "queued", progress=0)
@@ -54,21 +54,28 @@ async def run_job(store: Store, job: Job, stopping: asyncio.Event) -> None:
         )
 
 
-async def _segment(store: Store, job: Job, stopping: asyncio.Event) -> Result:
+async def _work(store: Store, job: Job, progress: _Progress) -> Result:
+    source = job.source
+    session = None if source.session is None else await store.sessions.get(source.session)
+    if session and source.start < session.first_index:
+        raise ValueError(f"the samples below {session.first_index} expired while the job waited")
+    if source.task == "segmentation":
+        return await _segment(store, job, session, progress)
+    if session is None:
+        return await detect_posted(store, job, progress)
+    return await replay_stored(store, job, session, progress)
+
+
+async def _segment(store: Store, job: Job, session: Session | None, progress: _Progress) -> Result:
     source, clock = job.source, None
-    if source.session is None:
+    if session is None:
         found = [Piece(0, await store.jobs.signal(job))]
     else:
-        session = await store.sessions.get(source.session)
-        if source.start < session.first_index:
-            raise ValueError(f"the samples below {session.first_index} expired while the job waited")
         clock = await session_clock(store, session, source.start, source.end)
         parts = pieces(await store.details.changes(session.id, source.start), source.start, source.end)
         found = [Piece(start, await store.samples.read(session, start, end)) for start, end in parts]
     options = job.options | ({"kinds": source.kinds} if job.options.get("preset") else {})
-    result = await _compute(
-        store, job, lambda progress: segment_pieces(found, source.sample_rate, options, progress), stopping
-    )
+    result = await asyncio.to_thread(segment_pieces, found, source.sample_rate, options, progress)
     for part in result["segments"]:
         if source.start_time is not None and source.sample_rate:
             part["time"] = source.start_time + part["start"] / source.sample_rate
@@ -77,11 +84,9 @@ async def _segment(store: Store, job: Job, stopping: asyncio.Event) -> Result:
     return result
 
 
-async def _compute(
-    store: Store, job: Job, compute: Callable[[_Progress], Result], stopping: asyncio.Event
-) -> Result:
+async def _watched(store: Store, job: Job, stopping: asyncio.Event) -> Result:
     progress = _Progress()
-    work = asyncio.ensure_future(asyncio.to_thread(compute, progress))
+    work = asyncio.ensure_future(_work(store, job, progress))
     try:
         while not (await asyncio.wait([work], timeout=_REPORT_SECONDS))[0]:
             # An outage of Redis is no reason to throw the work away.
@@ -93,3 +98,4 @@ async def _compute(
         return work.result()
     finally:
         progress.is_interrupted = True
+        work.cancel()

@@ -1,0 +1,92 @@
+"""A range of a session as EDF+. edfio holds a whole file in memory, so this writes its own records."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator, Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ...client._messages import Samples
+from .._records import Session
+from .._store import Store
+from .edf_header import DIGITAL_MAX, DIGITAL_MIN, header, signals
+from .edf_records import Annotator, Text, record_length
+from .marks import Mark
+from .reading import BLOCK_VALUES, Stretches
+from .survey import Survey
+
+# MNE neither filters across an annotation that starts so, nor takes an epoch from it.
+_SKIPPED = "BAD_ACQ_SKIP"
+_DATES = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1985, 2085)]
+# A record's own time, and an annotation's.
+_BYTES_OF_TIMES = 40
+_MAX_BLOCK_RECORDS = 2000
+
+
+class EdfFile:
+    def __init__(
+        self, session: Session, start: int, end: int, began: float, survey: Survey, marks: Sequence[Mark]
+    ) -> None:
+        self._session, self._start, self._end = session, start, end
+        channels = signals(session.channels, session.units, survey.low.tolist(), survey.high.tolist())
+        self._low, high = np.array([(float(each.low), float(each.high)) for each in channels]).T
+        self._step = (high - self._low) / (DIGITAL_MAX - DIGITAL_MIN)
+
+        labels = {each.name: each.label for each in channels}
+        texts = [
+            Text(max(each.start, start) - start, max(min(each.end, end), start) - start, _text(each, labels))
+            for each in marks
+        ]
+        overhead = _BYTES_OF_TIMES + max((len(each.text.encode()) for each in texts), default=0)
+        length = end - start
+        rows, microseconds = record_length(length, len(channels), session.sample_rate, overhead)
+        total = -(-length // rows)
+        if length < total * rows:
+            texts.append(Text(length, total * rows, f"{_SKIPPED} padding"))
+
+        moment = datetime.fromtimestamp(began, UTC) if _DATES[0] <= began < _DATES[1] - 1 else None
+        self._annotator = Annotator(texts, rows, microseconds, total, moment.microsecond if moment else 0)
+        self._records = self._annotator.records
+        self._header = header(session.id, moment, channels, self._records)
+        self._record_bytes = 2 * rows * len(channels) + self._records.annotation_bytes
+        self.size = len(self._header) + total * self._record_bytes
+
+    async def pieces(self, store: Store) -> AsyncIterator[bytes]:
+        yield self._header
+        rows, total = self._records.rows, self._records.total
+        stretches = Stretches(store, self._session, self._end)
+        stride = min(max(1, 2 * BLOCK_VALUES // self._record_bytes), _MAX_BLOCK_RECORDS)
+        for record in range(0, total, stride):
+            first = self._start + record * rows
+            samples = await stretches.read(first, min(first + stride * rows, self._end))
+            yield await asyncio.to_thread(self._encode, record, samples)
+
+    def _encode(self, first_record: int, samples: Samples) -> bytes:
+        count = -(-len(samples) // self._records.rows)
+        # EDF has no missing value, so those stand at the nearest to 0.
+        physical = np.zeros((count * self._records.rows, samples.shape[1]))
+        np.copyto(physical[: len(samples)], samples, where=~np.isnan(samples))
+        digital = np.clip(
+            np.rint((physical - self._low) / self._step) + DIGITAL_MIN, DIGITAL_MIN, DIGITAL_MAX
+        )
+        by_channel = (
+            digital.reshape(count, self._records.rows, -1).transpose(0, 2, 1).astype("<i2", order="C")
+        )
+        annotations = np.frombuffer(self._annotator.signal(first_record, count), "<i2")
+        return np.hstack([by_channel.reshape(count, -1), annotations.reshape(count, -1)]).tobytes()
+
+
+def _text(mark: Mark, labels: dict[str, str]) -> str:
+    match mark.source:
+        case "gap":
+            return f"{_SKIPPED} gap"
+        case "break":
+            return f"{_SKIPPED} break {mark.details['jump']:+.3f} s"
+        case "missing":
+            # MNE's way to name the channel.
+            return f"BAD_missing@@{labels[mark.details['channels'][0]]}"
+        case "alarm" if "verdict" in mark.details:
+            return f"{mark.label} ({mark.details['verdict']})"
+    # Control characters part annotations and their fields.
+    return re.sub(r"[\x00-\x1f]", " ", mark.label)

@@ -1,0 +1,76 @@
+"""What an export says happened: annotations, alarms, segments, gaps and breaks, in one list."""
+
+import asyncio
+from collections.abc import Collection, Iterator
+from typing import Any, Literal, NamedTuple
+
+from .._records import Session
+from .._store import Store
+from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
+from .._timeline.changes import Change
+from .._timeline.segments import stored_segments
+from .survey import Survey
+
+Included = Literal["annotations", "alarms", "segments"]
+Source = Literal["annotation", "alarm", "segment", "gap", "missing", "break"]
+
+
+class Mark(NamedTuple):
+    start: int
+    end: int
+    source: Source
+    label: str
+    details: dict[str, Any]
+
+
+async def marks_in(
+    store: Store,
+    session: Session,
+    start: int,
+    end: int,
+    included: Collection[Included],
+    wanted: AlarmFilter,
+    survey: Survey,
+) -> list[Mark]:
+    """In order. Annotations and alarms may begin before the range, and annotations end after it."""
+    found = []
+    if "annotations" in included:
+        items = (await store.annotations.within(session.id, start, end)).items
+        found += await asyncio.to_thread(
+            list,
+            (Mark(a.start, a.end, "annotation", a.label or "unlabelled", {"note": a.note}) for a in items),
+        )
+    if "alarms" in included:
+        alarms = every_alarm(store, session.id, start, end, with_reviews=True)
+        found += [_of_alarm(each) async for each in alarms if wanted.passes(each)]
+    if "segments" in included:
+        segments = (await stored_segments(store, session, start, end)).segments
+        found += [Mark(each.start, each.end, "segment", each.label or "segment", {}) for each in segments]
+    changes = await store.details.changes(session.id, start)
+    return await asyncio.to_thread(
+        lambda: sorted([*found, *_interruptions(session, start, end, changes, survey)], key=lambda m: m[:2])
+    )
+
+
+def _of_alarm(alarm: Alarm) -> Mark:
+    details = {name: alarm[name] for name in ("key", "channels", "changes", "magnitude", "severity")}
+    details |= {name: alarm["review"][name] for name in ("verdict", "note") if "review" in alarm}
+    return Mark(alarm["onset"], alarm["onset"], "alarm", alarm["kind"], details)
+
+
+def _interruptions(
+    session: Session, start: int, end: int, changes: list[Change], survey: Survey
+) -> Iterator[Mark]:
+    for each in changes:
+        if each.kind == "break" and start < each.sample < end:
+            jump = round(each.after - each.before, 6)
+            yield Mark(each.sample, each.sample, "break", "break", {"jump": jump})
+        # The long gaps are still known where the samples have expired.
+        last = min(each.sample, end, session.first_index)
+        if each.kind == "gap" and (first := max(int(each.before), start)) < last:
+            yield Mark(first, last, "gap", "gap", {})
+    for first, last in survey.gaps.ranges.tolist():
+        yield Mark(first, last, "gap", "gap", {})
+    for name, holes in zip(session.channels, survey.holes, strict=True):
+        for first, last in holes.ranges.tolist():
+            yield Mark(first, last, "missing", "missing", {"channels": [name]})

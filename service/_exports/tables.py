@@ -1,0 +1,115 @@
+"""A session's tables as CSV, a piece at a time."""
+
+import asyncio
+import csv
+import io
+import math
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..._core.text import csv_cell
+from .._records import Session
+from .._store import Store
+from .._store.samples import Run
+from .._timeline.alarms import AlarmFilter, every_alarm
+from .._timeline.clock import DeviceClock
+from .._timeline.lookup import session_clock
+from .._timeline.segments import stored_segments
+from .reading import Stretches, blocks
+from .summaries import FIGURES, summary
+
+_PIECE_VALUES = 10_000
+_PIECE_ROWS = 1000
+_STRETCH_COLUMNS = ("start", "end", "onset (s)", "duration (s)", "label")
+_ALARM_COLUMNS = (
+    "index",
+    "onset",
+    "kind",
+    "channels",
+    "detectors",
+    "changes",
+    "magnitude",
+    "time",
+    "onset_time",
+    "time_source",
+    "severity",
+    "key",
+)
+
+
+async def samples_csv(
+    store: Store, session: Session, start: int, end: int, with_arrival: bool
+) -> AsyncIterator[str]:
+    """Gaps have no rows; the times show them, and the timestamps show breaks."""
+    source = (await session_clock(store, session, max(end - 1, 0), max(end, 1))).source
+    is_dated = source == "device" or with_arrival
+    stamps = [f"{source} timestamp (s)"] if is_dated else []
+    yield _lines([["time (s)", *stamps, *map(csv_cell, session.channels)]])
+    rows = max(1, _PIECE_VALUES // len(session.channels))
+    async for run in blocks(store, session, start, end):
+        clock = await session_clock(store, session, run.first, run.end) if is_dated else None
+        for offset in range(0, len(run.samples), rows):
+            piece = run._replace(first=run.first + offset, samples=run.samples[offset : offset + rows])
+            yield await asyncio.to_thread(_sample_lines, piece, session.sample_rate, clock)
+
+
+def _sample_lines(run: Run, sample_rate: float, clock: DeviceClock | None) -> str:
+    # numpy prints the fewest digits that read back as the same float32.
+    cells = np.where(np.isnan(run.samples), "", run.samples.astype(str)).tolist()
+    return _lines(
+        [round(index / sample_rate, 9), *([clock.time_at(index)] if clock else []), *row]
+        for index, row in enumerate(cells, run.first)
+    )
+
+
+async def alarms_csv(
+    store: Store, session: Session, start: int, end: int, wanted: AlarmFilter
+) -> AsyncIterator[str]:
+    yield _lines([[*_ALARM_COLUMNS, "verdict", "note"]])
+    async for alarm in every_alarm(store, session.id, start, end, with_reviews=True):
+        if wanted.passes(alarm):
+            values = map(alarm.get, _ALARM_COLUMNS)
+            row = [csv_cell("|".join(each)) if isinstance(each, list) else each for each in values]
+            review = alarm.get("review", {})
+            yield _lines([[*row, review.get("verdict"), csv_cell(review.get("note", ""))]])
+
+
+async def segments_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:
+    """A segment has no summary once any of its samples has expired."""
+    found, rate = await stored_segments(store, session, start, end), session.sample_rate
+    breaks, stretches = set(found.breaks), Stretches(store, session, min(end, session.next_index))
+    figures = [f"{figure} {name}" for figure in FIGURES for name in session.channels]
+    yield _lines([[*_STRETCH_COLUMNS, "time", "time_source", "after_break", *figures]])
+    for each in found.segments:
+        values = [math.nan] * len(figures)
+        if each.start >= session.first_index:
+            table = await summary(stretches, each.start, each.end, len(session.channels), rate)
+            values = table.ravel().tolist()
+        row = [*_stretch(each.start, each.end, each.label, rate), each.time, found.time_source]
+        row += [int(each.start in breaks), *(None if math.isnan(value) else value for value in values)]
+        yield _lines([row])
+
+
+async def annotations_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:
+    items, rate = (await store.annotations.within(session.id, start, end)).items, session.sample_rate
+    yield _lines([[*_STRETCH_COLUMNS, "note", "time", "key"]])
+    for first in range(0, len(items), _PIECE_ROWS):
+        some = items[first : first + _PIECE_ROWS]
+        clock = await session_clock(store, session, some[0].start, some[-1].start + 1)
+        rows = (
+            [*_stretch(a.start, a.end, a.label, rate), csv_cell(a.note), time, csv_cell(a.key)]
+            for a, time in zip(some, clock.times([a.start for a in some]).tolist(), strict=True)
+        )
+        yield await asyncio.to_thread(_lines, rows)
+
+
+def _stretch(start: int, end: int, label: str | None, rate: float) -> list[Any]:
+    return [start, end, start / rate, (end - start) / rate, csv_cell(label or "")]
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
