@@ -49,7 +49,7 @@ class Survey:
         self.low = np.fmin(self.low, np.fmin.reduce(channels, axis=1))
         self.high = np.fmax(self.high, np.fmax.reduce(channels, axis=1))
         if (is_missing := np.isnan(channels)).any():
-            is_gap = is_missing.all(axis=0)
+            is_gap = np.logical_and.reduce(is_missing)
             self.gaps.add_rows(run.first, is_gap)
             for holes, rows in zip(self.holes, is_missing, strict=True):
                 holes.add_rows(run.first, rows & ~is_gap)

@@ -75,7 +75,9 @@ async def update_annotation(
     await node.store.annotations.get(session.id, key)
     if request.key not in (None, key):
         raise Refusal("bad_request", f"the body's key ({request.key!r}) is not the path's")
-    update = Update(**request.model_dump() | {"key": key, "version": _version(request.version, if_match)})
+    update = Update.model_validate(
+        request.model_dump() | {"key": key, "version": _version(request.version, if_match)}
+    )
     _, outcome = await node.store.annotations.edit(session, Edit(update=[update]))
     return _tagged(outcome.items[0], response)
 

@@ -56,7 +56,9 @@ async def replay_range(
     request = request or ReplayRequest()
     source, parts = await stored_source(node, session, request.asked(query))
     options = request.given()
-    await _check(node, source, sum(last - first for first, last in parts), monitor_settings(options, session))
+    await _check(
+        node, source, sum(last - first for first, last in parts), monitor_settings(source, session, options)
+    )
     return await submit(node, response, source.model_copy(update={"task": "detection"}), options)
 
 
@@ -67,8 +69,7 @@ async def detect_posted(request: Request, node: ThisNode, caller: Caller, respon
     signal, source, options = await read_posted(node, request, SignalDetection, FileDetection)
     if source.sample_rate is None:
         raise Refusal("bad_request", "detection needs the sample rate, which is not known; give sample_rate")
-    settings = {"sample_rate": source.sample_rate, "channels": source.channels, "kinds": source.kinds}
-    await _check(node, source, len(signal), settings | options)
+    await _check(node, source, len(signal), monitor_settings(source, None, options))
     return await submit(node, response, source.model_copy(update={"task": "detection"}), options, signal)
 
 

@@ -82,7 +82,7 @@ class Annotations:
         )
 
     async def _texts(self, session: str, keys: list[str]) -> dict[str, bytes]:
-        found = {}
+        found: dict[str, bytes] = {}
         for first in range(0, len(keys), _KEYS_A_READ):
             some = keys[first : first + _KEYS_A_READ]
             texts = await self._redis.call("HMGET", self._layout.session(session).annotations, *some)

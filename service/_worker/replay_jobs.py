@@ -7,7 +7,7 @@ from typing import Any
 from ...detectors import Alarm, Monitor
 from .._exports.reading import BLOCK_VALUES, blocks
 from .._ingest.replay import Replay
-from .._records import Job, Session
+from .._records import Job, JobSource, Session
 from .._review.comparison import compare
 from .._store import Store
 from .._timeline.alarms import every_alarm
@@ -23,14 +23,16 @@ Result = dict[str, Any]
 Progress = Callable[[float], None]
 
 
-def monitor_settings(job_options: dict[str, Any], session: Session) -> dict[str, Any]:
-    return session.settings.model_dump() | job_options
+def monitor_settings(source: JobSource, session: Session | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a job's monitor."""
+    if session:
+        return session.settings.model_dump() | options
+    return source.model_dump(include={"sample_rate", "channels", "kinds"}) | options
 
 
 async def detect_posted(store: Store, job: Job, progress: Progress) -> Result:
     source, signal = job.source, await store.jobs.signal(job)
-    settings = {"sample_rate": source.sample_rate, "channels": source.channels, "kinds": source.kinds}
-    settings |= job.options
+    settings = monitor_settings(source, None, job.options)
     monitor = await asyncio.to_thread(lambda: Monitor(**settings))
     rows = max(1, BLOCK_VALUES // signal.shape[1])
 
@@ -52,7 +54,7 @@ async def replay_stored(store: Store, job: Job, session: Session, progress: Prog
     start, end = job.source.start, job.source.end
     origin = max(session.first_index, start - _MAX_LEAD_IN_VALUES // len(session.channels))
     changes = await store.details.changes(session.id, origin)
-    settings = monitor_settings(job.options, session)
+    settings = monitor_settings(job.source, session, job.options)
     if "sensitivity" in job.options:
         changes = [each for each in changes if each.kind != "sensitivity"]
     else:
