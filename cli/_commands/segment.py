@@ -6,6 +6,7 @@ import math
 from ...offline import Segmentation, segment
 from ...offline._options import Options
 from ...recordings import Annotation, Recording
+from .._flags.channels import fit_to_preset
 from .._flags.declared import add_flags, given
 from .._flags.files import add_file_arguments, load_recording
 from .._output.progress import progress_bar
@@ -21,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording = load_recording(arguments.file, arguments)
+    recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     check_output(arguments, recording)
-    options = given(arguments, Options)
+    options = given(arguments, Options) | {"kinds": recording.kinds}
     with progress_bar("Segmenting") as progress:
         result = segment(recording.signal, recording.sample_rate, progress=progress, **options)
     change_seconds = (
