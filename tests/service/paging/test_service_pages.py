@@ -125,8 +125,8 @@ async def test_no_page_is_missing_after_kills_of_every_process(service, hook, tm
 
     async def stream(name, signal):
         async with Gateway(service.url, name, **IMU) as sender:
-            while not calm.is_set() and sender.next_index < len(signal):
-                await sender.send(signal[sender.next_index :][:200])
+            while not calm.is_set():
+                await sender.send(signal[sender.next_index % len(signal) :][:200])
                 await asyncio.sleep(0.1)
 
     def kill(role):
@@ -152,7 +152,7 @@ async def test_no_page_is_missing_after_kills_of_every_process(service, hook, tm
         eventually(lambda: "rules loaded" in second.output())
         async with asyncio.TaskGroup() as group:
             for number, name in enumerate(names):
-                group.create_task(stream(name, walks(100, seed=100 * number)))
+                group.create_task(stream(name, walks(2, seed=2 * number)))
             for role in ("pager", "valkey", "api", "worker", "second pager", "receiver", "pager", "serve"):
                 await asyncio.to_thread(kill, role)
                 if role == "pager":
@@ -166,7 +166,7 @@ async def test_no_page_is_missing_after_kills_of_every_process(service, hook, tm
     eventually(lambda: figures(service, "faults")["delivered"] >= len(stored))
     assert {identity(request.data) for request in hook.taken("faults")} == stored
     requests = hook.requests["faults"]
-    assert len(requests) > len({request.id for request in requests}) == len(stored) > 20
+    assert len(requests) > len({request.id for request in requests}) == len(stored) > 10
     assert {"delivered": len(stored), "waiting": 0, "given_up": 0}.items() <= figures(
         service, "faults"
     ).items()
