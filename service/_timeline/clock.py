@@ -115,10 +115,12 @@ class DeviceClock:
 
     def observe_arrival(self, first: int, end: int, now: float) -> Anchor | None:
         """Samples with no device time have come. Their times never run backwards, nor far from `now`."""
-        if self.anchors and abs(self.known_time_at(end) - now) <= _ARRIVAL_PRECISION_SECONDS:
-            return None
         began = now - (end - first) / self._declared_rate
         if self.anchors:
+            # This runs for every frame, so it spares itself the search in `known_time_at`.
+            sample, time, period, _ = self.anchors[-1]
+            if abs(time + (end - sample) * (period or 0) - now) <= _ARRIVAL_PRECISION_SECONDS:
+                return None
             began = max(began, self.known_time_at(first))
         self._keep(Anchor(first, began, max(now - began, 0) / (end - first)))
         return self.anchors[-1]
