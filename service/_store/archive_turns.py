@@ -7,6 +7,7 @@ import secrets
 from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any, Literal
 
+from ...client._messages import MAX_INDEX
 from .._archive.catalogue import TABLES, File, folder_of
 from .._errors import Refusal
 from .._settings import Settings
@@ -42,6 +43,8 @@ class Turn:
         self.live_counts: dict[str, int] = dict(zip(TABLES[1:], counts, strict=True))
         #: Set it to have the session come up again even if nothing happens to it.
         self.again_after: float | None = None
+        #: Set it to be spared the visits after each buffer, until this much is segmented.
+        self.move_at = 0
         self.has_written = False
         self._files = set(map(File.from_text, files))
 
@@ -92,25 +95,23 @@ class Turns:
 
     async def take_abandoned(self) -> list[str]:
         """The folders of deleted sessions. Each comes up again until `swept` is told of it."""
-        schedules = [keys.sweeps for keys in self._layout.partitions]
-        counts = await self._redis.call_many([("ZCARD", key) for key in schedules])
-        busy = [key for key, count in zip(schedules, counts, strict=True) if count]
-        return await take_due(self._redis, busy, again_after=5)
+        return await take_due(self._redis, [keys.sweeps for keys in self._layout.partitions], again_after=5)
 
     async def swept(self, entries: Sequence[str]) -> None:
         await self._redis.call_many([("ZREM", keys.sweeps, *entries) for keys in self._layout.partitions])
 
-    async def shed_events(self, most_bytes: float) -> None:
-        """Drop the oldest events beyond about this size. What they told of is still in the sessions."""
+    async def hurry(self, event_bytes: float) -> None:
+        """Make due the sessions that wait for a file's worth, and drop the oldest events beyond this size."""
         partitions = self._layout.partitions
         lengths = await self._redis.call_many([("XLEN", keys.events) for keys in partitions])
-        if (share := most_bytes / max(1, _EVENT_BYTES * sum(lengths))) < 1:
-            await self._redis.call_many(
-                [
-                    evaluate(_SHED, [keys.events, keys.feed], max(_FEWEST_EVENTS, int(share * length)))
-                    for keys, length in zip(partitions, lengths, strict=True)
-                ]
-            )
+        share = event_bytes / max(1, _EVENT_BYTES * sum(lengths))
+        kept = [max(_FEWEST_EVENTS, int(share * each)) if share < 1 else MAX_INDEX for each in lengths]
+        await self._redis.call_many(
+            [
+                evaluate(_SHED, [keys.events, keys.feed, keys.moves], count)
+                for keys, count in zip(partitions, kept, strict=True)
+            ]
+        )
 
     @contextlib.asynccontextmanager
     async def turn(self, session: str, purpose: Literal["move", "backup"]) -> AsyncIterator[Turn | None]:
@@ -131,7 +132,7 @@ class Turns:
             raise
         finally:
             renewal.cancel()
-            await turn.send(is_last=True, again_after=turn.again_after)
+            await turn.send(is_last=True, again_after=turn.again_after, fields={"move_at": str(turn.move_at)})
 
     async def call(self, source: bytes, session: str, *arguments: Any) -> Any:
         keys, backlog = self._layout.script_keys(session), self._layout.event_backlog

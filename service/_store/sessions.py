@@ -143,7 +143,8 @@ class Sessions:
 
 
 async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: float) -> list[str]:
-    taken = await redis.call_many([evaluate(_TAKE_DUE, [key], again_after, 16) for key in schedules])
+    groups = [[key] for key in schedules] if redis.is_cluster else [schedules]
+    taken = await redis.call_many([evaluate(_TAKE_DUE, keys, again_after, 16) for keys in groups if keys])
     return [member.decode() for members in taken for member in members]
 
 

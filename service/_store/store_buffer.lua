@@ -15,6 +15,12 @@ if tonumber(finish) >= tonumber(stored[3]) then
   redis.call('ZREM', s.waiting, s.id)
   redis.call('ZREM', s.dispatch, s.id)
 end
-offer_to_archive(s)
+local state, move_at = unpack(redis.call('HMGET', s.meta, 'state', 'move_at'))
+if state == 'open' and tonumber(finish) < tonumber(move_at or 0) then
+  -- Too little for a file. A worker that finds memory short brings this forward.
+  redis.call('ZADD', s.moves, 'NX', now + 3600, s.id)
+else
+  offer_to_archive(s)
+end
 publish(s, event)
 return 1

@@ -58,7 +58,9 @@ class Moves:
     async def make(self) -> None:
         while self._has_time() and await self._move_samples():
             pass
-        freed = min(self._needed_from, self._turn.number("archived_until"))
+        archived_until = self._turn.number("archived_until")
+        self._turn.move_at = round(max(archived_until, self._session.first_index) + self._piece_rows())
+        freed = min(self._needed_from, archived_until)
         if freed > self._turn.number("samples_live_from"):
             await self._turn.commit(freed={"samples": freed})
         for table, rule in _RULES.items():

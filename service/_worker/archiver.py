@@ -59,7 +59,7 @@ class Archiver:
         await self._check_room(shelf)
         memory = await store.health.memory()
         if memory.is_short:
-            await store.turns.shed_events(_EVENTS_SHARE * memory.limit)
+            await store.turns.hurry(_EVENTS_SHARE * memory.limit)
         if not self._due:
             self._due += await store.turns.take_due()
         is_busy = len(self._due) >= len(store.layout.partitions)

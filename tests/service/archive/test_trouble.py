@@ -212,12 +212,16 @@ async def test_a_location_that_cannot_work_is_refused_at_the_start(bench_at, loc
 
 async def test_a_full_redis_is_emptied_without_waiting_for_a_files_worth(on_disk):
     feed = await on_disk.open()
-    feed.send(10_000)
-    feed.client.hset(feed.keys.meta, "sealed_until", 10_000)
+    for _ in range(2):
+        feed.send(5000)
+        await feed.segment()
+        await on_disk.settle()
+    feed.send(1000)
     await feed.segment()
+    assert await on_disk.store.turns.take_due() == [] and feed.first_in_redis() == 0
     feed.client.config_set("maxmemory", 1)
     await on_disk.settle()
-    assert feed.first_in_redis() > 9500 and feed.client.xlen(feed.keys.alarms) < 20
+    assert feed.first_in_redis() > 10_500 and feed.client.xlen(feed.keys.alarms) < 20
     await feed.assert_whole()
 
 
