@@ -11,6 +11,8 @@ _LONGEST_LOOK_SECONDS = 1
 class Pulse:
     def __init__(self) -> None:
         self._beats = RawValue(ctypes.c_uint32)
+        #: Not shared: a process sets it for a watcher of its own, once it has been told to stop.
+        self.is_ending = False
         self._seen, self._looked_at, self._silence = 0, time.monotonic(), 0.0
 
     def beat(self) -> None:

@@ -87,7 +87,7 @@ def _main(role: str, settings: Settings, listener: socket.socket, pulse: Pulse) 
     if role == "pager":
         from .._paging.pager import run_pager
 
-        return run_pager(settings)
+        return run_pager(settings, pulse)
     with loading():
         from .._worker.process import run_worker
     run_worker(settings.model_copy(update={"rules": None}), pulse)

@@ -28,4 +28,6 @@ def _restart_on_stall(pulse: Pulse, seconds: float) -> None:
     while pulse.silence() < seconds:
         time.sleep(0.5)
     logger.error("stalled", extra={"role": "worker", "pid": os.getpid()})
+    if pulse.is_ending:
+        os._exit(1)
     os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])

@@ -84,8 +84,8 @@ def _sentinel_pool(url: str, options: dict[str, Any]) -> ConnectionPool:
         options["ssl"] = True
         tls = {option: value for option, value in options.items() if option.startswith("ssl")}
     timeouts = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _SENTINEL_TIMEOUT_SECONDS)
-    sentinel = Sentinel(  # type: ignore[no-untyped-call]
-        [(member.hostname, member.port or _SENTINEL_PORT) for member in members],
+    sentinel = Sentinel(
+        [(member.hostname or "", member.port or _SENTINEL_PORT) for member in members],
         sentinel_kwargs={**logins, **tls, **timeouts, "retry": Retry(NoBackoff(), 0)},
     )
     return SentinelConnectionPool(name, sentinel, **options)  # type: ignore[no-untyped-call]

@@ -119,6 +119,13 @@ class Connection:
             return value
         return None
 
+    async def has(self, key: str) -> bool:
+        """False also for a key that this user may not see."""
+        async with self._as_refusal():
+            with contextlib.suppress(errors.NoPermissionError):
+                return bool(await self._client.exists(key))
+        return False
+
     async def keys_matching(self, pattern: str) -> list[bytes]:
         """Walks every key of every shard."""
         async with self._as_refusal(seconds=600):

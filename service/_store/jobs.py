@@ -36,6 +36,7 @@ class Jobs:
         self._redis = redis
         self._limit = settings.max_queued_jobs
         self._max_finished_bytes = settings.max_job_memory
+        self._max_seconds = settings.max_job_seconds
         self._retention = max(1, round(settings.job_retention * 1000))
 
     async def check_room(self) -> None:
@@ -61,7 +62,9 @@ class Jobs:
         try:
             if signal is not None:
                 await self._store_signal(keys[1], signal)
-            command = evaluate(_SUBMIT, keys, job, self._limit, self._retention, *fields)
+            command = evaluate(
+                _SUBMIT, keys, job, self._limit, self._retention, *fields, "max_seconds", self._max_seconds
+            )
             if not await self._redis.commit_in_turn(command):
                 raise self._full()
         except Refusal:
@@ -82,6 +85,10 @@ class Jobs:
         if (found := await self.find(job)) is None:
             raise no_such("job", job)
         return found
+
+    async def max_seconds(self, job: str) -> float:
+        """The limit of the node that accepted it, which a worker may not share. Old jobs have none."""
+        return float(await self._redis.call("HGET", job_key(job), "max_seconds") or "inf")
 
     async def envelope(self, job: str) -> bytes:
         return await self._redis.call("HGET", job_key(job), "envelope") or b""

@@ -120,5 +120,5 @@ async def adopt_earlier_jobs(redis: Connection) -> None:
 async def drop_earlier_queue(redis: Connection) -> None:
     """The first release also offered its work to a queue library, whose keys hold nothing of their own."""
     prefix = "{hinkley:queue}:" if redis.is_cluster else "hinkley:queue:"
-    if await redis.call("EXISTS", f"{prefix}stream"):
+    if await redis.has(f"{prefix}stream"):
         await redis.call_many([("UNLINK", key) for key in await redis.keys_matching(f"{prefix}*")])

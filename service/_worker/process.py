@@ -6,12 +6,13 @@ import gc
 import logging
 import signal
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 
 import uvloop
 
 from ... import offline
 from .._errors import Refusal
-from .._logs import Outage, configure_logs
+from .._logs import Outage, Sparing, configure_logs
 from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
@@ -44,6 +45,7 @@ class Worker:
     def __init__(self, settings: Settings, pulse: Pulse) -> None:
         self._settings = settings
         self._pulse = pulse
+        self._log = Sparing(logger)
         self._store = store = Store(settings)
         self._stopping = asyncio.Event()
         door, lease, patience = Door(), settings.lease_seconds, settings.stall_seconds
@@ -57,7 +59,7 @@ class Worker:
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
         async with asyncio.TaskGroup() as group:
             if self._settings.rules is not None:
                 # Only here, since its HTTP client is slow to import.
@@ -68,6 +70,10 @@ class Worker:
             await self._work()
             beating.cancel()
         await self._store.close()
+
+    def _stop(self) -> None:
+        self._pulse.is_ending = True
+        self._stopping.set()
 
     async def _work(self) -> None:
         store = self._store
@@ -126,8 +132,14 @@ class Worker:
             if not any(consumer.is_stuck for consumer in self._consumers):
                 self._pulse.beat()
             if heartbeat is not None and all(consumer.is_consuming for consumer in self._consumers):
-                heartbeat.touch()
+                self._touch(heartbeat)
             await asyncio.sleep(_TICK_SECONDS)
+
+    def _touch(self, heartbeat: Path) -> None:
+        try:
+            heartbeat.touch()
+        except OSError as error:
+            self._log.warning("heartbeat file not touched", "heartbeat", cause=str(error))
 
     async def _segment_buffer(self, name: str) -> None:
         session = await self._store.sessions.find(name)

@@ -94,3 +94,8 @@ async def test_a_posted_signal_cannot_take_the_room_of_live_samples(store, clien
     with pytest.raises(Refusal, match=r"too full for this job: it needs 3\.6 MB"):
         await store.jobs.submit(SOURCE, {}, np.zeros((450_000, 1)))
     assert own_keys(client) == []
+
+
+async def test_a_job_keeps_the_time_limit_of_the_node_that_accepted_it(store_with):
+    job = await store_with(max_job_seconds=5000).jobs.submit(SOURCE, {})
+    assert await store_with().jobs.max_seconds(job.id) == 5000
