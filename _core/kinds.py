@@ -25,7 +25,7 @@ def _axis(stems: str) -> str:
 
 # These say something about a sensor, so they overrule its name: gyro_temp, EEG.Counter, CQ_AF3.
 _ABOUT_A_SENSOR = _words(
-    r"""temp temperatur[ae]? batt?(?:ery)? vbatt? rssi quality cq eq hsi impedance accuracy status counter
+    r"""(?<!eeg_)temp temperatur[ae]? batt?(?:ery)? vbatt? rssi quality cq eq hsi impedance accuracy status counter
     packet sequence timestamp time_stamp marker trigger interpolated pow psd bandpower band_power
     heart_rate bpm hr hrv rr ibi spo_2 sao_2 declination heading"""
 )
@@ -36,7 +36,7 @@ _SENSORS = {
     ),
     "acc": _words(
         _axis(r"(?:l|lin|linear|free|user)?(?:acce?l?|acc?[eé]l[eé]r\w+|acl)|grav|gravity")
-        + r" g_?force beschleunigung\w*"
+        + r" g_?force g_f[xyz] beschleunigung\w*"
     ),
     # With no axis, "mag" is as often a magnitude.
     "mag": _words(r"[xyz]_?magn? (?:magn?|mafi|compass)(?:_(?:\w+_)*)?[xyz] magnet\w*"),

@@ -81,7 +81,8 @@ def bookkeeping_role(column: Column) -> Role | None:
         return None
     if "timestamp" in words:
         return Role.OTHER_TIME
-    if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY], hinted=True):
+    # Scaling from the stored whole numbers leaves a count a little off.
+    if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY].round(1), hinted=True):
         return Role.OTHER_COUNTER
     return Role.STATUS if any(map(_STATUS.fullmatch, words)) else None
 

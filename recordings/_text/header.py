@@ -147,6 +147,11 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
         filled = [cell for cell in cells if cell]
         gives_rates = len(filled) > 1 and bool(_rates(cells))
         is_banner = re.match(r'"?sep=', line) or (is_setting(line) and not gives_rates)
+        if is_banner and len(filled) == 1 < layout.width and not rows and is_setting(line):
+            # A rate on a line of its own may stand between the names and the data.
+            continue
+        if not gives_rates and Cell.NUMBER in map(classify, filled) and any(map(_are_names, rows.values())):
+            break
         # Titles and settings are often padded with separators; names fill most of their row.
         needed = (
             1 if rows else min(len(layout.value_columns), len(layout.value_columns) // 2 + bool(cells[0]))
@@ -177,6 +182,11 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
                 _report_misfit(index, filled, lines, layout, reading)
             break
     return rows
+
+
+def _are_names(cells: list[str]) -> bool:
+    are_words = distinct(cells) == len(cells) and {*map(classify, cells)} == {Cell.WORD}
+    return are_words and sum(map(_is_unit, cells)) <= len(cells) / 2
 
 
 def _header_cells(line: str, layout: Layout) -> list[str]:

@@ -34,7 +34,13 @@ def wrapped_names(lines: list[str], last: int, layout: Layout) -> dict[int, list
         if len(cells) < 2 or {*map(classify, cells)} != {Cell.WORD} or len(names) >= layout.width:
             break
     is_whole = len({*names}) == layout.width == len(names) and {*map(classify, names)} == {Cell.WORD}
-    return {last: names} if is_whole and layout.delimiter != " " else {}
+    # Two cells are a key and its value, unless a separator says that the line goes on.
+    goes_on = (
+        len(cells) > 2
+        or lines[index].rstrip(" ").endswith(layout.delimiter)
+        and len(layout.split(lines[index])) == 3
+    )
+    return {last: names} if is_whole and goes_on and layout.delimiter != " " else {}
 
 
 def joined_names(rows: dict[int, list[str]], top: int) -> list[str]:

@@ -111,9 +111,10 @@ def follow_beat(stamps: Floats, period: float, burst: float) -> Beat | None:
     )
 
     level_of_row = np.repeat(levels, np.diff(ends[:-1], prepend=-1, append=len(steps)))
-    # Of two rows for one sample, the first is kept.
-    doubled = np.flatnonzero(jumps == -1)
-    level_of_row[ends[doubled + 1] - 1] = levels[doubled]
+    for bunch in np.flatnonzero(jumps == -1):
+        # The double is the row that comes soonest after another.
+        first = ends[bunch]
+        level_of_row[first + 1 : first + 1 + np.argmin(np.abs(steps[first : ends[bunch + 1]]))] += 1
     positions = np.arange(len(stamps)) + level_of_row - levels[0]
     rows = np.flatnonzero(np.diff(np.maximum.accumulate(positions), prepend=-1))
     return Beat(rows, positions[rows], not (wavers or splits_packets))

@@ -90,7 +90,10 @@ def _turn_together(days: Floats, seconds: Floats) -> bool:
         return True
     usual = np.median(np.abs(steps[steps != 0]))
     forward = steps * np.sign(np.median(steps[steps != 0]))
-    return not np.where(turns, (forward >= 0) & (forward <= 2 * usual), forward < -DAY / 3).any()
+    # Anywhere else, a new date beside an ordinary step is a gap of whole days.
+    is_suspect = (seconds[0] <= usual) | ((seconds[1:] + 2 * usual) % (DAY / 2) <= 4 * usual)
+    goes_on = (forward >= 0) & (forward <= 2 * usual)
+    return not np.where(turns, goes_on & is_suspect, forward < -DAY / 3).any()
 
 
 def _from_local(values: Floats, zone: tzinfo) -> Floats:

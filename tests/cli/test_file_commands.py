@@ -1,5 +1,6 @@
 """`inspect`, `detect` and `segment`, as a user runs them."""
 
+import contextlib
 import csv
 import inspect
 import io
@@ -9,6 +10,7 @@ import pty
 import signal
 import subprocess
 import sys
+import threading
 from datetime import UTC, datetime
 
 import edfio
@@ -206,20 +208,33 @@ def test_a_recording_can_be_piped_in_and_inspecting_needs_no_numba(steps):
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_ends_it_cleanly(tmp_path):
-    np.save(path := tmp_path / "long.npy", np.random.default_rng(0).normal(size=(60_000, 2)))
+    np.save(path := tmp_path / "long.npy", np.random.default_rng(0).normal(size=(80_000, 2)))
     terminal, device = pty.openpty()
     command = [sys.executable, "-m", "hinkley.cli", "segment", path, "--cost", "rbf", "-n", "30"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=device, env=os.environ | {"TERM": "xterm"}
-    ) as process:
-        shown = b""
-        while b"%" not in shown.partition(b"Segmenting")[2]:
-            shown += os.read(terminal, 4096)
-        process.send_signal(signal.SIGINT)
-        assert (process.communicate(timeout=60)[0], process.returncode) == (b"", 130)
-    shown += os.read(terminal, 1 << 16)
-    os.close(terminal)
+    shown, under_way = bytearray(), threading.Event()
+
+    def drain():
+        # A child that finds its terminal full blocks. Linux ends a closed terminal with an error.
+        with contextlib.suppress(OSError):
+            while chunk := os.read(terminal, 4096):
+                shown.extend(chunk)
+                if b"%" in shown.partition(b"Segmenting")[2]:
+                    under_way.set()
+        under_way.set()
+
+    environment = os.environ | {"TERM": "xterm"}
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=device, env=environment)
     os.close(device)
+    (reader := threading.Thread(target=drain)).start()
+    try:
+        assert under_way.wait(200)
+        process.send_signal(signal.SIGINT)
+        assert (process.communicate(timeout=120)[0], process.returncode) == (b"", 130), bytes(shown[-500:])
+    finally:
+        process.kill()
+        process.wait()
+        reader.join()
+        os.close(terminal)
     assert b"Traceback" not in shown
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l"), "the cursor is shown again"
 

@@ -1,0 +1,50 @@
+"""One rule tells a channel's kind, whoever named it."""
+
+import pytest
+
+from hinkley._core.kinds import kind_of, kinds_of
+
+NAMES = {
+    "acc": "Acc_X, ACCEX, xacc, ax, left_ay, FreeAcc_Z, gFx, x-axis (g), X [m/s²], userAcceleration.x, "
+    "Accel Channel 0, linear_acceleration.z, chest_position_acc_x, Shimmer_C3_Accel_LN_X, BeschleunigungX",
+    "gyro": "Gyr_Z, GYROX, gz, wx, gyroRotationX(rad/s), rotationRate.alpha, angular_velocity.y, Y (°/s), "
+    "gyro_pitch, Pitch rate (deg/s)",
+    "mag": "Mag_X, MAGX, mx, Magnetometer Z, Bx (µT), magneticField.y",
+    "eeg": "Fp1, Fc5., AFz, FCz, C3-A2, RAW_TP9, EEG Fpz-Cz, EXG Channel 3, EEG.AF3, eeg_1, Temp L (uV), "
+    "EEG Temp-L, light_sleep_C3, Ch1 (µV), O1, T3",
+    "eog": "EOG horizontal, HEOG",
+    "emg": "EMG 1 (mV), chin emg",
+    "ecg": "ECG, ecg [uV], EKG2, MLII, Lead II",
+    "sound": "PCG, mic, audio_left",
+    "other": "temperature (C), gyro_temp, Lux, locationLatitude(WGS84), Barometer (hPa), Delta_TP9, lowAlpha, "
+    "POW.AF3.Theta, HSI_AF7, CQ_F3, EEG.Counter, Battery, qw, Mat[1][1], VelInc_X, Euler_X, yaw, "
+    "horizontal acc (m), Sound level (dB), HR, AUX_RIGHT, steps",
+    None: "0, x, ch3, value, Analog 1 (V), mag, delta_x, sensor_2, Channel 12, A1, signal",
+}
+
+
+@pytest.mark.parametrize("kind", NAMES)
+def test_names_as_devices_write_them(kind):
+    assert {name: kind_of(name) for name in NAMES[kind].split(", ") if kind_of(name) != kind} == {}
+
+
+def test_a_unit_speaks_where_the_name_does_not():
+    assert [kind_of("x", unit) for unit in ("m/s^2", "dps", "uV", "lux", "V", None)] == [
+        *("acc", "gyro", "eeg", "other"),
+        *(None, None),
+    ]
+    assert kind_of("GYROX", "uV") == "gyro"
+
+
+@pytest.mark.parametrize(
+    ("names", "kinds"),
+    [
+        ("f1 f2 f3 f11", {"unknown"}),
+        ("Fx Fy Fz", {"unknown"}),
+        ("F1 F2 Fz Cz", {"eeg"}),
+        ("C3 C4", {"eeg"}),
+        ("O1 O2", {"eeg"}),
+    ],
+)
+def test_neighbours_tell_electrodes_from_numbered_columns(names, kinds):
+    assert set(kinds_of(names.split())) == kinds
