@@ -25,8 +25,8 @@ def _axis(stems: str) -> str:
 
 # These say something about a sensor, so they overrule its name: gyro_temp, EEG.Counter, CQ_AF3.
 _ABOUT_A_SENSOR = _words(
-    r"""(?<!eeg_)temp temperatur[ae]? batt?(?:ery)? vbatt? rssi quality cq eq hsi impedance accuracy status counter
-    packet sequence timestamp time_stamp marker trigger interpolated pow psd bandpower band_power
+    r"""(?<!eeg_)temp temperatur[ae]? batt?(?:ery)? vbatt? rssi quality cq eq hsi impedance accuracy status
+    counter packet sequence timestamp time_stamp marker trigger interpolated pow psd bandpower band_power
     heart_rate bpm hr hrv rr ibi spo_2 sao_2 declination heading"""
 )
 _SENSORS = {

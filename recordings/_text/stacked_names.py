@@ -35,10 +35,8 @@ def wrapped_names(lines: list[str], last: int, layout: Layout) -> dict[int, list
             break
     is_whole = len({*names}) == layout.width == len(names) and {*map(classify, names)} == {Cell.WORD}
     # Two cells are a key and its value, unless a separator says that the line goes on.
-    goes_on = (
-        len(cells) > 2
-        or lines[index].rstrip(" ").endswith(layout.delimiter)
-        and len(layout.split(lines[index])) == 3
+    goes_on = len(cells) > 2 or (
+        lines[index].rstrip(" ").endswith(layout.delimiter) and len(layout.split(lines[index])) == 3
     )
     return {last: names} if is_whole and goes_on and layout.delimiter != " " else {}
 
@@ -60,7 +58,7 @@ def joined_names(rows: dict[int, list[str]], top: int) -> list[str]:
 def _spread(groups: list[str], width: int) -> list[str]:
     """A group's name stands over its first column only."""
     padded = [*groups, *[""] * (width - len(groups))]
-    return list(accumulate(padded[:width], lambda left, group: group or left))
+    return list(accumulate(padded[:width], lambda left, group: group or left, initial=""))[1:]
 
 
 def _qualified(names: list[str], others: list[str], are_above: bool) -> list[str]:

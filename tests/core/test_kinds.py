@@ -16,8 +16,8 @@ NAMES = {
     "emg": "EMG 1 (mV), chin emg",
     "ecg": "ECG, ecg [uV], EKG2, MLII, Lead II",
     "sound": "PCG, mic, audio_left",
-    "other": "temperature (C), gyro_temp, Lux, locationLatitude(WGS84), Barometer (hPa), Delta_TP9, lowAlpha, "
-    "POW.AF3.Theta, HSI_AF7, CQ_F3, EEG.Counter, Battery, qw, Mat[1][1], VelInc_X, Euler_X, yaw, "
+    "other": "temperature (C), gyro_temp, Lux, locationLatitude(WGS84), Barometer (hPa), Delta_TP9, "
+    "lowAlpha, POW.AF3.Theta, HSI_AF7, CQ_F3, EEG.Counter, Battery, qw, Mat[1][1], VelInc_X, Euler_X, yaw, "
     "horizontal acc (m), Sound level (dB), HR, AUX_RIGHT, steps",
     None: "0, x, ch3, value, Analog 1 (V), mag, delta_x, sensor_2, Channel 12, A1, signal",
 }
