@@ -26,9 +26,10 @@ def fit_to_preset(recording: Recording, preset: str | None, arguments: argparse.
         _say(suggestion(fitting))
     if _picks_channels(arguments.channels):
         unfit = left_out(preset, recording.kinds, recording.signal, recording.sample_rate)
-        return replace(
-            recording, kinds=["signal" if c in unfit else k for c, k in enumerate(recording.kinds)]
-        )
+        kinds = [
+            "signal" if c in unfit or kind == "other" else kind for c, kind in enumerate(recording.kinds)
+        ]
+        return replace(recording, kinds=kinds)
     if preset is None and fitting:
         # Beside a body's sensors, light and temperature are circumstances. On their own they are the signal.
         unfit = {c: "no sensor's signal" for c, kind in enumerate(recording.kinds) if kind == "other"}

@@ -250,7 +250,7 @@ class ColumnReader:
         codes = np.where(_is_missing(encoded.dictionary).to_numpy(zero_copy_only=False), np.nan, 0.0)
         for index, text in enumerate(encoded.dictionary[: MOST_TEXTS + len(_MISSING)].to_pylist()):
             if codes[index] == 0 and len(self._texts) <= MOST_TEXTS:
-                codes[index] = self._texts.setdefault(text, len(self._texts))
+                codes[index] = self._texts.setdefault(unicodedata.normalize("NFC", text), len(self._texts))
         return np.asarray(codes[encoded.indices.to_numpy()])
 
     def _count_unreadable(self, cells: Any, failed: Any, lines: Sequence[int]) -> None:

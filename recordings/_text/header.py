@@ -70,16 +70,16 @@ def _rates(cells: list[str]) -> list[float | None]:
     """From `100 Hz, 100 Hz, 2 kHz`, or from `Rate (Hz), 100, 100, 2000`."""
     is_labelled = len(cells) > 2 and names_a_rate(cells[0])
     rates: list[float | None] = []
-    for place, cell in enumerate(cells):
+    others = 0
+    for cell in cells:
         match = re.fullmatch(r"(-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?) ?(k?hz)?", cell[:40].lower())
         if match and (match[2] or is_labelled):
             rate = float(match[1].replace(",", ".")) * (1000 if match[2] == "khz" else 1)
             rates.append(rate if 0 < rate < math.inf else None)
-        elif classify(cell) is Cell.EMPTY or (place == 0 and len(cells) > 2):
-            rates.append(None)
         else:
-            return []
-    return rates if any(rates) else []
+            rates.append(None)
+            others += classify(cell) is not Cell.EMPTY
+    return rates if sum(map(bool, rates)) > others else []
 
 
 def _take_from_banner(

@@ -171,11 +171,10 @@ def _first_row(lines: list[str], layout: Layout) -> int:
             start -= 2
         else:
             break
-    # Rates and periods, one for each column, pass for numbers with units.
-    while (
-        start + 1 < len(filled) and is_rate_row(lines[filled[start]]) and not is_rate_row(lines[filled[-1]])
-    ):
-        start += 1
+    # Rates and periods, one for each column, pass for numbers with units. A longer run of them is data.
+    start += next(
+        (skip for skip, row in enumerate(filled[start : start + 4]) if not is_rate_row(lines[row])), 0
+    )
     return _first_empty_row(lines, filled[start], layout)
 
 
@@ -197,9 +196,9 @@ def _first_empty_row(lines: list[str], start: int, layout: Layout) -> int:
 
 
 def is_rate_row(line: str, fewest: int = 1) -> bool:
-    """Whether a line gives each column's rate or period, perhaps after a label."""
+    """Whether a line gives the columns' rates or periods. A label or a remark may stand among them."""
     line = line[:50_000]
     cells = re.findall(r'[^\t;"]+' if re.search(r"[\t;]", line) else r'[^,"]+', line)
     cells = [cell.strip() for cell in cells if classify(cell.strip()) is not Cell.EMPTY]
-    cells = cells[len(cells) > 2 and classify(cells[0]) is Cell.WORD :]
-    return len(cells) >= fewest and all(_RATES_OR_PERIODS.fullmatch(cell) for cell in cells)
+    rates = sum(bool(_RATES_OR_PERIODS.fullmatch(cell)) for cell in cells)
+    return rates >= fewest and rates > len(cells) / 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._options import zone_named
 from .._reading import Reading, quoted
-from .._table import Column, Floats, Kind, Role, Table, runs_of
+from .._table import Column, Floats, Kind, Role, Table, runs_of, words_of
 from .clocks import SPREADSHEET_DAYS_AT_EPOCH, read_clock
 from .stamps import DAY
 
@@ -51,6 +51,8 @@ def _join_date_and_time(table: Table, reading: Reading) -> None:
     clocks = [
         c for c in table.columns if c.kind is Kind.CLOCK or (c.short_clock and np.nanmax(c.values) <= 1440)
     ]
+    for column in table.columns if clocks else ():
+        _take_serial_date(column)
     dates = [c for c in table.columns if c.kind in (Kind.DATE, Kind.CLOCK) and clocks and _is_date_alone(c)]
     clocks = [column for column in clocks if column not in dates]
     if not clocks or not (dates or (reading.time_zone and table.start_time is not None)):
@@ -72,6 +74,15 @@ def _join_date_and_time(table: Table, reading: Reading) -> None:
         days = days[known[np.maximum(np.searchsorted(known, np.arange(len(days)), "right") - 1, 0)]]
     clock.values, clock.short_clock = days + seconds, False
     clock.kind, clock.role = dates[0].kind if dates else Kind.DATE, Role.TIME
+
+
+def _take_serial_date(column: Column) -> None:
+    """A spreadsheet that loses a date's format saves its number of days."""
+    if column.kind is Kind.NUMBER and words_of(column.name) in (["date"], ["datum"], ["fecha"]):
+        days = column.values[~np.isnan(column.values)] - SPREADSHEET_DAYS_AT_EPOCH
+        if len(days) and ((days > 365) & (days < _LATEST / DAY) & (days % 1 == 0)).all():
+            column.values = (column.values - SPREADSHEET_DAYS_AT_EPOCH) * DAY
+            column.kind, column.role = Kind.DATE, Role.TIME
 
 
 def _is_date_alone(column: Column) -> bool:

@@ -25,6 +25,7 @@ def read(text, width=3, **options):
         "a,b,c\n250 Hz,250 Hz,250 Hz\n",
         "a,b,c,spare\n250.0 Hz, 250.0 Hz, 250.0 Hz, -1 Hz\n0.004 s, 0.004 s, 0.004 s, -1 s\n",
         "a,b,c\n0.25 kHz,0.25 kHz,0.25 kHz\nmV,mV,mV\n",
+        "a,b,c,note\n250 Hz,250 Hz,250 Hz,checked\n",
         "250Hz,250Hz,250Hz\na,b,c\n",
         "250 Hz\na,b,c\n",
         "a,b,c\n250 Hz\n",

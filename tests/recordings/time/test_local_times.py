@@ -32,6 +32,12 @@ def test_a_date_in_doubt_still_makes_its_times_minutes():
     assert (recording.sample_rate, recording.start_time) == (pytest.approx(1 / 60), None)
 
 
+def test_a_date_may_be_a_spreadsheets_number_of_days():
+    text = "Date,Time,x\n" + "".join(f"45376,06:{minute:02},{VALUES[minute]}\n" for minute in range(60))
+    recording = read_recording(text.encode())
+    assert (recording.sample_rate, recording.start_time) == (pytest.approx(1 / 60), 1711346400)
+
+
 def test_a_date_that_is_only_the_starts_does_not_turn_the_clock_back():
     index = pd.date_range("2024-05-17 23:00", periods=400, freq="min")
     recording = read(index, ("2024-05-17", "%H:%M"))
