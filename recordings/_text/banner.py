@@ -16,7 +16,7 @@ _BETWEEN = r"""[\s:=,;|"']{0,12}"""
 _RATE = re.compile(
     r"(?<![a-z])(?:(?:sampl(?:e|es|ing)|update|output|data|measurement|acquisition|recording|frame|scan)"
     r"[ _-]?(?:rate|freq(?:uency)?|per second)|abtast(?:rate|frequenz)|fr[ée]quence d.[ée]chantillonnage"
-    r"|frecuencia de muestreo|fs|sfreq|srate|odr|^\W{0,4}(?:rate|freq(?:uency)?))"
+    r"|frecuencia de muestreo|fs|sfreq|srate|odr|^\W{0,4}(?:rate|freq(?:uency)?|(?:hz|sampling)(?=[:=,;\t])))"
     rf"(?:[ _]?[(\[]?(?:in )?(?P<key_unit>k?hz)[)\]]?)?{_BETWEEN}{_VALUE} ?(?P<unit>k?hz)?",
     re.IGNORECASE,
 )
@@ -59,6 +59,14 @@ def is_setting(line: str) -> bool:
     return _rate_in(line) is not None or bool(start and is_stamp(start["value"].strip(", ")))
 
 
+def settings_in(line: str) -> list[str]:
+    """`title:walk, sampling:128, labels:a b c` holds three. Any other line is one."""
+    items = [item.strip() for item in line[:50_000].split(",")]
+    return (
+        items if len(items) > 2 and all(re.match(r"[A-Za-z][\w ]*:(?!:)", item) for item in items) else [line]
+    )
+
+
 def names_a_rate(cell: str) -> bool:
     return _rate_in(f"{cell} 1") == 1 and not re.search(r"\d", cell)
 
@@ -68,6 +76,7 @@ def read_banner(lines: list[str], reading: Reading) -> Banner:
     for line in lines:
         if line.lstrip("#% ").startswith("{"):
             lines = [*lines, *_read_json(line.lstrip("#% "), banner)]
+    lines = [setting for line in lines for setting in settings_in(line)]
     lines = [line[:300] for line in [*lines, *_settings_over_two_lines(lines)]]
     if not banner.date_order and (
         match := re.search(r"date format\W+([dM])", "\n".join(lines), re.IGNORECASE)
@@ -117,9 +126,10 @@ def _rate(lines: list[str], reading: Reading) -> float | None:
 
 
 def _rate_in(line: str) -> float | None:
+    line = re.sub(r"(?i)(?<=[\d ])(?:samples ?(?:/|per )s(?:ec(?:ond)?)?|sps)\b", "Hz", line[:300])
     for pattern in (_RATE, _RATE_IN_PROSE, _INTERVAL, _INTERVAL_IN_PROSE):
         is_rate = pattern in (_RATE, _RATE_IN_PROSE)
-        if not (match := pattern.search(line[:300])):
+        if not (match := pattern.search(line)):
             continue
         unit = (match["unit"] or match.groupdict().get("key_unit") or "").lower()
         # No rate is given to a thousandth with a decimal comma, but 1,000 Hz is common.

@@ -20,7 +20,7 @@ def take_bare_numbers(table: Table, reading: Reading) -> None:
     if len(columns) > 1 and {*firsts} == {rows - 1}:
         # BIOPAC writes each channel's length under its name.
         reading.note("the first row counts the samples")
-    elif filled and all(map(_is_usual_rate, firsts)) and _stands_apart(filled):
+    elif filled and _could_be_rates(firsts) and _stands_apart(filled):
         reading.warn(
             f"the first row ({', '.join(f'{rate:g}' for rate in firsts[:4])}) is unlike the rest, "
             "and was taken as the rate in hertz, not as a sample"
@@ -32,6 +32,12 @@ def take_bare_numbers(table: Table, reading: Reading) -> None:
         return
     for column in columns:
         column.values = column.values[1:]
+
+
+def _could_be_rates(numbers: list[float]) -> bool:
+    """An odd rate such as 1259.26 shows by its being repeated. An odd whole number is more often a filler."""
+    is_repeated = len(numbers) > 1 and len({*numbers}) == 1 and numbers[0] > 20 and numbers[0] % 1 > 0
+    return is_repeated or all(map(_is_usual_rate, numbers))
 
 
 def _is_usual_rate(number: float) -> bool:

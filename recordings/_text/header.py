@@ -7,11 +7,13 @@ from itertools import takewhile
 
 from .._reading import Reading, counted, quoted
 from .._time.stamps import parse_stamp
-from .banner import Banner, is_setting, names_a_rate, read_banner
+from .banner import Banner, is_setting, names_a_rate, read_banner, settings_in
 from .cells import UNIT, Cell, classify
 from .layout import COMMENT, Layout, is_rate_row
 from .listed_names import is_key_of_a_list, names_and_units, without_key
 from .stacked_names import about_each, are_groups, distinct, joined_names, names_row, wrapped_names
+
+_RATE = re.compile(r"(?P<key>[a-z _]+[:=] ?)?(?P<value>-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?) ?(?P<unit>k?hz)?")
 
 
 @dataclass
@@ -40,6 +42,7 @@ def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 
         header.first_row += 1
 
     named: dict[int, list[str]] = {}
+    repeated = []
     for index, cells in rows.items():
         filled = [cell for cell in cells if cell]
         has_names_above = any(distinct(rows[other]) >= min(2, len(filled)) for other in rows if other < index)
@@ -47,6 +50,8 @@ def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 
             header.rates = rates
         elif is_rate_row(lines[index], 2):
             pass
+        elif len(filled) > 1 and len({*filled}) == 1 and classify(filled[0]) is Cell.NUMBER:
+            repeated.append(filled[0])
         elif has_names_above and not header.units and sum(map(_is_unit, filled)) > len(filled) / 2:
             header.units = [cell[1:-1] if cell[:1] in "([" else cell for cell in cells]
         elif index == layout.first_row or any(classify(cell) is Cell.WORD for cell in filled):
@@ -60,7 +65,7 @@ def read_header(lines: list[str], layout: Layout, reading: Reading, told: int = 
     others = {index: line for index, line in enumerate(lines[: layout.first_row]) if index != top}
     header.banner = read_banner([line for line in others.values() if not is_rate_row(line, 2)], reading)
     above = {index: line for index, line in others.items() if index not in rows}
-    header.banner.lines = [line[:300] for line in above.values() if line.strip()]
+    header.banner.lines = [line[:300] for index, line in above.items() if index >= told] + repeated
     _report_skipped_numbers({index: above[index] for index in above if index >= told}, layout, reading)
     _take_from_banner(header, list(above.values()), lines[header.first_row :], layout, reading)
     return header
@@ -70,16 +75,18 @@ def _rates(cells: list[str]) -> list[float | None]:
     """From `100 Hz, 100 Hz, 2 kHz`, or from `Rate (Hz), 100, 100, 2000`."""
     is_labelled = len(cells) > 2 and names_a_rate(cells[0])
     rates: list[float | None] = []
-    others = 0
+    others, keys = 0, set()
     for cell in cells:
-        match = re.fullmatch(r"(-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?) ?(k?hz)?", cell[:40].lower())
-        if match and (match[2] or is_labelled):
-            rate = float(match[1].replace(",", ".")) * (1000 if match[2] == "khz" else 1)
+        match = _RATE.fullmatch(cell[:60].lower().strip("()[]"))
+        if match and (match["unit"] or is_labelled or names_a_rate(match["key"] or "")):
+            rate = float(match["value"].replace(",", ".")) * (1000 if match["unit"] == "khz" else 1)
+            keys.add(match["key"])
             rates.append(rate if 0 < rate < math.inf else None)
         else:
             rates.append(None)
             others += classify(cell) is not Cell.EMPTY
-    return rates if sum(map(bool, rates)) > others else []
+    # `Rate: 51,2 Hz` is one rate, in two cells.
+    return rates if sum(map(bool, rates)) > others and len(keys) == 1 else []
 
 
 def _take_from_banner(
@@ -147,6 +154,7 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
         filled = [cell for cell in cells if cell]
         gives_rates = len(filled) > 1 and bool(_rates(cells))
         is_banner = re.match(r'"?sep=', line) or (is_setting(line) and not gives_rates)
+        is_banner = is_banner or (not rows and not gives_rates and len(settings_in(line)) > 1)
         if is_banner and len(filled) == 1 < layout.width and not rows and is_setting(line):
             # A rate on a line of its own may stand between the names and the data.
             continue
@@ -166,7 +174,7 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
         if (
             (fits or gives_rates)
             and not is_banner
-            and (gives_rates or not filled[0].endswith(":"))
+            and (gives_rates or not filled[0].endswith((":", "=")))
             and not (len(cells) > layout.width and is_key_of_a_list(cells[0]))
             and not (is_comment and len(filled) > layout.width)
         ):
@@ -177,7 +185,7 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
             if not (rows or is_banner) and len(filled) > 1 and {*map(classify, filled)} == {Cell.WORD}:
                 if wrapped := wrapped_names(lines, index, layout):
                     return wrapped
-                if is_key_of_a_list(cells[0]):
+                if is_key_of_a_list(cells[0]) or len(cells) == layout.width:
                     break
                 _report_misfit(index, filled, lines, layout, reading)
             break
@@ -185,12 +193,13 @@ def _rows_above(lines: list[str], layout: Layout, reading: Reading) -> dict[int,
 
 
 def _are_names(cells: list[str]) -> bool:
+    cells = list(filter(None, cells))
     are_words = distinct(cells) == len(cells) and {*map(classify, cells)} == {Cell.WORD}
     return are_words and sum(map(_is_unit, cells)) <= len(cells) / 2
 
 
 def _header_cells(line: str, layout: Layout) -> list[str]:
-    line = without_key(line)
+    line = re.sub(r"(?<=\d) (?=k?Hz\b)", "", line) if is_rate_row(line) else without_key(line)
     cells = layout.split(line)
     if COMMENT.match(line) and cells[0] not in ("#", "%"):
         cells[0] = cells[0].lstrip("#%/ ")

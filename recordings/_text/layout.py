@@ -146,7 +146,9 @@ def _first_row(lines: list[str], layout: Layout) -> int:
 
     def is_row(place: int) -> bool:
         values, words = layout.tally(lines[filled[place]])
-        return values > words and len(layout.split(lines[filled[place]])) > layout.width / 2
+        cells = layout.split(lines[filled[place]])
+        is_setting = layout.value_columns[0] == 0 and cells[0].endswith((":", "="))
+        return values > words and len(cells) > layout.width / 2 and not is_setting
 
     def is_names(place: int) -> bool:
         return place >= 0 and layout.tally(lines[filled[place]]) == (0, len(layout.value_columns))

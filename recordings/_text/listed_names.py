@@ -2,7 +2,9 @@
 
 import re
 from collections import defaultdict
+from itertools import takewhile
 
+from .banner import settings_in
 from .cells import UNIT
 
 _NAMES = (
@@ -12,6 +14,7 @@ _UNITS = r"(?:channel[ _]?|column[ _]?)?units?(?:[ _]?names?)?"
 _MARK = r"\s*(?::=|[:=])"
 _KEY_OF_A_LIST = re.compile(rf"[\s#%/]*(?:{_NAMES}|{_UNITS})(?:{_MARK})?", re.IGNORECASE)
 _KEY_BEFORE_NAMES = re.compile(rf"^([\s#%/]*)(?:{_NAMES}){_MARK} ?(?=\S+[\t,; ])(?![,;])", re.IGNORECASE)
+_ITEM = re.compile(r"\w[^\t,;:=]{0,60}")
 _SETTING = re.compile(
     rf"[\s#%/\"]*(?:(?P<names>{_NAMES}|col|ch)|{_UNITS})[ _#]{{0,2}}(?P<number>\d+)?(?: name| label)?\"?"
     rf"(?:{_MARK}|[,;\t])(?P<value>.*)",
@@ -34,8 +37,15 @@ def names_and_units(lines: list[str], width: int, stamps: int) -> tuple[list[str
     A list may pass over the first `stamps` columns, or else the first.
     """
     settings: dict[tuple[bool, str], list[str]] = defaultdict(list)
-    for match in filter(None, (_SETTING.fullmatch(line[:50_000]) for line in lines)):
-        settings[bool(match["names"]), (match["names"] or "").lower()].append(match["value"])
+    lines = [setting for line in lines for setting in settings_in(line)]
+    for index, line in enumerate(lines):
+        if match := _SETTING.fullmatch(line[:50_000]):
+            # A key with nothing behind it heads a list, of one item a line.
+            below = takewhile(
+                _ITEM.fullmatch, (each.strip("#% \t,;") for each in lines[index + 1 : index + 2 + width])
+            )
+            values = [match["value"]] if match["value"].strip(" \t,;") else list(below) or [""]
+            settings[bool(match["names"]), (match["names"] or "").lower()] += values
 
     def fitted(values: list[str]) -> list[str]:
         options = _lists_in(values[0]) if len(values) == 1 else [[each.strip(' \t,;"') for each in values]]

@@ -33,12 +33,14 @@ def wrapped_names(lines: list[str], last: int, layout: Layout) -> dict[int, list
         names = cells + names
         if len(cells) < 2 or {*map(classify, cells)} != {Cell.WORD} or len(names) >= layout.width:
             break
+    if any(name.endswith((":", "=")) for name in names):
+        return {}
     is_whole = len({*names}) == layout.width == len(names) and {*map(classify, names)} == {Cell.WORD}
     # Two cells are a key and its value, unless a separator says that the line goes on.
     goes_on = len(cells) > 2 or (
         lines[index].rstrip(" ").endswith(layout.delimiter) and len(layout.split(lines[index])) == 3
     )
-    return {last: names} if is_whole and goes_on and layout.delimiter != " " else {}
+    return {last: names} if is_whole and goes_on and index < last and layout.delimiter != " " else {}
 
 
 def joined_names(rows: dict[int, list[str]], top: int) -> list[str]:

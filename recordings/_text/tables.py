@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._reading import Reading, counted, quoted
+from .._table import Integers
 from .cells import Cell, classify
 from .layout import COMMENT, Layout
 
@@ -15,7 +17,7 @@ _FEWEST_ROWS = 3
 _PLENTY = 16
 _MOST_LINES_TO_STUDY = 20_000
 _STARTS_A_NUMBER = np.isin(np.arange(256), list(b"0123456789-+."))
-_NUMBER_CELL = re.compile(r"""[\t;,|]["' ]*[-+]?\.?\d[\d.eE+-]*["' ]*(?:[\t;,|]|$)""")
+_LEADS_A_CELL = np.isin(np.arange(256), list(b'\t;,|" '))
 
 
 @dataclass
@@ -46,7 +48,7 @@ def pick_table(text: bytes, reading: Reading) -> Extent:
         return Extent()
     longest = max(table.rows for table in real)
     # The samples come last, but a short summary may follow them.
-    chosen = [table for table in real if table.rows >= max(longest / 10, min(longest, _PLENTY))][-1]
+    chosen = [table for table in real if table.rows >= min(longest, np.clip(longest / 10, _PLENTY, 100))][-1]
     if len(real) > 1:
         if reading.part is not None and reading.part.isdecimal():
             if not 1 <= int(reading.part) <= len(real):
@@ -69,10 +71,9 @@ def _find_tables(text: bytes, skipped: int) -> list[_Table]:
     def line(index: int) -> str:
         return text[edges[index] + 1 : edges[index + 1]].decode().rstrip("\n")[:20_000]
 
-    # Rows are far too many to split, and nearly all of them start with a number or hold one.
-    unsure = np.flatnonzero(~_STARTS_A_NUMBER[codes[edges[:-1] + 1]])
+    unsure = _unlike_rows(codes, edges)
     unsure = unsure[unsure >= skipped][:_MOST_LINES_TO_STUDY].tolist()
-    others = [index for index in unsure if not _NUMBER_CELL.search(line(index)) and not _shape(line(index))]
+    others = [index for index in unsure if not _shape(line(index))]
     tables = [_Table([], skipped, skipped)]
     current, top, start = tables[0], skipped, skipped
     for end in [*others, len(edges) - 1]:
@@ -85,9 +86,8 @@ def _find_tables(text: bytes, skipped: int) -> list[_Table]:
                     current = known[0]
                 elif top == skipped or _is_set_off(above[:-place], names, _shape(line(top - 1)), row):
                     tables.append(current := _Table(names, start - place, top))
-            if end - start >= _PLENTY or not _are_settings(line(start), row):
-                current.rows += end - start
-            top = end
+            if end - start >= _PLENTY or not _are_settings(line(start), row, current.names):
+                current.rows, top = current.rows + end - start, end
         start = end + 1
     return [table for table in tables if table.rows]
 
@@ -99,8 +99,23 @@ def _is_set_off(between: list[str], names: list[str], earlier: list[Cell], row: 
     return len(earlier) != len(row) and Cell.EMPTY not in earlier + row and len(names) == len(row)
 
 
-def _are_settings(line: str, row: list[Cell]) -> bool:
-    return not row or (row[0] is Cell.WORD and (len(row) == 2 or bool(re.match(r"[^\t;,]*[:=]", line))))
+def _are_settings(line: str, row: list[Cell], names: list[str]) -> bool:
+    """Whether a few lines with numbers are a banner's: `1000`, `Age,33,years` or `Rate:,100`."""
+    if len(row) < 2:
+        return True
+    return row[0] is Cell.WORD and (
+        len(row) == 2 or len(names) < len(row) or bool(re.match(r"[^\t;,]*[:=]", line))
+    )
+
+
+def _unlike_rows(codes: NDArray[np.uint8], edges: Integers) -> Integers:
+    """Lines are far too many to split, but nearly all start with a number, or have a cell that does."""
+    unsure = np.flatnonzero(~_STARTS_A_NUMBER[codes[edges[:-1] + 1]])
+    if len(unsure) > 1000:
+        numbers = np.flatnonzero(_LEADS_A_CELL[codes[:-1]] & _STARTS_A_NUMBER[codes[1:]])
+        has_number = np.diff(np.searchsorted(numbers, edges)) > 0
+        unsure = unsure[~has_number[unsure] | (unsure < 200)]
+    return unsure
 
 
 def _delimiter(line: str) -> str:

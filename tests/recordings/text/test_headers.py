@@ -27,7 +27,12 @@ def read(text, width=3, **options):
         "a,b,c\n0.25 kHz,0.25 kHz,0.25 kHz\nmV,mV,mV\n",
         "a,b,c,note\n250 Hz,250 Hz,250 Hz,checked\n",
         "250Hz,250Hz,250Hz\na,b,c\n",
+        "a,b,c\n[250 Hz],[250 Hz],[250 Hz]\n",
+        "a,b,c\nfs=250,fs=250,fs=250\n",
         "250 Hz\na,b,c\n",
+        "250 samples/s\na,b,c\n",
+        "title:walk, sampling:250, labels:a b c, units:raw\n",
+        "Interval=,0.004 s\nChannelTitle=,a,b,c\nRange=,10 mV,10 mV,2 V\n",
         "a,b,c\n250 Hz\n",
         "a,b,c\nSample rate: 250\n",
         "Sample rate\n250\n\na,b,c\n",
@@ -84,6 +89,7 @@ def test_a_round_first_sample_stays_a_sample():
             "".join(f"Sensor type,{name} axis\nRange,-8 to 8\n" for name in "abcd") + "\n",
             "a axis,b axis,c axis,d axis",
         ),
+        ("Channels:\na\nb\nc\nd\n\n", "a,b,c,d"),
         ("Name: Ann Lee\nChannels: 4\n", "ch0,ch1,ch2,ch3"),
     ],
 )
@@ -141,6 +147,11 @@ def test_a_short_table_below_the_samples_is_left_out_until_asked_for():
     text = f"a,b,c\n{rows()}\n{summary(4, 3)}"
     assert "number 1" in read(text).warnings[0]
     assert read_recording(text.encode(), part="2").signal.tolist() == [[7.5] * 3] * 4
+
+
+def test_each_table_may_have_its_own_rate_on_a_line_of_its_own():
+    text = f"Devices\n1000\nu,v\n{rows(2)}\nTrajectories\n100\na,b,c\n{rows()}"
+    assert (read(text).sample_rate, read(text, 2, part="1").sample_rate) == (100, 1000)
 
 
 def test_messages_among_the_rows_start_no_table():
