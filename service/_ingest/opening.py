@@ -41,6 +41,8 @@ async def open_session(
     name: str,
     request: SessionRequest | None,
     is_connected: Callable[[], Awaitable[bool]] | None = None,
+    *,
+    brings_samples: bool = False,
 ) -> Opened:
     """Without a request, the session must exist. A refused request leaves the current writer alone."""
     await node.wait_until_started()
@@ -51,7 +53,7 @@ async def open_session(
         monitor = _new_monitor(settings)
         classifier = _new_classifier(request, known)
         model = await fitting_model(node, classifier, settings) if classifier else ""
-        details = _new_details(request, known)
+        details = _new_details(request, known) | ({"unless_idle": "1"} if brings_samples else {})
         if known and is_connected:
             # An `open` may be read long after its gateway has given up and connected again. Whoever takes
             # the session after this look makes the claim fail, and so causes another look.

@@ -59,7 +59,7 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
     width = channels if isinstance(channels, int) else len(channels)
     frame = await compute(node, lambda: parse_rows(batch.index, batch.data, width))
     async with node.turn_at(name):
-        opened = await open_session(node, name, batch.open)
+        opened = await open_session(node, name, batch.open, brings_samples=bool(batch.data))
         recorder = Recorder(node, opened)
         if recorder.width != width:
             raise Refusal("settings_differ", "the session was replaced while the batch was read")

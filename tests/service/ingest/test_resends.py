@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import redis
 
 from hinkley.client import Gateway, ServiceError
 from support.streams import IMU, gateway, refusal, stored_samples, walks
@@ -106,3 +107,15 @@ def test_a_small_step_back_of_the_clock_loses_no_frame(service, name):
             socket.send(type="samples", time=stamp, data=NOISE[10 * number :][:10].tolist())
         socket.close_session()
     assert stored_samples(service, name).tobytes() == NOISE[:600].tobytes()
+
+
+def test_a_gateway_whose_every_batch_is_refused_is_not_seen_and_stays_idle(service, name, post):
+    post(NOISE[:100], index=0)
+    seen = service.get(f"/v1/sessions/{name}")["updated_at"]
+    store = redis.Redis.from_url(service.redis_url)
+    for state in "open", "idle":
+        store.hset(*store.keys(f"*:{name}:meta"), "state", state)
+        assert post(NOISE[100:200], index=0).status_code == 409
+        assert service.get(f"/v1/sessions/{name}").items() >= {"state": state, "updated_at": seen}.items()
+    post(NOISE[100:200], index=100)
+    assert service.get(f"/v1/sessions/{name}")["state"] == "open"
