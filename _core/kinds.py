@@ -61,6 +61,8 @@ _OTHER = _words(
     course bearing satellites [hvp]dop steps step_count pedometer calories distance button attention
     meditation mellow head_?band_?on aux analog_channel misc"""
 )
+_GRAVITY = re.compile(r"^(?:motion )?grav(?:ity)? ?[xyz]$")
+_DERIVED = re.compile(r"grav|lin|free|user|\bl ?acc")
 _SHORT_AXES = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _SHORT_AXIS = re.compile(r"(?:^| )([agwm]) ?[xyz](?: \d+)?$")
 # The positions of the 10-20 system and of its finer grids.
@@ -84,6 +86,11 @@ def kind_of(name: str, unit: str | None = None) -> str | None:
     The unit may stand in the name's brackets. Prefer `kinds_of` where all the channels are at hand.
     """
     words, by_unit = _spelled(name), _kind_of_unit(name, unit)
+    if words.endswith((" x", " y", " z")) and "angle" not in words:
+        # Whatever else it says is a place or a slip: HR_acc_x is the right hip's, and GyroX (deg) a rate.
+        for kind in ("gyro", "acc"):
+            if _SENSORS[kind].search(words):
+                return kind
     if _ABOUT_A_SENSOR.search(words):
         # Unless the unit is a sensor's: "Temp L (uV)" lies over the temporal lobe.
         return by_unit if by_unit and not _LEAD.search(words) else "other"
@@ -121,6 +128,11 @@ def kinds_of(names: Sequence[str], units: Sequence[str | None] | None = None) ->
     if not _are_leads(list(leads.values()), spelled):
         for i in leads:
             kinds[i] = "unknown"
+    if any(kind == "acc" and not _DERIVED.search(words) for kind, words in zip(kinds, spelled, strict=True)):
+        # Beside the accelerometer that it was filtered from, gravity is only an orientation.
+        return [
+            "other" if _GRAVITY.search(words) else kind for kind, words in zip(kinds, spelled, strict=True)
+        ]
     return kinds
 
 

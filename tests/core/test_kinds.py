@@ -6,9 +6,10 @@ from hinkley._core.kinds import kind_of, kinds_of
 
 NAMES = {
     "acc": "Acc_X, ACCEX, xacc, ax, left_ay, FreeAcc_Z, gFx, x-axis (g), X [m/s²], userAcceleration.x, "
+    "HR_acc_x, marker1_acc_y, "
     "Accel Channel 0, linear_acceleration.z, chest_position_acc_x, Shimmer_C3_Accel_LN_X, BeschleunigungX",
     "gyro": "Gyr_Z, GYROX, gz, wx, gyroRotationX(rad/s), rotationRate.alpha, angular_velocity.y, Y (°/s), "
-    "gyro_pitch, Pitch rate (deg/s)",
+    "GyroX (deg), gyro_pitch, Pitch rate (deg/s)",
     "mag": "Mag_X, MAGX, mx, Magnetometer Z, Bx (µT), magneticField.y",
     "eeg": "Fp1, Fc5., AFz, FCz, C3-A2, RAW_TP9, EEG Fpz-Cz, EXG Channel 3, EEG.AF3, eeg_1, Temp L (uV), "
     "EEG Temp-L, light_sleep_C3, Ch1 (µV), O1, T3",
@@ -48,3 +49,8 @@ def test_a_unit_speaks_where_the_name_does_not():
 )
 def test_neighbours_tell_electrodes_from_numbered_columns(names, kinds):
     assert set(kinds_of(names.split())) == kinds
+
+
+def test_gravity_is_an_acceleration_only_where_no_raw_one_is_given():
+    assert kinds_of(["ACCEX", "GRAVX", "LACCX"]) == ["acc", "other", "acc"]
+    assert kinds_of(["gravity.x", "userAcceleration.x"]) == ["acc", "acc"]
