@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..._core.text import printable
 from ...recordings import Recording
-from .._flags.channels import fitting_preset, suggestion
+from ...recordings._channels.fitting import fitting_preset
+from .._flags.channels import suggestion
 from .._flags.files import add_file_arguments, load_recording
 from .._output.results import recording_fields, write_text
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock

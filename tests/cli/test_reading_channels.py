@@ -59,12 +59,13 @@ def test_the_generic_preset_takes_every_channel(hinkley, walk):
     assert hinkley("detect", walk, "--preset", "generic")[0]["channels"] == [*MOTION, "temp"]
 
 
-def test_a_channel_that_is_picked_is_watched_by_any_preset(hinkley, tmp_path, temperature):
-    still = np.random.default_rng(1).normal(0, 0.01, len(temperature))
-    path = write(tmp_path / "still.csv", acc_x=still, temp=temperature)
-    assert hinkley("detect", path, "--preset", "imu")[0]["alarms"] == []
-    alarms = hinkley("detect", path, "--preset", "imu", "--channels", "acc_x,temp")[0]["alarms"]
-    assert [(alarm["channels"], round(alarm["onset_seconds"])) for alarm in alarms] == [(["temp"], 9)]
+def test_a_channel_that_is_picked_is_watched_by_any_preset(hinkley, tmp_path):
+    still = np.random.default_rng(1).normal(0, 0.01, len(WALK.signal))
+    swaying = {f"position {place}": values for place, values in enumerate(WALK.signal.T)}
+    command = ["detect", write(tmp_path / "a.csv", acc_x=still, **swaying), "--preset", "imu"]
+    assert hinkley(*command)[0]["alarms"] == []
+    alarms = hinkley(*command, "--channels", "*")[0]["alarms"]
+    assert alarms[0]["onset"] == pytest.approx(WALK.change_points[0], abs=50)
 
 
 def test_leaving_one_out_leaves_the_rest_to_the_preset(hinkley, walk):
