@@ -62,4 +62,6 @@ class Stretches:
         if start < end and not self._first <= start < end <= self._first + len(self._held):
             ahead = min(start + _READ_AHEAD_VALUES // len(self._session.channels), self._end)
             self._first, self._held = start, await _filled(self._store, self._session, start, max(end, ahead))
-        return self._held[start - self._first : end - self._first].copy()
+        wanted = self._held[start - self._first : end - self._first]
+        # A view would keep all that was read ahead alive.
+        return wanted if len(wanted) == len(self._held) else wanted.copy()

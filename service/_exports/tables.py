@@ -13,7 +13,7 @@ from ..._core.text import csv_cell
 from .._records import Session
 from .._store import Store
 from .._store.samples import Run
-from .._timeline.alarms import AlarmFilter, every_alarm
+from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
 from .._timeline.clock import DeviceClock
 from .._timeline.lookup import session_clock
 from .._timeline.segments import stored_segments
@@ -68,12 +68,20 @@ async def alarms_csv(
     store: Store, session: Session, start: int, end: int, wanted: AlarmFilter
 ) -> AsyncIterator[str]:
     yield _lines([[*_ALARM_COLUMNS, "verdict", "note"]])
+    held = []
     async for alarm in every_alarm(store, session.id, start, end, with_reviews=True):
         if wanted.passes(alarm):
-            values = map(alarm.get, _ALARM_COLUMNS)
-            row = [csv_cell("|".join(each)) if isinstance(each, list) else each for each in values]
-            review = alarm.get("review", {})
-            yield _lines([[*row, review.get("verdict"), csv_cell(review.get("note", ""))]])
+            held.append(alarm)
+        if len(held) == _PIECE_ROWS:
+            yield await asyncio.to_thread(_lines, map(_alarm_row, held))
+            held = []
+    yield await asyncio.to_thread(_lines, map(_alarm_row, held))
+
+
+def _alarm_row(alarm: Alarm) -> list[Any]:
+    values, review = map(alarm.get, _ALARM_COLUMNS), alarm.get("review", {})
+    row = [csv_cell("|".join(each)) if isinstance(each, list) else each for each in values]
+    return [*row, review.get("verdict"), csv_cell(review.get("note", ""))]
 
 
 async def segments_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:

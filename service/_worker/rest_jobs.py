@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import json
 import logging
+import time
+from collections.abc import Callable
 
 from .._errors import Refusal
 from .._records import Job, Session
@@ -16,6 +18,8 @@ from .replay_jobs import detect_posted, replay_stored
 logger = logging.getLogger("hinkley.worker")
 
 _REPORT_SECONDS = 0.25
+# Estimates are rough, and a kernel may have to be compiled.
+_OVERRUN, _GRACE_SECONDS = 2, 30
 
 
 class _Interrupted(Exception):
@@ -75,13 +79,31 @@ async def _segment(store: Store, job: Job, session: Session | None, progress: _P
         parts = pieces(await store.details.changes(session.id, source.start), source.start, source.end)
         found = [Piece(start, await store.samples.read(session, start, end)) for start, end in parts]
     options = job.options | ({"kinds": source.kinds} if job.options.get("preset") else {})
-    result = await asyncio.to_thread(segment_pieces, found, source.sample_rate, options, progress)
+    limit = await store.jobs.max_seconds(job.id)
+    result = await asyncio.to_thread(
+        lambda: segment_pieces(found, source.sample_rate, options, _within(limit, progress))
+    )
     for part in result["segments"]:
         if source.start_time is not None and source.sample_rate:
             part["time"] = source.start_time + part["start"] / source.sample_rate
         else:
             part["time"] = clock.time_at(part["start"]) if clock else None
     return result
+
+
+def _within(seconds: float, progress: _Progress) -> Callable[[float], None]:
+    """For this thread. The estimate that let the job in assumes that pruning works, which it may not."""
+    deadline = time.thread_time() + _OVERRUN * seconds + _GRACE_SECONDS
+
+    def report(fraction: float) -> None:
+        progress(fraction)
+        if time.thread_time() > deadline:
+            raise ValueError(
+                f"stopped at {fraction:.0%}: this signal takes far longer than estimated, and the limit is "
+                f"{seconds:g} s (--max-job-seconds); use a shorter range, a frame_step, or the auto cost"
+            )
+
+    return report
 
 
 async def _watched(store: Store, job: Job, stopping: asyncio.Event) -> Result:

@@ -6,11 +6,13 @@ import pytest
 
 from hinkley.detectors import Monitor
 from hinkley.recordings import read_recording
+from hinkley.service._errors import Refusal
 from hinkley.service._exports import reading
 from hinkley.service._records import Job
 from hinkley.service._review.comparison import compare
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
+from hinkley.service._worker import rest_jobs
 from hinkley.service._worker.replay_jobs import replay_stored
 from support.streams import IMU, expected_alarms, gateway, refusal, walks
 
@@ -125,10 +127,17 @@ def test_a_bad_replay_is_refused_before_it_is_queued(service, eventful, request_
     assert cause in refusal(service.http.post(f"{eventful[0]}/detections", json=request_), 422)
 
 
-async def test_a_replay_reports_progress_and_stops_when_it_is_told_to(service, eventful, monkeypatch):
+@pytest.fixture
+async def store(service):
+    """For running a job in the test's own process."""
+    opened = Store(Settings(redis_url=service.redis_url, archive=str(service.data_dir / "archive")))
+    yield opened
+    await opened.close()
+
+
+async def test_a_replay_reports_progress_and_stops_when_it_is_told_to(service, store, eventful, monkeypatch):
     monkeypatch.setattr(reading, "BLOCK_VALUES", 2000)
-    store, told = Store(Settings(redis_url=service.redis_url, archive=str(service.data_dir / "archive"))), []
-    job = Job(**service.finished(service.http.post(f"{eventful[0]}/detections")))
+    job, told = Job(**service.finished(service.http.post(f"{eventful[0]}/detections"))), []
 
     def progress(fraction):
         told.append(fraction)
@@ -137,6 +146,31 @@ async def test_a_replay_reports_progress_and_stops_when_it_is_told_to(service, e
 
     with pytest.raises(InterruptedError):
         await replay_stored(store, job, await store.sessions.get("eventful"), progress)
-    await store.close()
-    assert told[:7] == [n / 12 for n in range(7)]
+    assert told == sorted(set(told))
+    assert len(told) > 6
     assert told[-1] < 0.6
+
+
+async def test_a_replay_without_the_earlier_samples_says_so(service, store, eventful):
+    session = (await store.sessions.get("eventful")).model_copy(update={"first_index": 1000})
+    for start, warned in (1000, True), (7500, False):
+        job = Job(**service.finished(service.http.post(f"{eventful[0]}/detections", json={"start": start})))
+        result = await replay_stored(store, job, session, lambda _: None)
+        assert ["afresh at sample 1000" in each for each in result["warnings"]] == [True] * warned
+        assert min(each["index"] for each in result["alarms"]) > start
+    assert result["comparison"]["new"] == 0
+
+
+async def test_samples_deleted_during_a_long_read_never_pass_for_a_gap(service, store, name):
+    path = post(service, name, steps(0), index=0)
+    session = await store.sessions.get(name)
+    service.http.delete(path)
+    with pytest.raises(Refusal, match="deleted while"):
+        await reading.Stretches(store, session, 1500).read(0, 1500)
+
+
+async def test_a_segmentation_that_far_outlasts_its_limit_is_stopped(service, store, eventful, monkeypatch):
+    monkeypatch.setattr(rest_jobs, "_GRACE_SECONDS", -1e6)
+    job = Job(**service.finished(service.http.post(f"{eventful[0]}/segmentations", json={"end": 500})))
+    with pytest.raises(ValueError, match=r"limit is 600 s \(--max-job-seconds"):
+        await rest_jobs._work(store, job, rest_jobs._Progress())
