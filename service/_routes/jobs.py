@@ -13,6 +13,7 @@ from ..._core.signals import as_signal
 from ...client._messages import Positive, Rows, as_array
 from ...offline._options import Options as SegmentArguments
 from ...recordings import read_recording
+from ...recordings._channels.fitting import fitted
 from ...recordings._options import Options as ReaderArguments
 from .._bulk import loads
 from .._errors import Refusal, no_such
@@ -28,6 +29,8 @@ from .ranges import Asked, ClockRange, RangeFields
 router = APIRouter(prefix="/v1", tags=["segmentation"])
 
 JobId = Annotated[str, Path(alias="id", max_length=64)]
+#: A signal, what it is, and the options for the library.
+Posted = tuple[NDArray[np.float64], JobSource, dict[str, Any]]
 _PREVIEW_VALUES = 64_000
 
 
@@ -151,17 +154,13 @@ async def stored_source(
 
 async def read_posted(
     node: Node, request: Request, as_json: type[PostedSignal], as_form: type[PostedFile]
-) -> tuple[NDArray[np.float64], JobSource, dict[str, Any]]:
+) -> Posted:
     await node.store.jobs.check_room()
     is_file = request.headers.get("content-type", "").lower().startswith("multipart/")
-    reading = _read_file(node, request, as_form) if is_file else _read_json(node, request, as_json)
-    signal, source, options = await reading
-    return signal, source, options.given()
+    return await (_read_file(node, request, as_form) if is_file else _read_json(node, request, as_json))
 
 
-async def _read_json(
-    node: Node, request: Request, model: type[PostedSignal]
-) -> tuple[NDArray[np.float64], JobSource, JobOptions]:
+async def _read_json(node: Node, request: Request, model: type[PostedSignal]) -> Posted:
     body = await request.body()
     posted = await compute(node, lambda: model.model_validate(loads(body)))
     signal = await compute(node, lambda: as_signal(_as_floats(posted.signal)))
@@ -169,7 +168,7 @@ async def _read_json(
     return (
         signal,
         JobSource(start=0, end=len(signal), sample_rate=posted.sample_rate, channels=channels),
-        posted,
+        posted.given(),
     )
 
 
@@ -181,9 +180,7 @@ def _as_floats(rows: Any) -> Any:
         return rows
 
 
-async def _read_file(
-    node: Node, request: Request, model: type[PostedFile]
-) -> tuple[NDArray[np.float64], JobSource, JobOptions]:
+async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> Posted:
     async with request.form(max_files=1) as form:
         if not isinstance(upload := form.get("file"), UploadFile):
             raise Refusal("bad_request", "the form needs the recording as a file, in a field named `file`")
@@ -198,6 +195,9 @@ async def _read_file(
                 upload.file.read(), name=name or None, max_values=limit, **posted.for_reader()
             ),
         )
+    options = posted.given()
+    preset, terms, kinds = options.get("preset"), posted.for_reader()["channels"], options.pop("kinds", None)
+    recording = await compute(node, lambda: fitted(recording, preset, terms, kinds, "`channels`"))
     source = JobSource(
         file_name=name,
         start=0,
@@ -210,7 +210,7 @@ async def _read_file(
         notes=recording.notes,
         warnings=recording.warnings,
     )
-    return np.asarray(recording.signal, np.float64), source, posted
+    return np.asarray(recording.signal, np.float64), source, options
 
 
 async def submit(

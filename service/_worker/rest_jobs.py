@@ -78,7 +78,7 @@ async def _segment(store: Store, job: Job, session: Session | None, progress: _P
         clock = await session_clock(store, session, source.start, source.end)
         parts = pieces(await store.details.changes(session.id, source.start), source.start, source.end)
         found = [Piece(start, await store.samples.read(session, start, end)) for start, end in parts]
-    options = job.options | ({"kinds": source.kinds} if job.options.get("preset") else {})
+    options = ({"kinds": source.kinds} if job.options.get("preset") else {}) | job.options
     limit = await store.jobs.max_seconds(job.id)
     result = await asyncio.to_thread(
         lambda: segment_pieces(found, source.sample_rate, options, _within(limit, progress))

@@ -115,6 +115,18 @@ def test_a_posted_file_or_signal_gets_alarms(service):
     assert only(expected[0], result["alarms"]) == expected
 
 
+@pytest.mark.parametrize("route", ["/v1/detections", "/v1/segmentations"])
+def test_an_upload_uses_the_channels_that_the_command_would(service, route):
+    rows = "".join(f"{a:.3f},{b:.3f}\n" for b, a in steps(0, 20, each=200))
+    upload = {"file": ("a.csv", f"acc_x,temperature\n{rows}")}
+    sources = [
+        service.finished(service.http.post(route, files=upload, data={"sample_rate": 100, **more}))["source"]
+        for more in ({}, {"channels": "temperature"})
+    ]
+    assert [each["channels"] for each in sources] == [["acc_x"], ["temperature"]]
+    assert "`channels` can pick" in sources[0]["notes"][-1]
+
+
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
