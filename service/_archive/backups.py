@@ -92,7 +92,10 @@ def prune(shelf: Shelf, manifest: Manifest) -> None:
     """Delete what only earlier or interrupted backups needed."""
     wanted = manifest.checksums.keys()
     folders = {path.partition("/")[0] for path in wanted}
-    for folder in filter(catalogue.is_folder, shelf.names()):
+    names = shelf.names()
+    for name in filter(catalogue.is_partial, names):
+        shelf.delete(name)
+    for folder in filter(catalogue.is_folder, names):
         if folder not in folders:
             shelf.delete_folder(folder)
             continue

@@ -77,7 +77,11 @@ def _range_in(path: str, table: str) -> tuple[int, int]:
 
 def is_ours(name: str) -> bool:
     """Whatever else a person puts in a session's folder is left there."""
-    return bool(_NAME.fullmatch(name) or re.fullmatch(r"_[0-9a-f]{16}\.partial", name))
+    return bool(_NAME.fullmatch(name)) or is_partial(name)
+
+
+def is_partial(name: str) -> bool:
+    return bool(re.fullmatch(r"_[0-9a-f]{16}\.partial", name))
 
 
 def merges(files: Sequence[File], longest_seconds: float, is_at_rest: bool) -> list[list[File]]:

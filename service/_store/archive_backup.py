@@ -80,7 +80,7 @@ async def _alone(store: Store) -> AsyncIterator[None]:
 def _prepare(target: Shelf, manifest: Manifest) -> dict[str, int]:
     """The checksums of what the folder holds already."""
     if (earlier := backups.read_manifest(target)) is None:
-        if set(target.names()) - {"lost+found"}:
+        if [name for name in target.names() if name != "lost+found" and not catalogue.is_partial(name)]:
             raise ValueError(f"{target.location} is neither empty nor a backup; choose another folder")
         target.create()
         backups.write_manifest(target, earlier := manifest)
@@ -105,7 +105,7 @@ class _Copier:
         while True:
             with contextlib.suppress(Held, Replaced):
                 async with self._store.turns.turn(name, "backup") as turn:
-                    return turn and await self._copy_in_turn(turn)
+                    return await self._copy_in_turn(turn) if turn else None
             await asyncio.sleep(0.2)
 
     async def _copy_in_turn(self, turn: Turn) -> SavedSession:

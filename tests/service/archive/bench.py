@@ -106,7 +106,8 @@ class Feed:
                 )
                 pipeline.xadd(self.keys.alarms, {"body": self.alarms[-1]}, f"{start}-*")
         fields = {"next_index": self.end, "checkpoint_index": self.end, "updated_at": time.time()}
-        pipeline.hset(self.keys.meta, mapping=fields).execute()
+        pipeline.hset(self.keys.meta, mapping=fields)
+        pipeline.execute()
 
     def time_of(self, index):
         return EPOCH + index / RATE

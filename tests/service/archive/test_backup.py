@@ -1,12 +1,14 @@
 import asyncio
 import json
+from types import SimpleNamespace
 
 import pytest
+from redis import RedisCluster
 
 from hinkley.service._archive.shelf import shelf_at
 from hinkley.service._store.archive_backup import back_up
 from hinkley.service._store.archive_restore import restore
-from support.redis_servers import Redis
+from support.redis_servers import Redis, cluster
 
 from .bench import DAY
 
@@ -167,3 +169,19 @@ async def test_nothing_is_overwritten(on_disk, fresh, bench_at, target, tmp_path
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
     with pytest.raises(ValueError, match="upgrade"):
         await restore(fresh.store, target)
+
+
+async def test_a_cluster_is_archived_and_restored_into_one_server(bench_at, fresh, target, tmp_path):
+    with cluster(tmp_path) as (url, nodes):
+        client = RedisCluster("127.0.0.1", nodes[0].port, protocol=2)
+        bench = bench_at(tmp_path / "archive", SimpleNamespace(url=url, client=client))
+        feeds = [await stocked(bench, name) for name in ("walk", "a", "d")]
+        assert len({bench.store.layout.partition_of(feed.name) for feed in feeds}) == 2
+        await bench.store.sessions.delete(feeds.pop(0).name)
+        await bench.settle()
+        assert len(bench.tables()) == 2
+        await back_up(bench.store, target)
+        await restore(fresh.store, target)
+        for feed in feeds:
+            await feed.assert_whole()
+            await feed.assert_whole(fresh.store)
