@@ -29,14 +29,17 @@ def test_seams_invent_no_change(service, name):
     assert [(part["start"], part["end"]) for part in found["segments"]] == [(0, 12_345)]
 
 
-@pytest.mark.parametrize(("points", "expected"), [([], []), ([3500], [pytest.approx(5_003_500, abs=110)])])
-def test_the_two_sides_of_a_long_gap_are_compared(service, name, points, expected):
+@pytest.mark.parametrize(
+    ("gap", "points", "expected"),
+    [(5000, [], []), (5000, [3500], [pytest.approx(8500, abs=110)]), (5_000_000, [], [5_003_500])],
+)
+def test_the_two_sides_of_a_gap_are_compared_unless_it_is_long(service, name, gap, points, expected):
     signal = steps(8000, points)
     with gateway(service, name, **ONE) as socket:
         socket.stream(signal[:3500])
-        socket.stream(signal[3500:], start=5_003_500)
+        socket.stream(signal[3500:], start=3500 + gap)
         socket.close_session()
-    assert service.segments(name, 5_008_000)["change_points"] == expected
+    assert service.segments(name, 8000 + gap)["change_points"] == expected
 
 
 def test_pauses_seal_the_buffer_and_leave_no_trace_in_the_result(tmp_path):
@@ -76,7 +79,7 @@ def test_raw_samples_expire_first_then_everything(tmp_path):
         eventually(lambda: service.get("/v1/sessions/away")["first_index"] == 2000)
         with gateway(service, "away") as socket:
             socket.stream(signal[:10], start=100_000)
-        assert service.segments("away", 100_010)["change_points"] == points
+        assert service.segments("away", 100_010)["change_points"] == [*points, 100_000]
 
         eventually(lambda: service.get("/v1/sessions")["items"] == [])
         assert not [key for key in own_keys(store) if ":session:" in key]
