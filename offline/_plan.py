@@ -9,6 +9,7 @@ from ._default import auto
 from ._options import Options
 from ._search import effort
 from ._search.effort import MOST_SECONDS
+from ._search.penalised import FEWEST_ROWS
 
 MOST_BYTES = 4e9
 MOST_CHANNELS = 4096
@@ -113,7 +114,7 @@ def _search_demand(n_samples: int, n_channels: int, options: Options) -> tuple[f
     # However far apart places lie, a table walks only from each to its nearest marks.
     walk = 1e-9 * each_sample * places * min(step, MARK)
     seconds = effort.by_tables(places, entry, counts) + walk * (places / cost.least_rows / 2 + 8)
-    numbers = places * (3 * (counts or 1) + 3 * cost.least_rows)
+    numbers = places * (3 * counts + 3 * cost.least_rows if counts else 10 + 4 * FEWEST_ROWS)
     if issubclass(cost, Choices):
         # Besides the search, intervals walk the signal, and so do the edges of each partition.
         walks = 6 * places + (counts or 0) * min((counts or 0), 2 * n_samples / MARK) * MARK / min(step, MARK)

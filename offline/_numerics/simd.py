@@ -6,8 +6,6 @@ from typing import Any, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..._core.jit import kernel
@@ -27,36 +25,8 @@ def _lesser(context: Any, a: Any, b: Any) -> Any:
     return numba.float64(numba.float64, numba.float64), generate
 
 
-def _weighted_suffix_sums(context: Any, values: Any, weights: Any, fours: Any, out: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        four, fours = ir.VectorType(ir.DoubleType(), 4), arguments[2]
-
-        def address(argument: int, at: Any, shift: int = 0) -> Any:
-            data = context.make_array(signature.args[argument])(context, builder, arguments[argument]).data
-            return builder.bitcast(builder.gep(data, [builder.add(at, at.type(shift))]), four.as_pointer())
-
-        def load(argument: int, at: Any, shift: int = 0) -> Any:
-            return builder.load(address(argument, at, shift), align=8, typ=four)
-
-        sums = cgutils.alloca_once_value(builder, load(3, builder.mul(fours, fours.type(4))))
-        with cgutils.for_range(builder, fours) as loop:
-            at = builder.mul(builder.sub(builder.sub(fours, loop.index), fours.type(1)), fours.type(4))
-            a, b, c, d = (load(0, at, shift) for shift in range(4))
-            total = builder.fadd(builder.load(sums), builder.fadd(builder.fadd(a, b), builder.fadd(c, d)))
-            builder.store(total, sums)
-            builder.store(builder.fmul(total, load(1, at)), address(3, at), align=8)
-        return context.get_dummy_value()
-
-    return numba.none(values, weights, numba.int64, out), generate
-
-
 #: min(a, b) for kernels. A running minimum by the built-in stays scalar, and is four times slower.
 lesser = cast(Callable[[float, float], float], intrinsic(_lesser))
-
-#: (values, weights, fours, out), with contiguous arrays. Given in `out` the sums of the values from each of
-#: the four places from 4·fours on, sets every earlier out[i] to weights[i] times the sum from i on.
-#: No compiler vectorises a running sum by itself.
-weighted_suffix_sums = cast(Callable[[Floats, Floats, int, Floats], None], intrinsic(_weighted_suffix_sums))
 
 
 @kernel(fastmath=VECTORISE)

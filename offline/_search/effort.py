@@ -16,7 +16,7 @@ def by_levels(places: float, columns: int, counts: int | None) -> float:
     """Seconds of functional pruning. A count has no penalty to leave starts behind, so columns cost more."""
     depth = math.log2(places + 2) / 16
     if counts is None:
-        return 1e-9 * places * depth * (250 + 70 * columns)
+        return 1e-9 * places * depth * (150 + 70 * columns)
     return 1e-9 * places * depth * max(counts - 1.5, 0.2) * (250 + 80 * columns + 4 * columns**2)
 
 
@@ -27,7 +27,7 @@ def by_tables(places: float, entry: float, counts: int | None) -> float:
 
 def by_naps(places: float, entry: float) -> float:
     """Seconds of the search by penalty when starts can sleep."""
-    return 1e-9 * places * (3000 + (entry + 1) * (3 * ROWS + 2 * places / NAPS[0]))
+    return 1e-9 * places * (3000 + (entry + 1) * (4 * ROWS + 2 * places / NAPS[0]))
 
 
 def watch(progress: Progress) -> Progress:

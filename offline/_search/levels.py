@@ -26,9 +26,10 @@ _TIE = 2e-15
 
 def by_penalty(levels: Levels, usable: Indices, penalty: float, progress: Progress) -> Indices:
     """For each end, where the last segment of its best partition starts."""
-    pool, tie = _pool(levels, np.inf), _TIE * levels.squares[-1]
+    pool = _pool(levels, np.inf)
     # Even at no penalty, a cut must gain something.
-    return _sweep(pool, usable, pool[_BEFORE], float(max(penalty, 4 * tie, 1e-300)), tie, 1, progress)
+    penalty = float(max(penalty, 4 * _TIE * levels.squares[-1], 1e-300))
+    return _sweep(pool, levels.squares, usable, pool[_BEFORE], penalty, 1, progress)
 
 
 def by_count(levels: Levels, usable: Indices, most: int, progress: Progress) -> list[Indices]:
@@ -41,7 +42,7 @@ def by_count(levels: Levels, usable: Indices, most: int, progress: Progress) -> 
         pool[_BEFORE, 0] = np.inf
         # The largest count is needed only for the whole signal.
         low, stage = 1 if count < most else size - 1, progress.stage((count - 2) / most, (count - 1) / most)
-        origin = _sweep(pool, usable, after, 0.0, _TIE * levels.squares[-1], low, stage)
+        origin = _sweep(pool, levels.squares, usable, after, 0.0, low, stage)
         if np.isinf(after[-1]):
             break
         origins.append(origin)
@@ -57,14 +58,20 @@ def _pool(levels: Levels, best: Floats | float) -> Floats:
 
 
 def _sweep(
-    pool: Floats, usable: Indices, after: Floats, penalty: float, tie: float, low: int, progress: Progress
+    pool: Floats,
+    squares: Floats,
+    usable: Indices,
+    after: Floats,
+    penalty: float,
+    low: int,
+    progress: Progress,
 ) -> Indices:
     size = len(usable)
     origin, firsts = np.zeros(size, np.int64), np.zeros(64, np.int64)
     scratch, slopes = np.empty((3, size)), np.zeros((2, len(pool)))
     while low < size:
         stop = min(low + size // 8 + 1, size)
-        low = _advance(pool, usable, after, origin, penalty, tie, firsts, scratch, slopes, low, stop)
+        low = _advance(pool, squares, usable, after, origin, penalty, firsts, scratch, slopes, low, stop)
         progress(low / size)
     return origin
 
@@ -72,11 +79,11 @@ def _sweep(
 @kernel(fastmath=VECTORISE)
 def _advance(
     pool: Floats,
+    squares: Floats,
     usable: Indices,
     after: Floats,
     origin: Indices,
     penalty: float,
-    tie: float,
     firsts: Indices,
     scratch: Floats,
     slopes: Floats,
@@ -99,16 +106,20 @@ def _advance(
             # A few starts are cheaper to hand down than to sift.
             if usable[low] - first > (high - low) // 2:
                 work += 3 * (usable[low] - first)
-                first = _sift(pool, first, usable[low], low, high, tie, scratch, slopes)
+                first = _sift(pool, first, usable[low], low, high, _TIE * squares[-1], scratch, slopes)
             firsts[h] = first
-        high = min(leaf * _LEAF + _LEAF, size)
+        high, ceiling = min(leaf * _LEAF + _LEAF, size), np.inf
         for start in range(firsts[0], usable[high - 1]):
+            place, before = np.int64(pool[_PLACE, start]), pool[_BEFORE, start] + penalty
+            # No cost is negative, so a late start must at least begin below what the early ones reach.
+            if start == usable[low]:
+                ceiling = -np.inf
+                for i in range(high - low):
+                    ceiling = max(ceiling, after[low + i] + squares[low + i])
+            if before + squares[place] >= ceiling:
+                continue
             _off_line(pool, low, high - low, start, flat, norms)
-            place, before, at = (
-                np.int64(pool[_PLACE, start]),
-                pool[_BEFORE, start] + penalty,
-                pool[_SIZE, start],
-            )
+            at = pool[_SIZE, start]
             for i in range(high - low):
                 end = np.uint64(low + i)
                 value = before - norms[i] / max(pool[_SIZE, end] - at, 1.0)
@@ -146,7 +157,7 @@ def _sift(
     if least == np.inf:
         return stop
     leader = 0
-    while values[leader] != least:
+    while values[np.uint64(leader)] != least:
         leader += 1
 
     _mean(pool, low, last, slope)
@@ -165,17 +176,19 @@ def _sift(
         values[i] = lesser(a * abs(a) - 4 * tube * near[i], b * abs(b) - 4 * tube * far[i])
     values[leader] = -1.0
 
-    kept = count
-    for i in range(count - 1, -1, -1):
-        if values[i] < 0:
-            kept -= 1
-            if kept != i:
-                for row in range(len(pool)):
-                    pool[row, first + i], pool[row, first + kept] = (
-                        pool[row, first + kept],
-                        pool[row, first + i],
-                    )
-    return first + kept
+    dropped = 0
+    for i in range(count):
+        dropped += values[i] >= 0
+    # Only those on the wrong side change places.
+    i = 0
+    for j in range(dropped, count):
+        if values[np.uint64(j)] >= 0:
+            while values[np.uint64(i)] >= 0:
+                i += 1
+            for row in range(len(pool)):
+                pool[row, first + i], pool[row, first + j] = pool[row, first + j], pool[row, first + i]
+            i += 1
+    return first + dropped
 
 
 @kernel()

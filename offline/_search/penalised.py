@@ -17,6 +17,7 @@ ROWS = 64
 #: The lengths of the blocks of ends through which a start can sleep.
 NAPS = ROWS * 8**3, ROWS * 8**2, ROWS * 8, ROWS
 _ENDS_A_TABLE = 4096
+_CACHED_VALUES, FEWEST_ROWS = 500_000, 8
 
 
 class PenalisedSearch:
@@ -29,11 +30,12 @@ class PenalisedSearch:
         self._expiry = np.full(len(places), places[-1] + 1)
         #: Groups of starts, each with the end at which it wakes; the soonest is last.
         self._asleep: list[tuple[int, Indices]] = []
+        self._buffer = np.zeros(0)
 
     def run(self, progress: Progress, beam: int | None) -> Indices:
         """For each end, where the last segment of its best partition starts."""
-        places, usable, best = self._places, self._usable, self._best
-        live, buffer = np.zeros(0, np.int64), np.zeros(0)
+        places, usable = self._places, self._usable
+        live = np.zeros(0, np.int64)
         for low in range(1, len(places), ROWS):
             high = min(low + ROWS, len(places))
             while self._asleep and self._asleep[-1][0] <= low:
@@ -43,18 +45,26 @@ class PenalisedSearch:
                 live = self._sift(live, low, progress)
             live = np.concatenate([live, np.arange(usable[low - 1], usable[high - 1])])
             if len(live):
-                if len(buffer) < ROWS * len(live):
-                    buffer = np.zeros(2 * ROWS * len(live))
-                table = buffer[: (high - low) * len(live)].reshape(high - low, -1)
-                self._cost.fill(places[live], places[low:high], table)
-                _extend(table, low, live, usable, self._penalty, best, self._origin)
-                values = best[live] + table[-1]
+                values = self._take_in(live, low, high)
                 self._retire(live, values, high - 1)
                 if beam and len(live) > 2 * beam:
                     old = len(live) - beam // 2
                     self._expiry[live[np.argsort(values[:old], kind="stable")[beam:]]] = 0
             progress(high / len(places))
         return self._origin
+
+    def _take_in(self, live: Indices, low: int, high: int) -> Floats:
+        """Settle the ends in [low, high), and return what each start comes to at the last."""
+        rows = min(max(_CACHED_VALUES // len(live), FEWEST_ROWS), ROWS)
+        if len(self._buffer) < rows * len(live):
+            self._buffer = np.zeros(2 * rows * len(live))
+        starts = self._places[live]
+        for first in range(low, high, rows):
+            ends = self._places[first : min(first + rows, high)]
+            table = self._buffer[: len(ends) * len(live)].reshape(len(ends), -1)
+            self._cost.fill(starts, ends, table)
+            _extend(table, first, live, self._usable, self._penalty, self._best, self._origin)
+        return np.asarray(self._best[live] + table[-1])
 
     def _retire(self, starts: Indices, values: Floats, end: int) -> None:
         beaten = starts[(values >= self._best[end]) & (starts != self._origin[end])]

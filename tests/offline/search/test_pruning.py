@@ -9,7 +9,7 @@ from hinkley.offline._costs.base import Table
 from hinkley.offline._numerics.arrays import grid
 from hinkley.offline._options import Options
 from hinkley.offline._progress import Progress
-from hinkley.offline._search import effort
+from hinkley.offline._search import effort, penalised
 from hinkley.offline._search.dynamic import best_by_count, best_by_penalty
 
 OPTIONS = {
@@ -91,6 +91,13 @@ def test_functional_pruning_loses_nothing(shape):
 def test_sleeping_starts_and_skipped_tiles_lose_nothing(name):
     for shape in SHAPES:
         check_both_searches(name, shape, 0, 640)
+
+
+@pytest.mark.parametrize("name", ["rbf", "linear", "autoregressive"])
+def test_tables_divided_to_save_memory_lose_nothing(name, monkeypatch):
+    monkeypatch.setattr(penalised, "_CACHED_VALUES", 1000)
+    for seed in range(3):
+        check_both_searches(name, "clear steps", seed, 400)
 
 
 def test_flat_stretches_are_not_cut_even_at_no_penalty():
