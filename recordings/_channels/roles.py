@@ -84,7 +84,8 @@ def bookkeeping_role(column: Column) -> Role | None:
     # Scaling from the stored whole numbers leaves a count a little off.
     if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY].round(1), hinted=True):
         return Role.OTHER_COUNTER
-    return Role.STATUS if any(map(_STATUS.fullmatch, words)) else None
+    # Here a digital input was recorded on purpose.
+    return Role.STATUS if any(map(_STATUS.fullmatch, {*words} - {"digital", "button"})) else None
 
 
 def is_marker_name(name: str) -> bool:
