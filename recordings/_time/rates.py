@@ -10,6 +10,7 @@ from .._table import Floats
 _FEWEST_ROWS_A_BLOCK = 16
 _MOST_BLOCKS = 2000
 _FEWEST_BLOCKS_AT_A_RATE = 3
+_ROWS_OF_A_SPELL = 200
 _LEAST_CHANGE = np.log(1.15)
 
 
@@ -60,6 +61,8 @@ def _changes(steps: Floats, width: int, by_mean_alone: bool) -> list[RateChange]
         (start * width, end * width)
         for start, end in pairwise([0, *edges.tolist(), len(paces)])
         if end - start >= _FEWEST_BLOCKS_AT_A_RATE
+        # Uneven sampling has short spells at one pace too.
+        and ((end - start) * width >= _ROWS_OF_A_SPELL or paces[start:end].sum() > 0.05 * paces.sum())
     ]
     if sum(end - start for start, end in steady) < 0.6 * blocks.size:
         return []

@@ -111,7 +111,8 @@ def test_every_option_of_the_library_has_a_flag(command, function, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     usage = capsys.readouterr().out.replace("--no-", "--")
-    names = inspect.signature(function).parameters.keys() - {"signal", "sample_rate", "progress"}
+    from_the_file = {"signal", "sample_rate", "kinds"}
+    names = inspect.signature(function).parameters.keys() - from_the_file - {"progress"}
     assert [name for name in names if f"--{name.replace('_', '-')}" not in usage] == []
 
 

@@ -94,6 +94,11 @@ def test_a_stretch_of_heavy_losses_is_no_change_of_rate():
     assert not any("rate changes" in warning for warning in read(np.flatnonzero(kept) / 100).warnings)
 
 
+def test_a_short_spell_at_another_pace_is_no_change_of_rate():
+    steps = np.repeat([0.06, 0.04, 0.06], [1500, 70, 1500])
+    assert not any("rate changes" in warning for warning in read(np.cumsum(steps)).warnings)
+
+
 def test_interpolation_does_not_widen_what_is_missing():
     random = np.random.default_rng(10)
     values = np.where(random.random(6000) < 0.2, np.nan, VALUES)
