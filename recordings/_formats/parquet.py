@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.kinds import KINDS
 from ..._core.signals import as_sample_rate
 from .._reading import Reading, counted, listed, quoted
-from .._table import Column, Kind, Role, Table, allow_columns
+from .._table import Column, Event, Kind, Role, Table, allow_columns
 from .._text.cells import ColumnReader
 from .arrays import RATE_KEYS, array_column, spread_out
 
@@ -28,7 +28,7 @@ def read_parquet(path: Path, reading: Reading) -> Table:
     tables, descriptions, cells = [], [], 0
     for each in parquet_files_in(path) if path.is_dir() else [path]:
         with pq.ParquetFile(each, pre_buffer=False) as file:
-            metadata = file.schema_arrow.metadata or {}
+            metadata = (file.schema_arrow.metadata or {}) | (file.metadata.metadata or {})
             description = _archive_description(metadata)
             names = file.schema_arrow.names[: 2 + len(description["channels"])] if description else None
             allow_columns(len(names or file.schema_arrow.names))
@@ -41,7 +41,7 @@ def read_parquet(path: Path, reading: Reading) -> Table:
         raise ValueError(f"it holds several sessions: {listed(sorted(sessions))}")
     table = pa.concat_tables(tables, promote_options="permissive")
     if description:
-        return _archived(table, description, reading)
+        return _archived(table, description, json.loads(metadata.get(b"hinkley:events", b"[]")), reading)
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     columns = [
@@ -63,8 +63,10 @@ def _archive_description(metadata: dict[bytes, bytes]) -> dict[str, Any] | None:
     return description
 
 
-def _archived(table: Any, description: dict[str, Any], reading: Reading) -> Table:
-    """Rows are placed by their indices, as the service placed them."""
+def _archived(
+    table: Any, description: dict[str, Any], marks: list[dict[str, Any]], reading: Reading
+) -> Table:
+    """Rows are placed by their indices, as the service placed them. Only an export has `marks`."""
     rate, names = as_sample_rate(description["sample_rate"]), description["channels"]
     indices, rows = np.unique(table.column(0).to_numpy(), return_index=True)
     if not len(rows):
@@ -83,7 +85,14 @@ def _archived(table: Any, description: dict[str, Any], reading: Reading) -> Tabl
     if len(starts) and np.ptp(starts) > 1:
         reading.warn(f"the samples' clock times stray by up to {np.ptp(starts):,.4g} s from index / rate")
     start_time = float(starts[0]) if len(starts) else None
-    return Table("Hinkley archive", columns, rate, start_time, whole=True, zoned=True)
+    events = [
+        Event(
+            (mark["start"] - int(indices[0])) / rate, (mark["end"] - mark["start"]) / rate, str(mark["label"])
+        )
+        for mark in marks
+        if mark["source"] == "annotation"
+    ]
+    return Table("Hinkley archive", columns, rate, start_time, events, whole=True, zoned=True)
 
 
 def _columns(name: str, values: Any, reading: Reading) -> list[Column]:

@@ -298,6 +298,10 @@ def test_vectors_and_structures_in_parquet_become_columns(tmp_path):
 def test_a_folder_of_the_archive_is_one_recording_with_its_gaps(tmp_path):
     about = {"format": 1, "table": "samples", "session": "a", "sample_rate": 100, "channels": ["time", "b"]}
     metadata = {"hinkley": json.dumps(about | {"units": None, "kinds": ["gyro", "unknown"]})}
+    marks = [
+        {"start": 120, "end": 130, "source": source, "label": "fall"} for source in ("alarm", "annotation")
+    ]
+    metadata["hinkley:events"] = json.dumps(marks)
     for rows in (np.arange(100, 200), np.arange(250, 600)):
         times = pa.array((START.timestamp() * 1e6 + rows * 1e4).astype(np.int64), pa.timestamp("us", "UTC"))
         columns = {"index": rows, "time": times, "time_": SIGNAL[rows, 0], "b": SIGNAL[rows, 1]}
@@ -308,6 +312,7 @@ def test_a_folder_of_the_archive_is_one_recording_with_its_gaps(tmp_path):
     np.testing.assert_array_equal(recording.signal, expected)
     assert (recording.channels, recording.kinds) == (["time", "b"], ["gyro", "unknown"])
     assert (recording.sample_rate, recording.start_time) == (100, START.timestamp() + 1)
+    assert recording.annotations == [Annotation(20, 10, "fall")]
 
 
 @pytest.mark.parametrize("write", WRITERS)
