@@ -43,6 +43,7 @@ if __name__ == "__main__":
         eventually(lambda: not store.keys("*:waiting") and not store.keys("*:moves"), 1800, every=1)
         assert store.xlen(*store.keys("*:day:samples")) == 0
         [files] = service.data_dir.glob("archive/day-*")
+        pq.read_table(files, columns=[])
         raw = slowest_seconds(lambda: pq.read_table(files, columns=IMU["channels"]))
         print(
             f"pyarrow reads {hours} h from {len(list(files.glob('*.parquet')))} files in {raw * 1e3:.0f} ms"
