@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_json
 
@@ -41,7 +42,9 @@ def dumps(value: BaseModel | dict[str, Any]) -> bytes:
 
 
 def _written(value: Any) -> bytes:
-    if isinstance(value, str | bytes | dict | BaseModel) or not hasattr(value, "__len__"):
+    if isinstance(value, dict):
+        return dumps(value)
+    if not isinstance(value, list | np.ndarray):
         return to_json(value, inf_nan_mode="null")
     return b"[%s]" % b",".join(_pieces(value))
 

@@ -59,5 +59,5 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_server_flag_is_documented():
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("operations.md", "storage.md"))
     assert [name for name in Settings.model_fields if f"--{name.replace('_', '-')}" not in manual] == []

@@ -1,7 +1,8 @@
+import asyncio
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Depends, Path, Request, Response
 from numpy.typing import NDArray
 from starlette.datastructures import UploadFile
 
@@ -22,7 +23,7 @@ from .._records import Job, JobSource, Session
 from .._timeline.changes import pieces
 from .._timeline.envelope import Bins, Envelope
 from .._worker.ranges import too_few_segments
-from .common import Caller, ReadableSession, ThisNode, compute
+from .common import Caller, ReadableSession, ThisNode, compute, json_response
 from .job_limits import check_job
 from .ranges import Asked, ClockRange, RangeFields
 
@@ -232,28 +233,33 @@ def _preview(signal: NDArray[np.float64], source: JobSource) -> str:
     return bins.to_envelope().model_dump_json()
 
 
-@router.get("/jobs/{id}")
-async def get_job(name: JobId, node: ThisNode, caller: Caller) -> Job:
+async def _readable_job(name: JobId, node: ThisNode, caller: Caller) -> Job:
     caller.require("read")
     job = await node.store.jobs.get(name)
     caller.require("read", job.source.session)
     return job
 
 
-@router.delete("/jobs/{id}")
-async def cancel_job(name: JobId, node: ThisNode, caller: Caller) -> Job:
+ReadableJob = Annotated[Job, Depends(_readable_job)]
+
+
+@router.get("/jobs/{id}", response_model=Job)
+async def get_job(job: ReadableJob) -> Response:
+    return await asyncio.to_thread(json_response, job)
+
+
+@router.delete("/jobs/{id}", response_model=Job)
+async def cancel_job(job: ReadableJob, node: ThisNode) -> Response:
     """Cancel a job that has not ended. One that has is deleted, with its result."""
-    job = await get_job(name, node, caller)
-    if await node.store.jobs.update(name, "cancelled"):
-        return await node.store.jobs.get(name)
-    await node.store.jobs.delete(name)
-    return job
+    if await node.store.jobs.update(job.id, "cancelled"):
+        return await get_job(await node.store.jobs.get(job.id))
+    await node.store.jobs.delete(job.id)
+    return await get_job(job)
 
 
 @router.get("/jobs/{id}/envelope", response_model=Envelope)
-async def get_job_envelope(name: JobId, node: ThisNode, caller: Caller) -> Response:
+async def get_job_envelope(job: ReadableJob, node: ThisNode) -> Response:
     """A posted signal's minima and maxima, for drawing."""
-    await get_job(name, node, caller)
-    if not (preview := await node.store.jobs.envelope(name)):
-        raise no_such("posted signal in job", name)
+    if not (preview := await node.store.jobs.envelope(job.id)):
+        raise no_such("posted signal in job", job.id)
     return Response(preview, media_type="application/json")

@@ -1,5 +1,6 @@
 """REST jobs. All share one hash slot, and every key of theirs expires."""
 
+import asyncio
 import contextlib
 import json
 import secrets
@@ -10,6 +11,7 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
+from .._bulk import SMALL_BYTES, loads
 from .._errors import Refusal, no_such
 from .._records import Job, JobSource
 from .._settings import Settings
@@ -78,7 +80,11 @@ class Jobs:
     async def find(self, job: str) -> Job | None:
         values = await self._redis.call("HMGET", job_key(job), *_FIELDS)
         fields = {name: value.decode() for name, value in zip(_FIELDS, values, strict=True) if value}
-        fields |= {name: json.loads(fields[name]) for name in _JSON_FIELDS if name in fields}
+        for name in fields.keys() & _JSON_FIELDS:
+            text = fields[name]
+            fields[name] = (
+                json.loads(text) if len(text) < SMALL_BYTES else await asyncio.to_thread(loads, text)
+            )
         return Job.model_validate({**fields, "id": job}) if fields else None
 
     async def get(self, job: str) -> Job:
