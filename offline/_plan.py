@@ -116,9 +116,8 @@ def _search_demand(n_samples: int, n_channels: int, options: Options) -> tuple[f
     seconds = effort.by_tables(places, entry, counts) + walk * (places / cost.least_rows / 2 + 8)
     numbers = places * (3 * counts + 3 * cost.least_rows if counts else 10 + 4 * FEWEST_ROWS)
     if issubclass(cost, Choices):
-        # Besides the search, intervals walk the signal, and so do the edges of each partition.
-        walks = 6 * places + (counts or 0) * min((counts or 0), 2 * n_samples / MARK) * MARK / min(step, MARK)
-        seconds = walk * walks / places + 1e-9 * places * entry * (counts or 1)
+        # The starts, the ends, the partitions and the intervals each walk the signal.
+        seconds = 6 * walk + 1e-9 * places * entry * (counts or 1)
         numbers = places * (2 * (counts or 1) + 3)
     elif (columns := cost.level_count(*request)) is not None:
         if (pruned := effort.by_levels(places, columns, counts)) < seconds or counts is None:

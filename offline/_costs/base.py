@@ -74,11 +74,6 @@ class Choices(Table):
     def totals(self, places: Indices) -> Floats:
         """For each place (rows) and choice (columns), that sum over the samples before the place."""
 
-    def costs(self, edges: Indices, apart: int) -> Floats:
-        """The cost from each of some places to the one `apart` further down the list."""
-        totals = self.totals(edges)
-        return np.asarray((totals[apart:] - totals[:-apart]).min(axis=1))
-
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
         choices = self.totals(starts[:0]).shape[1]
         width = min(len(starts), _VALUES_A_SLICE // choices)

@@ -3,6 +3,8 @@
 Under one choice all starts grow alike, so only the best so far is kept: Viterbi's recursion.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._core.jit import kernel
@@ -44,6 +46,18 @@ def search(
         )
         progress(high / size)
     return list(origin[np.isfinite(best[-layers:, -1])])
+
+
+def costs_among(cost: Choices, places: Indices, paths: list[Indices]) -> Callable[[Indices, int], Floats]:
+    """Gives the cost from each edge of a path to the one so many later. The paths share one walk."""
+    edges = np.unique(np.concatenate([[0], *paths]))
+    totals = cost.totals(places[edges])
+
+    def costs(path: Indices, apart: int) -> Floats:
+        sums = totals[np.searchsorted(edges, path)]
+        return np.asarray((sums[apart:] - sums[:-apart]).min(axis=1))
+
+    return costs
 
 
 @kernel()

@@ -3,7 +3,7 @@
 `places` always ascends from 0 to the signal's length.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,30 +39,20 @@ def best_by_count(
     cost: Table, places: Indices, min_size: int, most: int, progress: Progress
 ) -> list[Partition]:
     """The best partition into 1, 2, … `most` segments, for as many of those counts as fit."""
-    usable, partitions = _usable(places, min_size), []
-
-    def trace(origins: list[Indices], costs: Callable[[Indices, int], Floats]) -> list[Partition]:
-        for count in range(1, len(origins) + 1):
-            path = _path(origins[:count])
-            each = costs(path, 1)
-            gains = costs(path, 2) - each[:-1] - each[1:]
-            partitions.append(Partition(places[path[1:-1]].tolist(), float(each.sum()), gains.tolist()))
-            progress()
-        return partitions
-
+    usable = _usable(places, min_size)
     if isinstance(cost, Choices):
-        origins = choices.search(cost, places, usable, most, 0, progress)
-        return trace(origins, lambda path, apart: cost.costs(places[path], apart))
+        paths = _paths(choices.search(cost, places, usable, most, 0, progress), progress)
+        return _priced(paths, places, choices.costs_among(cost, places, paths), progress)
     if (sums := cost.levels(places)) is not None and _repay(sums, most):
-        return trace(levels.by_count(sums, usable, most, effort.watch(progress)), sums.costs)
+        paths = _paths(levels.by_count(sums, usable, most, effort.watch(progress)), progress)
+        return _priced(paths, places, sums.costs, progress)
 
     best, origin, merged = counted.by_count(cost, places, usable, most, progress)
-    for count in range(1, np.isfinite(best[:, -1]).sum() + 1):
-        path = _path(list(origin[1 : count + 1]))
-        so_far, joined = best[np.arange(count + 1), path], merged[np.arange(count + 1), path]
+    partitions = []
+    for path in _paths(list(origin[1 : np.isfinite(best[:, -1]).sum() + 1]), progress):
+        so_far, joined = best[np.arange(len(path)), path], merged[np.arange(len(path)), path]
         gains = joined[2:] - (so_far[2:] - so_far[:-2])
         partitions.append(Partition(places[path[1:-1]].tolist(), float(so_far[-1]), gains.tolist()))
-        progress()
     return partitions
 
 
@@ -104,9 +94,26 @@ def _usable(places: Indices, min_size: int) -> Indices:
     return np.searchsorted(places, places - min_size, side="right")
 
 
-def _path(origins: Sequence[Indices]) -> Indices:
-    """The edges of the best partition, from the last start by end of each count up to its own."""
-    path = [len(origins[0]) - 1]
-    for origin in reversed(origins):
-        path.append(origin[path[-1]])
-    return np.array(path[::-1])
+def _paths(origins: list[Indices], progress: Progress) -> list[Indices]:
+    """The edges of the best partition of each count, from each count's last start by end."""
+    paths = []
+    for count in range(1, len(origins) + 1):
+        path = [len(origins[0]) - 1]
+        for origin in reversed(origins[:count]):
+            path.append(origin[path[-1]])
+        paths.append(np.array(path[::-1]))
+        progress()
+    return paths
+
+
+def _priced(
+    paths: list[Indices], places: Indices, costs: Callable[[Indices, int], Floats], progress: Progress
+) -> list[Partition]:
+    """`costs` is that from each edge to the one so many edges later."""
+    partitions = []
+    for path in paths:
+        each = costs(path, 1)
+        gains = costs(path, 2) - each[:-1] - each[1:]
+        partitions.append(Partition(places[path[1:-1]].tolist(), float(each.sum()), gains.tolist()))
+        progress()
+    return partitions

@@ -22,7 +22,7 @@ def by_levels(places: float, columns: int, counts: int | None) -> float:
 
 def by_tables(places: float, entry: float, counts: int | None) -> float:
     """Seconds of a search that prunes nothing, at `entry` nanoseconds for each cost."""
-    return 1e-9 * places**2 / 2 * (entry + 0.4 + 0.1 * (counts or 0))
+    return 1e-9 * places**2 / 2 * (entry + 0.3 + 0.1 * (counts or 1))
 
 
 def by_naps(places: float, entry: float) -> float:

@@ -40,9 +40,12 @@ class PenalisedSearch:
             high = min(low + ROWS, len(places))
             while self._asleep and self._asleep[-1][0] <= low:
                 live = np.sort(np.concatenate([self._asleep.pop()[1], live]), kind="stable")
-            live = live[self._expiry[live] > places[low]]
+            alive = self._expiry[live] > places[low]
             if self._cost.jumps:
-                live = self._sift(live, low, progress)
+                live = self._sift(live[alive], low, progress)
+            elif len(live):
+                # All samples since the earliest start are walked anyway, and fastest with none left out.
+                live = live[alive.argmax() :]
             live = np.concatenate([live, np.arange(usable[low - 1], usable[high - 1])])
             if len(live):
                 values = self._take_in(live, low, high)
