@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .._core.jit import kernel
 from ._costs.base import Table
 from ._numerics.arrays import Floats, Indices
 from ._progress import Progress
@@ -20,6 +21,8 @@ _SURPRISE = math.log(40)
 # A walk in steps overshoots a level by this many deviations of a step.
 _OVERSHOOT = 0.583
 _FIRST_REACH = 96
+# A shorter walk says too little, and the one on the other side stands in for it.
+_LEAST_WALK = 5
 
 
 def intervals(cost: Table, places: Indices, change_points: list[int], progress: Progress) -> list[Interval]:
@@ -27,13 +30,13 @@ def intervals(cost: Table, places: Indices, change_points: list[int], progress: 
     edges = np.searchsorted(places, [0, *change_points, places[-1]]).tolist()
     found = []
     for k, point in enumerate(change_points):
-        first, last = _around(cost, places, *edges[k : k + 3])
+        first, last = interval(cost, places, *edges[k : k + 3])
         found.append((min(first, point), max(last, point)))
         progress(k / len(change_points))
     return found
 
 
-def _around(cost: Table, places: Indices, start: int, at: int, end: int) -> Interval:
+def interval(cost: Table, places: Indices, start: int, at: int, end: int) -> Interval:
     """Only the neighbourhood is costed, and it grows until the interval is a small part of it."""
     reach = _FIRST_REACH
     while True:
@@ -41,31 +44,46 @@ def _around(cost: Table, places: Indices, start: int, at: int, end: int) -> Inte
         lowest, highest = max((low + at + 1) // 2, low + 1), min((at + high) // 2, high - 1)
         if lowest >= highest:
             return int(places[at - 1] + 1), int(places[min(at + 1, len(places) - 1)] - 1)
-        tried = places[lowest : highest + 1]
-        walk = cost.table(places[[low]], tried)[:, 0] + cost.table(tried, places[[high]])[0]
-        first, last = plausible(walk, at - lowest)
+        costs = walk(cost, places[low], places[lowest : highest + 1], places[high])
+        first, last = plausible(costs, at - lowest)
         if last - first < reach / 4 or (low == start and high == end):
             # The true point may lie between two candidates.
             return int(places[lowest + first - 1] + 1), int(places[lowest + last + 1] - 1)
         reach *= 4
 
 
-def plausible(walk: Floats, at: int) -> Interval:
+def walk(cost: Table, start: int, cuts: Indices, end: int) -> Floats:
+    """The cost of [start, end) in two segments, for each of the cuts."""
+    return np.asarray(cost.table(np.array([start]), cuts)[:, 0] + cost.table(cuts, np.array([end]))[0])
+
+
+def plausible(costs: Floats, at: int) -> Interval:
     """The first and last index at which the true point may lie, given the cost of a cut at each."""
+    back, forward = _reaches(costs[at::-1] - costs[at], costs[at:] - costs[at])
+    return at - back, at + forward
+
+
+@kernel()
+def _reaches(before: Floats, after: Floats) -> Interval:
     # If the truth lies before the cut, the dip was in the walk after the truth; and the other way round.
-    before, after = walk[at::-1] - walk[at], walk[at:] - walk[at]
-    return (
-        at - int(np.flatnonzero(before <= _deepest_dip(after if len(after) > 4 else before))[-1]),
-        at + int(np.flatnonzero(after <= _deepest_dip(before if len(before) > 4 else after))[-1]),
-    )
+    early = _deepest_dip(after if len(after) >= _LEAST_WALK else before)
+    late = _deepest_dip(before if len(before) >= _LEAST_WALK else after)
+    back, forward = len(before) - 1, len(after) - 1
+    while before[back] > early:
+        back -= 1
+    while after[forward] > late:
+        forward -= 1
+    return back, forward
 
 
+@kernel()
 def _deepest_dip(walk: Floats) -> float:
-    steps = np.diff(walk)
-    if len(steps) < 2 or walk[-1] <= 0:
+    steps = len(walk) - 1
+    if steps < 2 or walk[steps] <= 0:
         return math.inf
     # Steps may be correlated, so their variance is taken from sums of several; differences remove the bend.
-    block = int(len(steps) ** 0.4)
-    sums = walk[block:] - walk[:-block]
-    variance = float(np.mean((sums[block:] - sums[:-block]) ** 2)) / (2 * block)
-    return max(_SURPRISE * variance / (2 * float(steps.mean())) - _OVERSHOOT * math.sqrt(variance), 0.0)
+    block, squares = int(steps**0.4), 0.0
+    for i in range(block, steps - block + 1):
+        squares += (walk[i + block] - 2 * walk[i] + walk[i - block]) ** 2
+    variance = squares / (steps - 2 * block + 1) / (2 * block)
+    return max(_SURPRISE * variance * steps / (2 * walk[steps]) - _OVERSHOOT * math.sqrt(variance), 0.0)

@@ -20,6 +20,10 @@ class Prepared:
     rows: Indices | None
     #: Where a channel's long gap was filled while others went on; None if nowhere.
     absent: Flags | None
+    #: The caller's index of each channel that varies.
+    columns: Indices
+    #: What 1 stands for in each of them, in the caller's units.
+    units: Floats
 
     @property
     def seams(self) -> Indices:
@@ -36,14 +40,15 @@ def prepare(signal: Floats, scale: bool, progress: Progress) -> Prepared:
     if len(signal):
         varying = np.fmin.reduce(signal, axis=0) < np.fmax.reduce(signal, axis=0)
     if not varying.any():
-        return Prepared(np.zeros((0 if np.isnan(signal).all() else len(signal), 1)), None, None)
+        zeros = np.zeros((0 if np.isnan(signal).all() else len(signal), 1))
+        return Prepared(zeros, None, None, np.flatnonzero(varying), np.ones(1))
     missing = np.isnan(signal)[:, varying]
     rows = absent = None
     if (gone := _long_runs(np.asarray(missing.all(axis=1)))).any():
         rows = np.flatnonzero(~gone)
         missing = missing[rows]
 
-    channels = np.empty(missing.shape[::-1])
+    channels, units = np.empty(missing.shape[::-1]), np.ones(missing.shape[1])
     for k, (column, values) in enumerate(zip(np.flatnonzero(varying), channels, strict=True)):
         values[:] = signal[:, column] if rows is None else signal[rows, column]
         if (holes := missing[:, k]).any():
@@ -52,14 +57,16 @@ def prepare(signal: Floats, scale: bool, progress: Progress) -> Prepared:
                 absent = np.zeros(missing.shape, bool) if absent is None else absent
                 absent[:, k] = long
         _, (spread,) = standardise(values[None])
-        if not scale:
+        if scale:
+            units[k] = spread
+        else:
             if not _UNSCALED_RANGE[0] < spread < _UNSCALED_RANGE[1]:
                 raise ValueError(
                     f"channel {column} has a spread of {spread:g}, too extreme to square; use scale=True"
                 )
             values *= spread
         progress()
-    return Prepared(channels.T, rows, absent)
+    return Prepared(channels.T, rows, absent, np.flatnonzero(varying), units)
 
 
 def _long_runs(flags: Flags) -> Flags:

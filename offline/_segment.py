@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.options import taking
-from .._core.signals import as_signal
 from . import _plan
 from ._costs import COSTS
-from ._default.auto import solve_auto
+from ._default.auto import solve_auto, too_short
+from ._input import read
 from ._intervals import Interval, intervals
-from ._numerics.arrays import grid
+from ._numerics.arrays import Floats, grid
 from ._options import Options
 from ._prepare import Prepared, prepare
 from ._progress import Progress
@@ -34,17 +34,21 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
 
     Args:
         signal: samples × channels, or 1-D for one channel. NaN is a missing value.
+            A pandas time index gives the sample rate.
         {options}
 
     Raises:
-        ValueError: at once, if the request is malformed, or the signal too short or too large for it.
+        ValueError: at once, if the request is malformed, or the signal too short or too large for it;
+            or later, if the search heads past the time limit or a penalty gives more segments than fit.
     """
-    values = as_signal(signal)
+    given = read(signal, options)
+    values, options = given.values, given.options
     _plan.check(len(values), values.shape[1], options)
     report = Progress(options.progress)
-    prepared = prepare(values, options.scale, report)
+    watched, kinds, left_out = given.watched()
+    prepared = prepare(watched, options.scale, report)
     _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
-    solution, ranges = _solve(prepared, options, report.stage(0.02, 0.95))
+    solution, ranges, doubts = _solve(prepared, watched, kinds, options, report.stage(0.02, 0.95))
 
     change_points, by_count = prepared.restore(solution.chosen.change_points), solution.by_count
     segments = []
@@ -67,6 +71,7 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
         n_samples=len(values),
         sample_rate=options.sample_rate,
         intervals=[(first, last) for first, last in map(prepared.restore, map(list, ranges))],
+        notes=given.notes + left_out + doubts,
     )
 
 
@@ -75,8 +80,8 @@ def estimate_seconds(
 ) -> float:
     """Check a request to `segment` without its data, and return a rough CPU time for it.
 
-    Raises the ValueError that `segment` would. The time assumes that pruning saves nothing, so a
-    signal with clear changes often takes far less.
+    Raises the ValueError that `segment` would before it starts. The time is that of a usual signal:
+    where the search is quadratic, clear changes often take far less.
     """
     for name, value, least in ("n_samples", n_samples, 0), ("n_channels", n_channels, 1):
         if not isinstance(value, Integral) or not least <= value <= 10**15:
@@ -95,18 +100,21 @@ def warm_up() -> None:
     segment(np.sin(time / 5) * (time > 1000) + 0.05 * noise, sample_rate=50)
 
 
-def _solve(prepared: Prepared, options: Options, progress: Progress) -> tuple[Solution, list[Interval]]:
+def _solve(
+    prepared: Prepared, values: Floats, kinds: list[str], options: Options, progress: Progress
+) -> tuple[Solution, list[Interval], list[str]]:
+    """The solution, its intervals, and notes on it."""
     n_samples = len(prepared.signal)
     step, min_size = _plan.spacing(n_samples, options)
     if n_samples < max(min_size, 2):
         whole = Partition([], 0.0, [])
         by_count = [whole] if options.counts else None
-        return Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size}), []
+        solution = Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size})
+        return solution, [], [too_short(n_samples)]
     if options.cost == "auto":
-        solution = solve_auto(prepared, options, progress)
-        reach = solution.settings["frame_size"] // 4
-        points = solution.chosen.change_points
-        return solution, [(max(at - reach, 1), min(at + reach, n_samples - 1)) for at in points]
+        found = solve_auto(prepared, values, kinds, options, progress)
+        _plan.check_segments(len(found[0].chosen.change_points) + 1, prepared.signal.shape[1])
+        return found
     cost = COSTS[options.cost](prepared.signal, options, progress)
     places, penalty = grid(n_samples, step), options.penalty
     if penalty is None and options.n_segments is None:
@@ -114,6 +122,7 @@ def _solve(prepared: Prepared, options: Options, progress: Progress) -> tuple[So
             cost, places, max(min_size, cost.settings.get("frame_size", 0) * 3 // 2), progress
         )
     chosen, by_count = solve(cost, places, min_size, options, penalty, progress)
+    _plan.check_segments(len(chosen.change_points) + 1, prepared.signal.shape[1])
     settings = {"min_size": min_size, **cost.settings}
     solution = Solution(chosen, by_count, penalty, cost.representation, step, settings)
-    return solution, intervals(cost, places, chosen.change_points, progress.stage(1, 1))
+    return solution, intervals(cost, places, chosen.change_points, progress.stage(1, 1)), []

@@ -2,7 +2,9 @@
 
 import argparse
 import math
+import sys
 
+from ..._core.text import printable
 from ...offline import Segmentation, segment
 from ...offline._options import Options
 from ...recordings import Annotation, Recording
@@ -27,13 +29,16 @@ def run(arguments: argparse.Namespace) -> None:
     options = given(arguments, Options) | {"kinds": recording.kinds}
     with progress_bar("Segmenting") as progress:
         result = segment(recording.signal, recording.sample_rate, progress=progress, **options)
-    change_seconds = (
-        [seconds(point, recording) for point in result.change_points] if recording.sample_rate else None
-    )
+    for note in result.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    timed = {
+        "change_seconds": [seconds(point, recording) for point in result.change_points],
+        "interval_seconds": [[seconds(end, recording) for end in ends] for ends in result.intervals],
+    }
     rows = _rows(result, recording)
     results = Results(
         table=_table(result, recording),
-        document=result.to_dict() | {"change_seconds": change_seconds},
+        document=result.to_dict() | (timed if recording.sample_rate else dict.fromkeys(timed)),
         columns=list(rows[0]),
         rows=rows,
         events=[
@@ -41,6 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
             for number, part in enumerate(result.segments, 1)
         ],
         event_columns=["strength"],
+        intervals=result.intervals,
     )
     write_results(results, recording, arguments)
 
@@ -64,6 +70,9 @@ def _rows(result: Segmentation, recording: Recording) -> list[Row]:
                 f"{figure} {name}": value
                 for name, value in zip(recording.channels, getattr(part, figure), strict=True)
             }
+        row["start_earliest"], row["start_latest"] = (
+            result.intervals[number - 2] if number > 1 else (None, None)
+        )
         rows.append(row)
     return rows
 
@@ -76,7 +85,8 @@ def _table(result: Segmentation, recording: Recording) -> str:
         *(["start (s)", "end (s)", "length (s)"] if rate else []),
         *(["clock"] if has_clock else []),
     ]
-    header += ["start", "end", "strength"]
+    header += ["start", "end", "strength", "start, 95 % interval"]
+    intervals = ["", *(f"{first} to {last}" for first, last in result.intervals)]
     rows = [
         [
             str(number),
@@ -85,6 +95,7 @@ def _table(result: Segmentation, recording: Recording) -> str:
             str(part.start),
             str(part.end),
             format_number(strength),
+            intervals[number - 1],
         ]
         for number, (part, strength) in enumerate(
             zip(result.segments, [math.nan, *result.strengths], strict=True), 1

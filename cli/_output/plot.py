@@ -1,6 +1,7 @@
 """Draws a recording with its segments or alarms."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,14 @@ _MOST_LABELS = 40
 _SHADES = ("#dbe9f6", "#fdebd3")
 
 
-def draw(recording: Recording, events: list[Annotation], title: str, path: Path) -> None:
-    """An event with a length is shaded and numbered; one without is a line."""
+def draw(
+    recording: Recording,
+    events: list[Annotation],
+    title: str,
+    path: Path,
+    intervals: Sequence[tuple[int, int]] = (),
+) -> None:
+    """An event with a length is shaded and numbered; one without is a line. An interval is a red band."""
     from matplotlib.figure import Figure
 
     rate, names = recording.sample_rate or 1.0, recording.channels[:_MOST_CHANNELS]
@@ -26,9 +33,13 @@ def draw(recording: Recording, events: list[Annotation], title: str, path: Path)
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     spans = [(event.index / rate, event.length / rate) for event in events if event.length]
     lines = [event.index / rate for event in events if event.index or not event.length]
+    bands = [((first - 0.5) / rate, (last - first + 1) / rate) for first, last in intervals]
     for panel, name, values in zip(panels, names, recording.signal.T, strict=False):
         full_height = panel.get_xaxis_transform()
         panel.broken_barh(spans, (0, 1), facecolors=_SHADES, transform=full_height)
+        panel.broken_barh(
+            bands, (0, 1), facecolors="#c0392b", alpha=0.25, transform=full_height, gid="intervals"
+        )
         indices, outline = _outline(values)
         panel.plot(indices / rate, outline, color="#1f2d3d", linewidth=0.6)
         panel.vlines(lines, 0, 1, color="#c0392b", linewidth=1, transform=full_height)
@@ -48,6 +59,8 @@ def draw(recording: Recording, events: list[Annotation], title: str, path: Path)
     panels[-1].set_xlabel("seconds" if recording.sample_rate else "samples")
     if len(names) < len(recording.channels):
         title += f" (the first {len(names)} of {len(recording.channels)} channels)"
+    if bands:
+        title += "; red bands are 95 % intervals"
     figure.suptitle(printable(title), parse_math=False)
     with warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, which says enough.

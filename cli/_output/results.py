@@ -6,6 +6,7 @@ import io
 import json
 import math
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ class Results:
     """One for each row."""
     event_columns: list[str]
     """Those of `columns` that BIDS events carry too."""
+    intervals: Sequence[tuple[int, int]] = ()
+    """The first and last sample at which each change point may lie."""
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,7 +104,7 @@ def write_results(results: Results, recording: Recording, arguments: argparse.Na
         else:
             write_text(writers[chosen]())
     if arguments.plot:
-        draw(recording, results.events, Path(arguments.file).name, arguments.plot)
+        draw(recording, results.events, Path(arguments.file).name, arguments.plot, results.intervals)
 
 
 def write_text(text: str) -> None:

@@ -25,16 +25,3 @@ def thin(points: list[int], n_samples: int, score: Callable[[Cut], float]) -> di
         for k in range(max(weakest - 1, 0), min(weakest + 1, len(scores))):
             scores[k] = score(Cut(*edges[k : k + 3]))
     return dict(zip(edges[1:-1], scores, strict=True))
-
-
-def shift(
-    points: list[int], n_samples: int, reach: int, min_size: int, locate: Callable[[Cut, int, int], int]
-) -> list[int]:
-    """Let `locate` move each point within `reach`, but no closer than `min_size` to a neighbour."""
-    edges = [0, *points, n_samples]
-    for k in range(len(points)):
-        cut = Cut(*edges[k : k + 3])
-        low, high = max(cut.at - reach, cut.start + min_size), min(cut.at + reach, cut.end - min_size)
-        if low < high:
-            edges[k + 1] = locate(cut, min(low, cut.at), max(high, cut.at))
-    return edges[1:-1]

@@ -1,8 +1,7 @@
 """Which parts of a signal look like which: nearest neighbours among its short windows.
 
-Windows are compared by correlation, so level and gain play no part. Time is divided into cells, and
-each probing window remembers only its best match in every cell, so neighbours within any range of
-cells are cheap to find again.
+Windows are compared by correlation, so level and gain play no part. Time is divided into cells, and each
+probing window is linked to the few cells that hold its best matches.
 """
 
 from collections.abc import Sequence
@@ -16,7 +15,6 @@ from .._numerics.simd import VECTORISE
 from .._progress import Progress
 from .cuts import Cut
 
-WIDTH = 24
 _NEIGHBOURS = 4
 _LEAST_WINDOWS = 8
 # Equal matches, as in a noiseless signal, must be chosen at random and not by place.
@@ -26,13 +24,11 @@ Singles = NDArray[np.float32]
 
 
 class View:
-    """Windows of `width` means of `stride` samples each, or of the slopes between those means."""
+    """Windows of `width` means of `stride` samples each."""
 
-    def __init__(self, components: Floats, width: int, stride: int, slopes: bool) -> None:
+    def __init__(self, components: Floats, width: int, stride: int) -> None:
         sums = prefix_sums(components.T).T
         values = sums[:, stride:] - sums[:, :-stride]
-        if slopes:
-            values = values[:, 2 * stride :] - values[:, : -2 * stride]
         self._values = np.ascontiguousarray(values / stride, np.float32)
         self.span, self.stride = width * stride, stride
         count = values.shape[1] - self.span + stride
@@ -53,40 +49,34 @@ class Matches:
     def __init__(
         self,
         components: Floats,
-        scales: Sequence[tuple[int, int, bool]],
+        scales: Sequence[tuple[int, int]],
         cells: int,
         probes: int,
         progress: Progress,
     ) -> None:
         """`scales` holds the arguments of each view; those too wide for the signal are passed over."""
         n_samples = components.shape[1]
-        self.cells, self.edges = cells, np.arange(cells + 1) * n_samples // cells
+        self.edges = np.arange(cells + 1) * n_samples // cells
         self.views = [View(components, *s) for s in scales if s[0] * s[1] * _LEAST_WINDOWS < n_samples]
-        self._best, self._homes, self._spans = [], [], []
-        random = np.random.default_rng(0)
+        links, random = np.zeros((cells, cells)), np.random.default_rng(0)
         for view in self.views:
-            probed = np.linspace(view.first, view.last, min(probes, 2 * n_samples // view.stride)).astype(
-                np.int64
+            count = min(probes, 2 * n_samples // view.stride)
+            probed, middles = (
+                np.linspace(view.first, view.last, count).astype(np.int64),
+                view.middles(0, n_samples),
             )
-            middles = view.middles(0, n_samples)
             best = _best_in_cells(
                 view.windows(middles), view.windows(probed), np.searchsorted(middles, self.edges)
             )
-            self._best.append((best + _TIE_BREAK * random.random(best.shape, np.float32)).T.copy())
-            self._homes.append(np.searchsorted(self.edges, probed, side="right") - 1)
-            self._spans.append(view.span * cells / n_samples)
+            best += _TIE_BREAK * random.random(best.shape, np.float32)
+            homes = np.searchsorted(self.edges, probed, side="right") - 1
+            _link(best.T.copy(), homes, view.span * cells / n_samples, links)
             progress()
+        #: The share of all links that lies between each two cells.
+        self.graph: Floats = (links + links.T) / max(2 * links.sum(), 1)
 
-    def graph(self, low: int, high: int, reach: int | None = None) -> Floats:
-        """The share of neighbour links between each two of cells [low, high), no more than `reach` apart."""
-        links = np.zeros((high - low, high - low))
-        for best, homes, span in zip(self._best, self._homes, self._spans, strict=True):
-            if span * _LEAST_WINDOWS / 2 < (high - low if reach is None else min(high - low, 2 * reach)):
-                _link(best, homes, span, low, reach or self.cells, links)
-        return np.asarray((links + links.T) / max(2 * links.sum(), 1))
-
-    def locate(self, cut: Cut, low: int, high: int) -> int:
-        """The sample in [low, high] before which windows match the left side best, and after it the right."""
+    def walk(self, cut: Cut, low: int, high: int) -> Floats:
+        """For a cut at each sample of [low, high], how badly the windows between match their own side."""
         lead = np.zeros(high - low)
         for view in self.views:
             left, right = view.middles(cut.start, low - view.span), view.middles(high + view.span, cut.end)
@@ -97,7 +87,7 @@ class Matches:
             windows = view.windows(probed).T
             to_left, to_right = (1.001 - (view.windows(side) @ windows).max(axis=0) for side in (left, right))
             lead += np.interp(np.arange(low, high), probed, (to_left - to_right) / (to_left + to_right))
-        return low + int(np.argmin(prefix_sums(lead))) if lead.any() else cut.at
+        return prefix_sums(lead)
 
 
 @kernel(fastmath=VECTORISE)
@@ -127,39 +117,34 @@ def _best_in_cells(windows: Singles, probes: Singles, bounds: Indices) -> Single
     group = max(1, 100_000 * len(best) // (len(windows) * len(probes)))
     for low in range(0, len(best), group):
         some = bounds[low : low + group + 1]
-        _raise_to_greatest(windows[some[0] : some[-1]] @ probes.T, some - some[0], best[low:])
+        rows = windows[max(some[0] - 1, 0) : some[-1] + 1]
+        _raise_to_greatest(rows @ probes.T, some - max(some[0] - 1, 0), best[low:])
     return best
 
 
 @kernel(fastmath={"nnan", "nsz"})
 def _raise_to_greatest(products: Singles, bounds: Indices, best: Singles) -> None:
+    """A peak is read between windows, or else matches would be ranked by where the samples happen to fall."""
+    zero, eight, tiny = np.float32(0), np.float32(8), np.float32(1e-12)
     for cell in range(len(bounds) - 1):
         greatest = best[cell]
         for window in range(bounds[cell], bounds[cell + 1]):
-            row = products[window]
+            row, before, after = (
+                products[window],
+                products[max(window - 1, 0)],
+                products[min(window + 1, len(products) - 1)],
+            )
             for i in range(len(row)):
-                greatest[i] = max(greatest[i], row[i])
+                rise, fall = row[i] - before[i], row[i] - after[i]
+                extra = (rise - fall) * (rise - fall) / (eight * (rise + fall) + tiny)
+                greatest[i] = max(greatest[i], row[i] + (extra if min(rise, fall) > zero else zero))
 
 
-@kernel()
-def _link(best: Singles, homes: Indices, span: float, low: int, reach: int, links: Floats) -> None:
+def _link(best: Singles, homes: Indices, span: float, links: Floats) -> None:
     """Link each probe to its best matches, leaving out those that overlap it or one another."""
-    count, own, others = len(links), int(span + 1), int(span / 2 + 0.5)
-    scores = np.empty(count, np.float32)
-    for probe in range(len(homes)):
-        home = homes[probe] - low
-        if home < 0 or home >= count:
-            continue
-        first, last = max(home - reach, 0), min(home + reach + 1, count)
-        for j in range(first, last):
-            scores[j] = best[probe, low + j] if abs(j - home) > own else -np.inf
-        for _ in range(_NEIGHBOURS):
-            match, top = -1, np.float32(-np.inf)
-            for j in range(first, last):
-                if scores[j] > top:
-                    match, top = j, scores[j]
-            if match < 0:
-                break
-            links[home, match] += 1
-            for j in range(max(match - others, first), min(match + others + 1, last)):
-                scores[j] = -np.inf
+    probes, last = np.arange(len(homes)), len(links) - 1
+    matches, apart = homes, int(span + 1)
+    for _ in range(_NEIGHBOURS):
+        best[probes[:, None], np.clip(matches[:, None] + np.arange(-apart, apart + 1), 0, last)] = -np.inf
+        matches, apart = best.argmax(axis=1), int(span / 2 + 0.5)
+        np.add.at(links, (homes, matches), np.isfinite(best[probes, matches]).astype(np.float64))

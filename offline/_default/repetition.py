@@ -36,3 +36,8 @@ def period(signal: Floats) -> int | None:
     if not len(peaks) or rise[peaks].max() < _LEAST_RISE:
         return None
     return int(peaks[np.argmax(rise[peaks] >= 0.8 * rise[peaks].max())])
+
+
+def repeats(channels: Floats, lag: int) -> bool:
+    """Whether centred channels are like themselves `lag` samples later."""
+    return bool(np.vdot(channels[:, lag:], channels[:, :-lag]) >= _LEAST_RISE * np.vdot(channels, channels))

@@ -1,153 +1,206 @@
-"""The default's second view: changes in the shape of a repeating pattern.
+"""Shapes: what the signal's short windows look like, whatever their level and gain.
 
 Windows are linked to those most like them, and cuts are chosen to keep links inside segments: the
-normalised association of Shi and Malik, maximised exactly over contiguous segments.
+normalised association of Shi and Malik (2000), maximised exactly over contiguous segments.
 """
 
 import math
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from functools import cached_property
 
 import numpy as np
 
 from .._costs.base import Table
-from .._numerics.arrays import Floats, Indices, grid
+from .._intervals import Interval, plausible
+from .._numerics.arrays import Floats, Indices, prefix_sums
 from .._progress import Progress
-from .._search.dynamic import best_by_count
-from .cuts import shift, thin
-from .matches import WIDTH, Matches
-from .repetition import main_components, period
+from .cuts import Cut, thin
+from .description import Description, Subject, is_timed
+from .matches import Matches
+from .repetition import main_components
 
 _COMPONENTS = 2
-# A segment takes at least this share of the stretch searched.
-_LEAST_SHARE = 0.04
+_WIDTH = 24
+#: A segment takes at least this share of the stretch searched.
+LEAST_SHARE = 0.04
 # Over the root of the number of samples, the most that a cut gains by chance.
-_CHANCE = 3.8
-# Cuts are proposed in the stretch, and again in each of its segments.
-_DEPTH = 2
+_CHANCE = 2.3
+# While further cuts would save more than next to nothing, a cut must save this share of what the best do.
+_NOTHING, _BESIDE_THE_BEST = 0.01, 0.35
 # A gain could be drift, so it must come with a dip of at least this share of it.
 _DIP = 0.2
+# The count stops rising once this many cuts in a row have saved little.
+_IN_VAIN = 3
 
 
 @dataclass(frozen=True)
-class Scales:
-    """How a stretch is looked at."""
+class _Scales:
+    """How a signal is looked at."""
 
-    views: list[tuple[int, int, bool]]
+    #: The width and stride of each view.
+    views: list[tuple[int, int]]
     #: The most samples taken at a time.
     longest: int
-    cells: int = 200
-    probes: int = 600
-    #: The gains at which a cut is proposed, and kept.
-    worth_a_look: float = 0.025
-    worth_a_cut: float = 0.07
+    cells: int
+    probes: int
+    #: The least that a cut must save, where 1 parts two shapes that have nothing in common and never recur.
+    worth_a_cut: float
+    #: By what share links must be rarer across a cut than on its sides.
+    contrast: float
 
 
-def choose_scales(signal: Floats, timed: bool) -> Scales | None:
-    """A timed signal is a recording, in which shapes wander: it is searched only if it clearly repeats."""
-    repeat = period(signal)
-    if not timed:
-        stride = 1 << ((repeat or 1) // (16 * WIDTH)).bit_length()
-        sizes = [(WIDTH // 2, stride), *((WIDTH, stride << level) for level in range(4))]
-        return Scales([(*size, slopes) for size in sizes for slopes in (False, True)], 24_000 * stride)
-    if repeat is None:
-        return None
-    stride = max(1, round(repeat / WIDTH))
-    views = [(WIDTH, stride, False), (WIDTH, 2 * stride, True)]
-    return Scales(views, 6000 * stride, cells=100, probes=120, worth_a_look=0.06, worth_a_cut=0.5)
+def _scales(period: int | None, timed: bool) -> _Scales:
+    if timed and period:
+        # In a recording shapes wander, as a person's stride does, so they must differ plainly.
+        stride = max(1, round(period / _WIDTH))
+        return _Scales([(_WIDTH, stride), (_WIDTH, 2 * stride)], 6000 * stride, 100, 120, 0.025, 0.8)
+    stride = 1 << ((period or 1) // (16 * _WIDTH)).bit_length()
+    views = [(_WIDTH // 2, stride), *((_WIDTH, stride << level) for level in range(4))]
+    return _Scales(views, 50_000 * stride, 200, 800, 0.05, -math.inf)
 
 
-def match(signal: Floats, scales: Scales, progress: Progress) -> Matches:
-    cells = min(scales.cells, len(signal) // 2)
-    return Matches(main_components(signal, _COMPONENTS), scales.views, cells, scales.probes, progress)
+class _Stretch:
+    """Samples [start, end), in cells, with the best partition of each count."""
+
+    def __init__(self, subject: Subject, start: int, end: int, scales: _Scales, progress: Progress) -> None:
+        # A bridged gap has no shape.
+        whole = subject.present[:, start:end].all(axis=1)
+        signal = subject.channels[whole, start:end].T if whole.any() else np.zeros((end - start, 1))
+        cells = max(min(scales.cells, len(signal) // 2), 1)
+        self.start, self.end, self._contrast = start, end, scales.contrast
+        self.matches = Matches(
+            main_components(signal, _COMPONENTS), scales.views, cells, scales.probes, progress
+        )
+        self.edges = start + self.matches.edges
+        sums = prefix_sums(prefix_sums(self.matches.graph).T)
+        inside, share = sums.diagonal() + sums.diagonal()[:, None] - 2 * sums, sums[-1][:, None] - sums[-1]
+        #: By last and first edge: a segment's share of all links, less the share of its own that it keeps.
+        self.costs = share - inside / np.maximum(share, 1e-9)
+
+        least = max(LEAST_SHARE * cells, (subject.options.min_size or _WIDTH) / (len(signal) // cells))
+        chance = max(scales.worth_a_cut, _CHANCE / math.sqrt(len(signal)))
+        worth = 0 if subject.options.counts else chance * min(subject.options.penalty or 1, 1)
+        self._by_count = _best_by_count(self.costs, math.ceil(least), worth)
+        curve = np.array([cost for cost, _ in self._by_count])
+        self.price = _price(curve, chance)
+        self.least_cost = float(curve.min())
+
+    def cuts(self, penalty: float) -> list[int]:
+        _, cuts = min(self._by_count, key=lambda each: each[0] + penalty * self.price * len(each[1]))
+        return [int(self.edges[cut]) for cut in thin(cuts, len(self.edges) - 1, self._suddenness)]
+
+    def _suddenness(self, cut: Cut) -> float:
+        """How much fewer short links cross the cut than cross other places. Below 1 is too little.
+
+        A shape that drifts also keeps its links inside segments, but has no such dip.
+        """
+        start, at, end = cut
+        reach = max(min(at - start, end - at) // 2, 2)
+        short = np.tril(np.triu(self.matches.graph[start:end, start:end]), reach)
+        crossing = np.cumsum(short.sum(axis=1) - short.sum(axis=0))[:-1]
+        inner = crossing[reach // 2 : len(crossing) - reach // 2]
+        usual = np.median(inner) if len(inner) else 0
+        dip = 1 - crossing[at - start - 1] / usual if usual > 1e-12 else 1
+        gain = self.costs[end, start] - self.costs[at, start] - self.costs[end, at]
+        graph, left, right = self.matches.graph, slice(start, at), slice(at, end)
+        inside = (graph[left, left].mean() + graph[right, right].mean()) / 2
+        contrast = 1 - graph[left, right].mean() / (inside + 1e-12)
+        return float(dip / (_DIP * max(gain, 0.01))) if contrast >= self._contrast else 0.0
 
 
-class ShapeCost(Table):
-    """One segment's share of all links, less the share of its own that stay inside it.
+class _ShapeCost(Table):
+    """In each stretch, how far a partition falls short of the best of any count."""
 
-    A cut between two shapes that have nothing in common saves 1. A cut may also raise this cost.
-    """
-
-    prunable = False
-
-    def __init__(self, graph: Floats, edges: Indices) -> None:
-        self._middles = (edges[:-1] + edges[1:]) / 2
-        self._sums = np.zeros((len(edges), len(edges)))
-        self._sums[1:, 1:] = graph.cumsum(axis=0).cumsum(axis=1)
+    def __init__(self, stretches: list[_Stretch]) -> None:
+        self._stretches = stretches
 
     def fill(self, starts: Indices, ends: Indices, out: Floats) -> None:
-        first, last = np.searchsorted(self._middles, starts), np.searchsorted(self._middles, ends)[:, None]
-        inside = self._sums[last, last] + self._sums[first, first] - 2 * self._sums[last, first]
-        share = self._sums[-1, last] - self._sums[-1, first]
-        out[:] = share - inside / np.maximum(share, 1e-9)
+        out[:] = 0
+        for stretch in self._stretches:
+            middles = (stretch.edges[:-1] + stretch.edges[1:]) / 2
+            first, last = np.searchsorted(middles, starts), np.searchsorted(middles, ends)[:, None]
+            shortfall = stretch.costs[last, first] - stretch.least_cost * (last - first) / len(middles)
+            # Stretches overlap by half, so each sample is counted about twice.
+            out += shortfall / stretch.price / min(len(self._stretches), 2)
 
 
-def shape_cuts(
-    signal: Floats, timed: bool, min_size: int, penalty: float, progress: Progress
-) -> dict[int, float]:
-    """Change points, each with what it saves in units of the default penalty."""
-    scales = choose_scales(signal, timed)
-    if scales is None or scales.longest < 4 * min_size:
-        return {}
-    found: dict[int, float] = {}
-    start = latest = 0
-    while True:
-        end = min(start + scales.longest, len(signal))
-        cuts = _cuts_in(match(signal[start:end], scales, progress), scales, min_size, penalty)
-        # A cut near the end of a piece is left to the next piece, which sees both its sides.
-        trusted = end if end == len(signal) else end - scales.longest // 4
-        found |= {
-            start + cut: gain for cut, gain in cuts.items() if latest + min_size <= start + cut < trusted
-        }
-        progress(end / len(signal))
-        if end == len(signal):
-            return found
-        latest = max(found, default=0)
-        start = max(latest, start + scales.longest // 2)
+class Shapes(Description):
+    name = "shapes"
+
+    def __init__(self, subject: Subject, period: int | None, progress: Progress) -> None:
+        super().__init__(subject)
+        n_samples, scales = subject.n_samples, _scales(period, is_timed(subject.options))
+        length = min(scales.longest, n_samples)
+        starts = np.linspace(0, n_samples - length, math.ceil(2 * (n_samples - length) / length) + 1)
+        self._stretches = []
+        for start in starts.astype(np.int64).tolist():
+            self._stretches.append(_Stretch(subject, start, start + length, scales, progress))
+            progress(0.9 * (start + length) / n_samples)
+        self._middles = starts + length / 2
+        self.cost = _ShapeCost(self._stretches)
+        self.step = int(self._stretches[0].edges[1])
+        self.min_size = subject.min_size(_WIDTH)
+        self._window = scales.views[0][0] * scales.views[0][1]
+        self.reach = self.step + self._window // 2
+        self._intervals: dict[int, Interval] = {}
+        self.proposed = self.search(1, progress)
+
+    @cached_property
+    def cuts(self) -> list[int]:  # type: ignore[override]
+        return self.refine(self.proposed, Progress())
+
+    def search(self, penalty: float, progress: Progress) -> list[int]:
+        found: list[int] = []
+        for stretch in self._stretches:
+            apart = max(self.min_size, LEAST_SHARE / 2 * (stretch.end - stretch.start))
+            for cut in stretch.cuts(penalty):
+                # A cut is left to the stretch that sees most of both its sides; on a border, to either.
+                owners = self._owner(cut - self.reach), self._owner(cut + self.reach)
+                if stretch in owners and cut >= max(found, default=-apart) + apart:
+                    found.append(cut)
+            progress()
+        return found
+
+    def locate(self, cut: Cut, low: int, high: int) -> int:
+        stretch = self._owner(cut.at)
+        start, end = max(cut.start, stretch.start), min(cut.end, stretch.end)
+        sides = Cut(start - stretch.start, cut.at - stretch.start, end - stretch.start)
+        walk = stretch.matches.walk(sides, low - stretch.start, high - stretch.start)
+        if not walk.any():
+            return cut.at
+        at = int(walk.argmin())
+        first, last = plausible(walk, at)
+        self._intervals[low + at] = low + first - self._window, low + last + self._window
+        return low + at
+
+    def interval(self, cut: Cut) -> Interval:
+        return self._intervals.get(cut.at, (cut.at - self.reach, cut.at + self.reach))
+
+    def _owner(self, place: int) -> _Stretch:
+        return self._stretches[int(np.abs(self._middles - place).argmin())]
 
 
-def _cuts_in(matches: Matches, scales: Scales, min_size: int, penalty: float) -> dict[int, float]:
-    if not matches.views:
-        return {}
-    cells, edges = matches.cells, matches.edges
-    least = max(round(_LEAST_SHARE * scales.cells), math.ceil(min_size / (edges[-1] // cells)))
-    if 2 * least > cells:
-        return {}
-
-    def propose(low: int, high: int, depth: int) -> list[int]:
-        if high - low < 2 * least or not depth:
-            return []
-        places = grid(high - low, 1)
-        cost = ShapeCost(matches.graph(low, high), places)
-        by_count = best_by_count(cost, places, least, (high - low) // least, Progress())
-        best = min(by_count, key=lambda p: p.cost + scales.worth_a_look * len(p.change_points))
-        cuts = [low + cut for cut in best.change_points]
-        inner = [propose(a, b, depth - 1) for a, b in pairwise([low, *cuts, high])] if cuts else []
-        return sorted(chain(cuts, *inner))
-
-    kept = thin(propose(0, cells, _DEPTH), cells, lambda cut: _gain(matches, scales, *cut) / penalty)
-    reach = 2 * int(edges[1]) + matches.views[0].span
-    points = shift(edges[list(kept)].tolist(), int(edges[-1]), reach, min_size, matches.locate)
-    return {point: strength * penalty for point, strength in zip(points, kept.values(), strict=True)}
+def _price(curve: Floats, least: float) -> float:
+    """The least price, if the cuts that it buys leave nothing to find. Else the signal wanders."""
+    counts = np.arange(len(curve))
+    bought = int(np.argmin(curve + least * counts))
+    if not bought or curve[bought] - curve[bought:].min() < _NOTHING:
+        return least
+    return max(least, _BESIDE_THE_BEST * float(np.max(-curve[1:] / counts[1:])))
 
 
-def _gain(matches: Matches, scales: Scales, low: int, cut: int, high: int) -> float:
-    """What a cut saves when neighbours come from its two segments alone, so that shapes may recur."""
-    left, right, both = ShapeCost(matches.graph(low, high), np.arange(low, high + 1)).split(low, cut, high)
-    gain = float(both - left - right)
-    chance = _CHANCE / math.sqrt(matches.edges[high] - matches.edges[low])
-    strength = gain / max(scales.worth_a_cut, chance)
-    return strength if strength < 1 or _dip(matches, low, cut, high) >= _DIP * gain else 0.0
-
-
-def _dip(matches: Matches, low: int, cut: int, high: int) -> float:
-    """By what share fewer short links cross the cut than cross other places.
-
-    A shape that drifts also keeps its links inside segments, but has no such dip.
-    """
-    reach = max(min(cut - low, high - cut, (high - low) // 4), round(_LEAST_SHARE * matches.cells), 2)
-    graph = matches.graph(low, high, reach)
-    sums = graph.cumsum(axis=0).cumsum(axis=1)
-    crossing = (sums[:, -1] - sums.diagonal())[:-1]
-    usual = np.median(crossing[reach // 2 : len(crossing) - reach // 2])
-    return float(1 - crossing[cut - low - 1] / usual) if usual > 0 else 1.0
+def _best_by_count(costs: Floats, least: int, price: float) -> list[tuple[float, list[int]]]:
+    """The least cost and its cuts for 1, 2, … segments of `least` cells or more, while cuts may pay."""
+    edges = np.arange(len(costs))
+    allowed = np.where(edges[:, None] - edges >= least, costs, np.inf)
+    best, origins, found = allowed[:, 0], [], [(0.0, list[int]())]
+    for _ in range(edges[-1] // least - 1):
+        totals = allowed + best
+        origins.append(totals.argmin(axis=1))
+        best, cuts = totals[edges, origins[-1]], [int(edges[-1])]
+        for origin in reversed(origins):
+            cuts.append(int(origin[cuts[-1]]))
+        found.append((float(best[-1]), cuts[:0:-1]))
+        if len(found) > _IN_VAIN and found[-1][0] > found[-1 - _IN_VAIN][0] - _IN_VAIN * price / 4:
+            break
+    return found
