@@ -111,7 +111,8 @@ def by_penalty():
             spent, found = (ours, expected) if name == "Hinkley" else timed(search, signal)
             cells = f"{spent * 1e3:,.0f} ms | {spent / ours:.1f} | {'yes' if found == expected else 'no'}"
             print(f"| {len(signal):,} × {channels} | {name} | {cells} | {target * ('ruptures' in name)} |")
-        short, long = (timed(searches["Hinkley"], ten_levels(n, channels))[0] for n in (100_000, 1_000_000))
+        runs = [partial(searches["Hinkley"], ten_levels(n, channels)) for n in (100_000, 1_000_000)]
+        short, long = (seconds(run, 4) for run in runs)
         cells = f"{long * 1e3:,.0f} ms | {long / short:.1f} × the 100,000"
         print(f"| 1,000,000 × {channels} | Hinkley | {cells} | | ≤ 15 |", flush=True)
 

@@ -57,13 +57,9 @@ def best_by_count(
 
 
 def best_by_penalty(
-    cost: Table, places: Indices, min_size: int, penalty: float, progress: Progress, beam: int | None = None
+    cost: Table, places: Indices, min_size: int, penalty: float, progress: Progress
 ) -> list[int]:
-    """The change points that minimise the cost plus `penalty` for each.
-
-    With `beam`, only that many of the most promising starts are kept awake besides the latest: time is
-    then linear, and the result exact unless more survive the pruning.
-    """
+    """The change points that minimise the cost plus `penalty` for each."""
     usable = _usable(places, min_size)
     if usable[-1] == 0:
         return []
@@ -73,7 +69,7 @@ def best_by_penalty(
         origin = levels.by_penalty(sums, usable, penalty, effort.watch(progress))
     else:
         search = PenalisedSearch(cost, places, usable, min_size, penalty)
-        origin = search.run(effort.watch(progress) if cost.jumps else progress, beam)
+        origin = search.run(effort.watch(progress) if cost.jumps else progress)
     change_points, at = [], origin[-1]
     while at > 0:
         change_points.append(int(places[at]))

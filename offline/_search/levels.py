@@ -19,6 +19,8 @@ from .._progress import Progress
 # The rows of the pool, which has a column for each place. A row for each channel's Σx follows.
 _PLACE, _BEFORE, _SIZE, _SUMS = range(4)
 _LEAF = 32
+# So many starts at a time stay in the cache between passes.
+_TILE = 512
 _VALUES_A_SLICE = 50_000_000
 # Starts closer than this share of Σ‖x‖² are tied. One of them will do, or a flat stretch would keep all.
 _TIE = 2e-15
@@ -167,13 +169,15 @@ def _sift(
         tube = -lesser(-tube, -near[i])
 
     _mean(pool, first + leader, last, slope)
-    _off_line(pool, first, count, low, slope, near)
-    _off_line(pool, first, count, last, slope, far)
-    for i in range(count):
-        gap = values[i] - least + tie + far[i] / (n_far - sizes[i])
-        # (√a + √tube)² ≤ gap·n at both ends, without the roots.
-        a, b = gap * (n_near - sizes[i]) - near[i] - tube, gap * (n_far - sizes[i]) - far[i] - tube
-        values[i] = lesser(a * abs(a) - 4 * tube * near[i], b * abs(b) - 4 * tube * far[i])
+    for at in range(0, count, _TILE):
+        width, part, ns = min(_TILE, count - at), values[at:], sizes[at:]
+        _off_line(pool, first + at, width, low, slope, near)
+        _off_line(pool, first + at, width, last, slope, far)
+        for i in range(width):
+            gap = part[i] - least + tie + far[i] / (n_far - ns[i])
+            # (√a + √tube)² ≤ gap·n at both ends, without the roots.
+            a, b = gap * (n_near - ns[i]) - near[i] - tube, gap * (n_far - ns[i]) - far[i] - tube
+            part[i] = lesser(a * abs(a) - 4 * tube * near[i], b * abs(b) - 4 * tube * far[i])
     values[leader] = -1.0
 
     dropped = 0

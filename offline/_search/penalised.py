@@ -32,7 +32,7 @@ class PenalisedSearch:
         self._asleep: list[tuple[int, Indices]] = []
         self._buffer = np.zeros(0)
 
-    def run(self, progress: Progress, beam: int | None) -> Indices:
+    def run(self, progress: Progress) -> Indices:
         """For each end, where the last segment of its best partition starts."""
         places, usable = self._places, self._usable
         live = np.zeros(0, np.int64)
@@ -48,11 +48,7 @@ class PenalisedSearch:
                 live = live[alive.argmax() :]
             live = np.concatenate([live, np.arange(usable[low - 1], usable[high - 1])])
             if len(live):
-                values = self._take_in(live, low, high)
-                self._retire(live, values, high - 1)
-                if beam and len(live) > 2 * beam:
-                    old = len(live) - beam // 2
-                    self._expiry[live[np.argsort(values[:old], kind="stable")[beam:]]] = 0
+                self._retire(live, self._take_in(live, low, high), high - 1)
             progress(high / len(places))
         return self._origin
 
