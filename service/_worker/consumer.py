@@ -18,6 +18,7 @@ logger = logging.getLogger("hinkley.worker")
 
 _POLL_SECONDS = 0.2
 _RETRY_SECONDS = 1
+_NOTE_SECONDS = 1
 
 
 class Work(NamedTuple):
@@ -150,7 +151,7 @@ class Consumer:
                     running.moved_at = time.monotonic()
 
     async def _note_progress(self) -> None:
-        if time.monotonic() > self._noted_at + _POLL_SECONDS:
+        if time.monotonic() > self._noted_at + _NOTE_SECONDS:
             self._noted_at = time.monotonic()
             await self._queue.note_progress()
 
