@@ -10,7 +10,7 @@ from hinkley.offline import segment
 from hinkley.recordings import simulate_walk
 from support.journey import check_main_job
 from support.phones import phone_messages
-from support.processes import Service
+from support.processes import Service, eventually
 from support.redis_servers import DURABLE, Redis, cluster, own_keys
 from support.streams import IMU, alarms_in, expected_alarms, gateway, record, subscriber, walks
 
@@ -82,6 +82,8 @@ def test_deleting_a_session_leaves_no_trace_of_it(backend):
         assert backend.http.get(f"/v1/sessions/{name}").status_code == 404
     assert backend.http.get(f"/v1/jobs/{job['id']}").status_code == 404
     for shard in backend.shards:
+        # The name of its folder in the archive is kept until a worker has removed that.
+        eventually(lambda shard=shard: not shard.keys("*:sweeps"))
         for key in own_keys(shard):
             assert "forget-me" not in key
             if shard.type(key) == b"zset":
