@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import check_jsonschema
@@ -154,3 +155,12 @@ def test_the_compose_file_fits_its_schema_and_is_closed_by_default():
     assert api["volumes"] == worker["volumes"] != []
     assert "ports" not in store | worker
     assert (instructions("USER"), store["user"]) == (["10001"], "redis")
+
+
+def test_every_folder_of_source_is_in_the_list_of_packages():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    folders = [
+        file.parent for part in settings["package-dir"].values() for file in ROOT.glob(f"{part}/**/*.py")
+    ]
+    names = {".".join(["hinkley", *folder.relative_to(ROOT).parts]) for folder in folders}
+    assert sorted(names) == settings["packages"]
