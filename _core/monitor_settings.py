@@ -62,7 +62,7 @@ class Settings:
     """The arguments of `Monitor`, checked. None stands for the preset's choice."""
 
     sample_rate: Annotated[
-        float, Option("in hertz, from 0.001 to 200,000", number(0.001, 200_000), offered=False)
+        float, Option("in hertz, from 1e-08 (yearly) to 200,000", number(1e-8, 200_000), offered=False)
     ]
     channels: Annotated[int | Sequence[str], Option("a count, or names; 1 to 256", _channels, offered=False)]
     preset: Annotated[
@@ -77,9 +77,9 @@ class Settings:
     false_alarms_per_hour: Annotated[
         float | None,
         Option(
-            "from 0.0001 to 3,600; by default 1. With generic it is the rate of alarms while nothing "
-            "changes; the other presets also ask for a least effect, and only aim at it",
-            number(0.0001, 3600),
+            "from 1e-09 to 3,600; by default 1, and below 1 Hz one in 36,000 samples. With generic it is "
+            "the rate of alarms while nothing changes; in the other presets it steers the least change",
+            number(1e-9, 3600),
             "N",
             bounds=_POSITIVE,
         ),

@@ -16,6 +16,8 @@ from typing import NamedTuple
 from .._core.monitor_settings import Settings
 
 MAX_INDEX = 2**62
+# Raise this whenever a preset's stages, the state in a layout, or the meaning of anything in it changes.
+STATE_VERSION = 4
 
 _MAGIC = b"HKMN"
 _FORMAT = 1
@@ -32,6 +34,8 @@ class Checkpoint(NamedTuple):
 
 def encode(checkpoint: Checkpoint) -> bytes:
     settings = {field.name: getattr(checkpoint.settings, field.name) for field in fields(Settings)}
+    if settings["kinds"] is None:
+        del settings["kinds"]  # The first release refuses a name that it does not know.
     text = json.dumps(settings, separators=(",", ":")).encode()
     header = _HEADER.pack(_MAGIC, _FORMAT, checkpoint.state_version, checkpoint.next_index, len(text))
     body = b"".join((header, text, checkpoint.state))

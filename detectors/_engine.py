@@ -1,32 +1,49 @@
-"""A block's way through a monitor: rows become samples, samples frames, and frames alarms."""
+"""A block's way through a monitor: rows become samples, the stages see each, and reports become alarms."""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ._decision import decide
-from ._describe import describe
-from ._filters import apply_sections
-from ._floor import least_variance
-from ._intake import admit
-from ._kullback import clear_test, step_models, weigh_sample
-from ._lattice import RESIDUAL, clear_channel
-from ._layout import DETECTOR_COUNT, MAX_BANDS, Record, State, open_state, routine
+from .._core.jit import kernel, routine
+from ._door import admit, try_channel
+from ._numerics.filters import apply_sections
+from ._numerics.records import Record
+from ._stream import NEW_REGIME, NEW_SIGNAL, ROW, STREAM
 
 FINISHED, INFINITE = 0, -1
 
 _SHORT_HOLE = 4  # In samples.
-_FLOAT32_MAX = 3e38
+_BYTES = ir.IntType(8).as_pointer()
 
 
-@routine(from_python=True)
+@intrinsic  # type: ignore[untyped-decorator]
+def stream_at(_typing: Any, address: Any) -> Any:
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(STREAM.type))
+
+    return STREAM.type(types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(_typing: Any, step: Any, stream: Any, own: Any) -> Any:
+    """Call a stage's step, given three addresses. So each stage is compiled alone, and only if it is used."""
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [_BYTES] * 2).as_pointer())
+        builder.call(function, [builder.inttoptr(address, _BYTES) for address in arguments[1:]])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, types.int64), build
+
+
+@kernel(no_cfunc_wrapper=True, _nrt=False)
 def advance(
-    memory: NDArray[np.uint8],
-    block: NDArray[np.float32],
-    first_row: int,
-    position: int,
-    statistics: NDArray[np.float32],
+    address: int, block: NDArray[np.float32], first_row: int, position: int, statistics: NDArray[np.float32]
 ) -> int:
     """Run from `first_row` of the block that starts at `position`, up to its end or to the next event.
 
@@ -36,192 +53,132 @@ def advance(
     if first_row == 0:
         infinite = False
         for row in range(block.shape[0]):
-            for c in range(block.shape[1]):
-                infinite |= math.isinf(block[row, c])
+            for column in range(block.shape[1]):
+                infinite |= math.isinf(block[row, column])
         if infinite:
             return INFINITE
-    state = open_state(memory)
-    plan, index = state.plan, position + first_row
-    sample, rows_in_sample = divmod(index, plan.decimation)
-    frame, samples_in_frame = divmod(sample, plan.frame)
-    step, rows_in_step = divmod(index, plan.statistics_step)
-    step -= position // plan.statistics_step
+    stream = stream_at(address)
+    rows_in_step = (position + first_row) % stream.statistics_step
+    step = (position + first_row) // stream.statistics_step - position // stream.statistics_step
 
     for row in range(first_row, len(block)):
-        event = False
-        for c in range(plan.channels):
-            intake = state.intakes[c]
-            value = admit(intake, plan.lost_after, np.float64(block[row, c]), position + row - 1)
-            if plan.section_count:
-                value = apply_sections(plan.sections, intake.sections, plan.section_count, value)
-            intake.total += value
-            event |= intake.event != 0
-
-        rows_in_sample += 1
-        if rows_in_sample == plan.decimation:
-            _take_sample(state, sample)
-            sample, rows_in_sample, samples_in_frame = sample + 1, 0, samples_in_frame + 1
-            if samples_in_frame == plan.frame:
-                frame, samples_in_frame = frame + 1, 0
-                if decide(state, frame):
-                    _raise_alarm(state, frame)
-                    event = True
+        for c in range(stream.count):
+            _take_value(stream, c, np.float64(block[row, stream.columns[c]]), position + row - 1)
+        stream.phase += stream.stride
+        if stream.phase >= ROW:
+            stream.phase -= ROW
+            stream.frame_ends = (stream.sample + 1) & (stream.frame - 1) == 0
+            if _take_sample(stream):
+                for stage in range(stream.stage_count):
+                    _call(stream.steps[stage], address, address + stream.offsets[stage])
+                for c in range(stream.count):
+                    stream.channels[c].fresh = 0
+            if stream.frame_ends:
+                _decide(stream)
+            stream.sample += 1
 
         rows_in_step += 1
-        if rows_in_step == plan.statistics_step:
-            for d in range(DETECTOR_COUNT):
-                detector = state.detectors[d]
-                if plan.column[d] >= 0:
-                    # A step in which no frame ended repeats the latest ratio.
-                    statistics[step, plan.column[d]] = detector.ratio if detector.peak < 0 else detector.peak
-                    detector.peak = -1.0
+        if rows_in_step == stream.statistics_step:
+            for d in range(stream.detector_count):
+                # A step in which no frame ended repeats the latest score.
+                statistics[step, d] = stream.scores[d] if stream.peaks[d] < 0 else stream.peaks[d]
+                stream.peaks[d] = -1.0
             step, rows_in_step = step + 1, 0
-        if event:
+        if stream.raised or stream.door_event:
             return row + 1
     return FINISHED
 
 
-@routine()
-def _take_sample(state: State, sample: int) -> None:
-    plan, slot = state.plan, sample & (state.plan.history - 1)
-    for c in range(plan.channels):
-        intake, channel = state.intakes[c], state.channels[c]
-        value, good = intake.total / plan.decimation, intake.good
-        intake.total, intake.good = 0.0, 0
-        if channel.active != intake.alive:
-            _switch(state, c, sample)
-        if not channel.active:
-            continue
-        if _review_holes(channel, plan.order, good) and plan.whiten:
-            _restart(state, c, sample, 0)
-        state.history[slot, c] = min(max(value, -_FLOAT32_MAX), _FLOAT32_MAX)
-        _centre(channel, plan.trend_memory, value)
-        # A trace of noise keeps least squares well posed on silence, pure tones and copies of a channel.
-        channel.centred += 0.05 * math.sqrt(least_variance(state, c)) * _noise(sample * plan.channels + c)
-        if plan.stages:
-            weigh_sample(state, c)
-        if not plan.whiten:
-            passed = 0.0
-            for band in range(plan.bands):
-                output = apply_sections(plan.band_sections[band], channel.band_sections[band], 2, value)
-                channel.sums[1 + band] += channel.usable * output * output
-                passed += output
-            _watch(state, c, slot, value, value if plan.floor else passed)
-
-    for form in range((plan.stages > 0) + (plan.group_stages > 0)):
-        step_models(state, form, sample)
-        for c in range(plan.channels):
-            channel, residual = state.channels[c], state.lanes[RESIDUAL, 2 * c]
-            if not math.isfinite(residual + state.lanes[RESIDUAL, 2 * c + 1]):
-                _restart(state, c, sample, 0)
-            elif plan.whiten and not form and 4 * channel.age >= 3 * plan.learning:
-                channel.sums[1] += channel.usable * residual * residual
-                _watch(state, c, slot, residual, residual)
+@routine
+def _take_value(stream: Record, c: int, value: float, index: int) -> None:
+    door = stream.channels[c].door
+    before = door.held
+    admit(door, stream.lost_after, value, index)
+    if stream.on_trial[c] and not door.swings:
+        try_channel(door, before, stream.swing_rows, stream.any_swings, index)
+        if stream.any_swings and not door.swings and door.born != index:
+            door.origin += door.held - before  # So it holds still for the stages.
+    else:
+        stream.any_swings |= door.flickers
+    value = door.held - door.origin
+    if stream.section_count:
+        value = apply_sections(stream.sections, door.sections, stream.section_count, value)
+    door.latest = value
+    door.total += value
+    stream.door_event |= door.event
 
 
-@routine()
-def _review_holes(channel: Record, order: int, good: int) -> bool:
-    """Decide whether this sample is usable. True if the way of treating holes has changed.
+@routine
+def _take_sample(stream: Record) -> bool:
+    """Average the rows that the sample covers, the last perhaps in part. False if no channel is active."""
+    any_active, overhang = False, stream.phase / stream.stride
+    for c in range(stream.count):
+        channel = stream.channels[c]
+        door = channel.door
+        channel.value = (door.total - overhang * door.latest) * (stream.stride / ROW)
+        active = door.alive & (door.begins == 0)
+        if door.began or channel.active != active:
+            channel.active, channel.fresh, channel.blame = active, NEW_SIGNAL, 0.0
+            channel.distrust, channel.hole, channel.born = stream.settle, 0, stream.sample
+        channel.usable = channel.measured = 0
+        if active:
+            any_active = True
+            _review_holes(channel, stream.spoils, door.good)
+        if channel.fresh:
+            channel.age = 0
+        channel.age += channel.measured
+        door.total, door.good, door.began = overhang * door.latest, 0, 0
+    if not any_active:
+        stream.gathering = stream.quiet = 0
+        for d in range(stream.detector_count):
+            stream.scores[d] = 0.0
+    return any_active
 
-    A hole spoils predictions until it has left the models' memory. But where holes are so common that
-    little would be left, the samples after a short one are used all the same.
+
+@routine
+def _review_holes(channel: Record, spoils: int, good: int) -> None:
+    """A hole spoils `spoils` samples, until it has left the models' memory.
+
+    But where holes are so common that little would be left, the samples after a short one are used all the
+    same. The residuals are then of another kind, so that begins a new regime.
     """
     channel.hole = 0 if good else channel.hole + 1
     channel.hole_rate += ((channel.hole == 1) + 1e-9 - channel.hole_rate) / 512
     lenient = channel.hole_rate > (0.004 if channel.lenient else 0.02)
-    changed, channel.lenient = lenient != (channel.lenient != 0), lenient
+    if lenient != (channel.lenient != 0):
+        channel.lenient = lenient
+        channel.fresh = max(channel.fresh, NEW_REGIME * (spoils > 1))
     if channel.hole > (_SHORT_HOLE if lenient else 0):
-        channel.distrust = max(channel.distrust, order + 1)
-    channel.usable = channel.distrust <= 0 and good != 0
+        channel.distrust = max(channel.distrust, spoils)
+    channel.usable = channel.distrust <= 0
+    channel.measured = channel.usable & (good != 0)
     channel.distrust = max(channel.distrust - 1, 0)
-    return bool(changed)
 
 
-@routine()
-def _centre(channel: Record, memory: float, value: float) -> None:
-    """Take away a running straight line, since the models have no term for an offset or a drift."""
-    channel.trend += channel.slope
-    if channel.age == 0:
-        channel.trend, channel.slope = value, 0.0
-    channel.centred = centred = value - channel.trend
-    if channel.usable:
-        channel.age += 1
-        n = min(channel.age + 1.0, memory)
-        gain = 2 / (n * (n + 1))
-        channel.trend += (2 * n - 1) * gain * centred
-        channel.slope += 3 * gain * centred
-        channel.power += (centred * centred - channel.power) * (n + 1) * gain / 2
-
-
-@routine()
-def _noise(seed: int) -> float:
-    """A hash, uniform between −1 and 1."""
-    mixed = (seed & 0xFFFFFFF) * 0x2C1B3C6D & 0xFFFFFFFF
-    mixed = (mixed ^ mixed >> 15) * 0x297A2D39 & 0xFFFFFFFF
-    return (mixed ^ mixed >> 15) / 2**31 - 1
-
-
-@routine()
-def _watch(state: State, c: int, slot: int, level: float, value: float) -> None:
-    channel = state.channels[c]
-    channel.sums[0] += channel.usable * level
-    channel.counted += channel.usable
-    channel.watched += channel.usable != 0 or channel.watched > 0
-    state.watched[slot, c] = min(max(value, -_FLOAT32_MAX), _FLOAT32_MAX) if channel.usable else math.nan
-
-
-@routine()
-def _switch(state: State, c: int, sample: int) -> None:
-    """A channel has died or come alive."""
-    channel = state.channels[c]
-    channel.active, channel.usable, channel.centred = state.intakes[c].alive, 0, 0.0
-    channel.distrust, channel.hole, channel.suspicion = state.plan.settle, 0, 0.0
-    for band in range(MAX_BANDS):
-        for at in range(4):
-            channel.band_sections[band, at // 2, at % 2] = 0.0
-    _restart(state, c, sample, 0)
-
-
-@routine()
-def _restart(state: State, c: int, sample: int, keep: int) -> None:
-    """Forget all that channel `c` has learnt but its last `keep` frames, and its group's vectorial models."""
-    plan, channel = state.plan, state.channels[c]
-    channel.age = channel.counted = channel.scatter_frames = channel.scores = 0
-    channel.frames, channel.watched = min(channel.frames, keep), min(channel.watched, keep * plan.frame)
-    channel.power = channel.wildness = 0.0
-    for feature in range(1 + MAX_BANDS):
-        channel.sums[feature] = 0.0
-    if channel.frames == 0:
-        # The totals start again from zero, at the frame before the present one.
-        for feature in range(1 + plan.bands):
-            state.totals[sample // plan.frame & (plan.frames - 1), c, feature] = 0.0
-    clear_channel(state.scalar_cells, c)
-    clear_test(state.tests[0, c], sample)
-    first = c - c % plan.group_size
-    for member in range(first, min(first + plan.group_size, plan.channels)):
-        state.channels[member].group_age = 0
-        clear_channel(state.vector_cells, member)
-        clear_test(state.tests[1, member], sample)
-    for form in range(2):
-        clear_test(state.tests[form, plan.channels], sample)
-
-
-@routine()
-def _raise_alarm(state: State, frame: int) -> None:
-    """Describe the change for the caller to read, and start learning the new regime."""
-    plan, head, end = state.plan, state.head, frame * state.plan.frame
-    head.raised, head.due, head.quiet_until = 1, 0, frame + plan.hold
-    if head.direction > 0:
-        head.no_rise_until = frame + plan.repeat
-    elif head.direction < 0:
-        head.no_fall_until = frame + plan.repeat
-    head.start = end
-    for c in range(plan.channels):
-        if state.channels[c].active:
-            head.start = min(head.start, end - min(state.channels[c].watched, plan.history))
-            describe(state, c, end)
-        _restart(state, c, end, plan.keep)
-    for d in range(DETECTOR_COUNT):
-        detector = state.detectors[d]
-        detector.ready = 0
-        detector.evidence = detector.effect = detector.excess = 0.0
+@routine
+def _decide(stream: Record) -> None:
+    """Merge the detectors' reports into one alarm."""
+    firing = False
+    for d in range(stream.detector_count):
+        score = min(stream.scores[d], 1e6) if stream.scores[d] > 0 and stream.quiet <= 0 else 0.0
+        stream.scores[d], stream.peaks[d] = score, max(stream.peaks[d], score)
+        if not stream.gathering:
+            stream.fired[d] = 0
+        if score >= 1 and not stream.fired[d]:
+            firing, stream.fired[d], stream.onsets[d] = True, 1, stream.sample + 1 - stream.sinces[d]
+    stream.quiet = max(stream.quiet - 1, 0)
+    if not (firing or stream.gathering):
+        for c in range(stream.count):
+            stream.channels[c].blame *= 0.8  # Some detectors speak only every few frames.
+        return
+    # Wait a little for the change to show in other channels, unless it has in all.
+    stream.gathering += 1
+    everywhere = True
+    for c in range(stream.count):
+        everywhere &= (stream.channels[c].blame >= 1) | (stream.channels[c].active == 0)
+    if everywhere or stream.gathering > stream.gather:
+        stream.raised, stream.gathering, stream.quiet = 1, 0, stream.hold
+        for c in range(stream.count):
+            stream.channels[c].fresh = max(stream.channels[c].fresh, NEW_REGIME)
+        for d in range(stream.detector_count):
+            stream.scores[d] = 0.0

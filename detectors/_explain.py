@@ -6,111 +6,134 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.monitor_settings import DETECTORS
 from ._alarm import Alarm, Kind, Severity
-from ._intake import LOST, RESTORED
-from ._layout import LAYOUT, VECTORIAL, Record
+from ._assembly import Assembly
+from ._describe import (
+    ACTIVE,
+    AFTER,
+    BEFORE,
+    BLAME,
+    COLUMNS,
+    FREQUENCY,
+    LEVEL,
+    MAGNITUDE,
+    ONSET,
+    POWER,
+    START,
+    describe,
+)
+from ._door import LOST, RESTORED
+from ._presets import Change
+from ._stream import ROW, STREAM
 
 _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
-_NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold, or of the best.
+_KINDS = {"level": LEVEL, "power": POWER, "frequency": FREQUENCY}
+_NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold,
+_PLAIN = 2.0  # or if it has changed by this magnitude, and by half as much as any.
 _LARGEST_MAGNITUDE = 1e6
 
 
 class Explainer:
     """Reads one monitor's events, and clears them."""
 
-    def __init__(self, memory: NDArray[np.uint8], plan: Record, names: tuple[str, ...] | None) -> None:
-        self._head, self._detectors, self._intakes, self._channels, self._watched = (
-            LAYOUT.view(memory, part) for part in ("head", "detectors", "intakes", "channels", "watched")
-        )
-        self._decimation, self._names = int(plan.decimation), names
-        self._group_size = int(plan.group_size)
+    def __init__(self, memory: NDArray[np.uint8], assembly: Assembly) -> None:
+        self._assembly, self._address = assembly, memory.ctypes.data
+        self._stream = STREAM.head(memory, 0)
+        self._channels = STREAM.elements(memory, 0, len(assembly.names))
+        self._history = assembly.history(memory)
+        self._fired = self._stream["fired"]
 
-    def take_alarms(self, index: int) -> list[Alarm]:
-        alarms = []
-        if self._head["raised"][0]:
-            self._head["raised"] = 0
-            alarms += self._change(index)
-        events = self._intakes["event"]
-        if events.any():
-            for code, kind in _EVENTS.items():
-                onsets = {
-                    c: int(self._intakes["event_onset"][c]) for c in np.flatnonzero(events == code).tolist()
-                }
-                if onsets:
-                    blind = code == LOST and not self._intakes["alive"].any()
-                    severity: Severity = "major" if blind else "minor"
-                    alarms.append(Alarm(index, *self._in_order(onsets, index), kind, severity=severity))
-            events[:] = 0
-        return alarms
-
-    def last_good_row(self) -> int:
-        return int(self._intakes["last_good"].max())
-
-    def _change(self, index: int) -> list[Alarm]:
-        channels, fired = self._channels, self._detectors["fired"].tolist()
-        active = np.flatnonzero(channels["active"]).tolist()
-        if not active:
+    def take_change(self, index: int) -> list[Alarm]:
+        if not self._stream["raised"]:
             return []
-        suspicion, starts = channels["suspicion"].tolist(), channels["onset"].tolist()
-        best = max(active, key=suspicion.__getitem__)
-        named = [c for c in active if c == best or suspicion[c] >= _NAMED * min(suspicion[best], 1.0)]
-        channels["suspicion"] = 0
-        onsets = {c: starts[c] for c in named}
-        sizes = {
-            kind: max(map(channels[f"{kind}_change"].tolist().__getitem__, named))
-            for kind in ("level", "power", "frequency")
-        }
-        magnitude = max(map(channels["magnitude"].tolist().__getitem__, named))
+        described = np.empty((len(self._channels), COLUMNS))
+        describe(self._address, self._history, np.empty((len(self._history) + 1, 3)), described)
+        rows = {c: row for c, row in enumerate(described.tolist()) if row[ACTIVE]}
+        if not rows:
+            return []
+        fired = tuple(name for name, did in zip(self._assembly.detectors, self._fired.tolist()) if did)  # noqa: B905
+        named = _named(rows)
+        largest = max(named.values(), key=lambda row: row[MAGNITUDE])
+        agos, magnitude = {c: row[ONSET] for c, row in named.items()}, largest[MAGNITUDE]
+        sizes = {kind: max(row[column] for row in named.values()) for kind, column in _KINDS.items()}
 
-        if fired[VECTORIAL]:
-            alone = suspicion[best] < _NAMED  # No channel has changed when seen by itself.
-            onset = int(self._head["onset"][0]) if alone else min(onsets.values())
-            size, shift, linked = self._correlation_change(active, onset, (index + 1) // self._decimation)
+        if "kullback_vectorial" in fired:
+            # Alone, it has seen what no channel shows by itself.
+            alone = len(fired) == 1 and (max(sizes.values()) < 1.5 or largest[BLAME] < _NAMED)
+            own_onset = self._stream["onsets"][self._assembly.detectors.index("kullback_vectorial")]
+            ago = int(self._stream["sample"]) - int(own_onset) if alone else int(max(agos.values()))
+            length = int(min(row[START] for row in rows.values()))
+            size, shift, linked = self._correlation_change(list(rows), ago, length)
             sizes["correlation"] = size
             if alone and size >= 1:
-                onsets, sizes, magnitude = dict.fromkeys(linked, onset), {"correlation": size}, shift
+                agos, sizes, magnitude = dict.fromkeys(linked, ago), {"correlation": size}, shift
 
         ranked = sorted(sizes, key=sizes.__getitem__, reverse=True)
-        # Sample k averages the rows from k × decimation − 1, since the door works one row late.
-        rows = {c: sample * self._decimation - 1 for c, sample in onsets.items()}
+        # The door works one row late.
+        overhang, stride = int(self._stream["phase"]), self._assembly.stride
+        onsets = {c: index - (int(ago) * ROW + overhang) // stride for c, ago in agos.items()}
+        is_major = self._assembly.preset.is_major(Change(fired, largest[BEFORE], largest[AFTER]))
         return [
             Alarm(
                 index,
-                *self._in_order(rows, index),
+                *self._in_order(onsets, index),
                 "change",
-                tuple(name for name, did in zip(DETECTORS, fired, strict=True) if did),
+                fired,
                 magnitude if magnitude < _LARGEST_MAGNITUDE else _LARGEST_MAGNITUDE,
                 tuple(kind for kind in ranked if sizes[kind] >= 1 or kind == ranked[0]),
+                "major" if is_major else "minor",
             )
         ]
 
-    def _correlation_change(self, active: list[int], onset: int, end: int) -> tuple[float, float, list[int]]:
+    def has_door_events(self) -> bool:
+        return bool(self._stream["door_event"])
+
+    def take_door_events(self, index: int) -> list[Alarm]:
+        doors, alarms = self._channels["door"], []
+        for code, kind in _EVENTS.items():
+            onsets = {c: int(doors["event_onset"][c]) for c in np.flatnonzero(doors["event"] & code).tolist()}
+            if onsets:
+                is_blind = code == LOST and not (doors["alive"] * (doors["set_aside"] == 0)).any()
+                severity: Severity = "major" if is_blind else "minor"
+                alarms.append(Alarm(index, *self._in_order(onsets, index), kind, severity=severity))
+        doors["event"], self._stream["door_event"] = 0, 0
+        return alarms
+
+    def _correlation_change(self, active: list[int], ago: int, length: int) -> tuple[float, float, list[int]]:
         """The largest change within a group: against its noise, in Fisher's z, and whom to name for it."""
-        start = max(int(self._head["start"][0]), end - len(self._watched))
-        split = min(max(onset, start + 16), end - 8)
-        if split - start < 8:
+        split = min(max(length - ago, 16), length - 8)
+        if split < 8:
             return 0.0, 0.0, []
-        samples = np.nan_to_num(self._watched[np.arange(start, end) % len(self._watched)][:, active])
-        shifts = np.abs(_fisher_z(samples[split - start :]) - _fisher_z(samples[: split - start]))
-        group = np.array(active) // self._group_size
+        end = int(self._stream["sample"]) % len(self._history)
+        # Differences are nearer to white than the samples, so their correlations are surer.
+        steps = np.diff(self._history[np.arange(end - length, end)][:, active].astype(np.float64), axis=0)
+        shifts = np.abs(_fisher_z(steps[split:]) - _fisher_z(steps[:split]))
+        group = np.cumsum(self._channels["span"] > 0)[active]
         shifts *= group[:, None] == group
-        noise = max(0.3, 3.5 * math.sqrt(1 / (split - start - 3) + 1 / (end - split - 3)))
+        noise = max(0.3, 3.5 * math.sqrt(1 / (split - 3) + 1 / (length - split - 4)))
         changed = shifts >= max(noise, 0.5 * shifts.max())
         links = changed.sum(axis=1)
         # If every changed pair has one channel in common, that channel has changed and the others have not.
         hub = links.max() > 1 and 2 * links.max() == links.sum()
         named = np.flatnonzero(links == links.max() if hub else links)
-        return float(shifts.max() / noise), float(shifts.max()), [active[at] for at in named]
+        size = float(np.nan_to_num(shifts.max()))
+        return size / noise, size, [active[at] for at in named]
 
     def _in_order(self, onsets: dict[int, int], index: int) -> tuple[int, tuple[Any, ...], tuple[int, ...]]:
-        order = sorted(onsets, key=onsets.__getitem__)
+        order = sorted(onsets, key=lambda c: (onsets[c], self._assembly.columns[c]))
         rows = tuple(min(max(onsets[c], 0), index) for c in order)
-        return rows[0], tuple(order if self._names is None else (self._names[c] for c in order)), rows
+        return rows[0], tuple(self._assembly.names[c] for c in order), rows
 
 
-def _fisher_z(samples: NDArray[np.float32]) -> NDArray[np.float64]:
-    centred = samples - samples.mean(axis=0, dtype=np.float64)
+def _named(rows: dict[int, list[float]]) -> dict[int, list[float]]:
+    plain = 0.5 * max(row[MAGNITUDE] for row in rows.values())
+    if any(row[BLAME] >= _NAMED for row in rows.values()):
+        plain = max(plain, _PLAIN)
+    return {c: row for c, row in rows.items() if row[BLAME] >= _NAMED or not row[MAGNITUDE] < plain}
+
+
+def _fisher_z(samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    centred = samples - samples.mean(axis=0)
     centred /= np.sqrt(np.einsum("ij,ij->j", centred, centred)) + 1e-150
     correlation = np.einsum("ij,ik->jk", centred, centred)
     np.fill_diagonal(correlation, 0)

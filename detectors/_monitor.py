@@ -1,8 +1,9 @@
 """The monitor: every detector on one stream, merged into one alarm for each change."""
 
+import logging
 import reprlib
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from numbers import Integral
 from types import MappingProxyType
 from typing import Self
@@ -10,16 +11,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.channel_use import channel_kinds, left_out
+from .._core.channel_use import NO_SWING
 from .._core.monitor_settings import Settings
 from .._core.options import taking
 from .._core.signals import as_signal
 from ._alarm import Alarm
-from ._checkpoint import MAX_INDEX, Checkpoint, decode, encode
+from ._assembly import Assembly, assemble
+from ._checkpoint import MAX_INDEX, STATE_VERSION, Checkpoint, decode, encode
+from ._door import break_in_time
 from ._engine import INFINITE, advance
 from ._explain import Explainer
-from ._layout import LAYOUT, STATE_VERSION, allocate
-from ._plan import choose_detectors, make_plan
+from ._stream import ROW, STREAM
+
+logger = logging.getLogger("hinkley.detectors")
 
 _FLOAT32 = np.dtype(np.float32)
 _GAP_ROWS = 1024
@@ -38,8 +42,8 @@ class Monitor:
     """
 
     __slots__ = (
-        *("_detectors", "_explainer", "_memory", "_next_index", "_settings", "_statistics", "_step"),
-        *("_left_out", "_stored_from", "_unused", "_width", "__weakref__"),
+        *("_address", "_assembly", "_columns", "_explainer", "_left_out", "_memory", "_next_index"),
+        *("_statistics", "_step", "_width", "__weakref__"),
     )
 
     @taking(Settings)
@@ -49,18 +53,17 @@ class Monitor:
         Args:
             {options}
         """
-        self._settings = settings
-        plan = make_plan(settings)
-        self._memory = allocate(plan)
-        self._stored_from = LAYOUT.offset(self._memory, "head")
-        names = None if isinstance(settings.channels, int) else tuple(settings.channels)
-        self._explainer = Explainer(self._memory, plan, names)
-        unused = left_out(settings.preset, channel_kinds(settings.channels, settings.kinds))
-        self._unused = list(unused)
-        self._left_out = MappingProxyType({names[c] if names else c: why for c, why in unused.items()})
-        self._detectors = choose_detectors(settings)
-        self._width, self._step, self._next_index = settings.channel_count, int(plan.statistics_step), 0
-        self._statistics = np.empty((0, len(self._detectors)), _FLOAT32)
+        self._open(assemble(settings))
+        _tell_of(self._left_out)
+
+    def _open(self, assembly: Assembly) -> None:
+        self._assembly, self._memory = assembly, assembly.allocate()
+        self._address = self._memory.ctypes.data
+        self._explainer = Explainer(self._memory, assembly)
+        self._left_out: Mapping[str | int, str] = MappingProxyType(assembly.left_out)
+        self._width, self._columns = assembly.settings.channel_count, len(assembly.detectors)
+        self._step, self._next_index = assembly.statistics_step, 0
+        self._statistics = np.empty((0, self._columns), _FLOAT32)
 
     @property
     def next_index(self) -> int:
@@ -70,7 +73,7 @@ class Monitor:
     @property
     def detectors(self) -> tuple[str, ...]:
         """The names of the detectors that run."""
-        return self._detectors
+        return self._assembly.detectors
 
     @property
     def left_out(self) -> Mapping[str | int, str]:
@@ -109,14 +112,10 @@ class Monitor:
             and not flags.writeable
         ):
             block = self._as_block(block)
-        if self._unused:
-            block = block.copy()
-            block[:, self._unused] = np.nan
-            block.setflags(write=False)
         start = self._next_index
         end = start + len(block)
-        statistics = np.empty((end // self._step - start // self._step, len(self._detectors)), _FLOAT32)
-        row = advance(self._memory, block, 0, start, statistics)
+        statistics = np.empty((end // self._step - start // self._step, self._columns), _FLOAT32)
+        row = advance(self._address, block, 0, start, statistics)
         if row == INFINITE:
             row, channel = np.argwhere(np.isinf(block))[0]
             raise ValueError(
@@ -125,8 +124,11 @@ class Monitor:
             )
         alarms = []
         while row:
-            alarms += self._explainer.take_alarms(start + row - 1)
-            row = advance(self._memory, block, row, start, statistics)
+            alarms += self._explainer.take_change(start + row - 1)
+            if self._explainer.has_door_events():
+                alarms += self._explainer.take_door_events(start + row - 1)
+                _tell_of(self._review_left_out())
+            row = advance(self._address, block, row, start, statistics)
         self._next_index, self._statistics = end, statistics
         return alarms
 
@@ -137,31 +139,36 @@ class Monitor:
                 f"a gap must be a whole number of samples, from 0 to {MAX_INDEX - self._next_index}; "
                 f"got {reprlib.repr(n)}"
             )
-        end, plan = self._next_index + int(n), make_plan(self._settings)
+        end = self._next_index + int(n)
         gap = np.full((min(int(n), _GAP_ROWS), self._width), np.nan, _FLOAT32)
         alarms = self.update(gap[:1])  # The door judges each row when the next arrives.
         # Once every channel is lost and every wait is over, more NaN changes nothing but the position.
-        waits = plan.lost_after + plan.half_window * plan.decimation + 2 * self._step
-        still = min(end, min(self._explainer.last_good_row(), self._next_index) + int(waits))
+        last_good = min(int(self._doors()["last_good"].max()), self._next_index)
+        still = min(end, last_good + self._assembly.longest_wait)
         while self._next_index < still:
             alarms += self.update(gap[: still - self._next_index])
-        self._next_index, self._statistics = end, self._statistics[:0]
+        self._move_to(end)
+        self._statistics = self._statistics[:0]
         return alarms
 
     def set_sensitivity(self, sensitivity: float) -> None:
         """From the next sample on. All that has been learnt is kept."""
-        self._settings = replace(self._settings, sensitivity=sensitivity)
-        LAYOUT.view(self._memory, "plan")[0] = make_plan(self._settings)
-        LAYOUT.view(self._memory, "detectors")["refitted"] = 1
+        assembly = assemble(replace(self._assembly.settings, sensitivity=sensitivity))
+        memory = assembly.allocate()
+        for part in assembly.stored:
+            memory[part] = self._memory[part]
+        self._assembly, self._memory[:] = assembly, memory
 
     def restart(self) -> None:
         """Declare a break in time. No change or onset reaches across it, and no channel is lost by it."""
-        self._memory[:] = allocate(make_plan(self._settings))
+        break_in_time(self._doors(), self._next_index)
+        stream = STREAM.head(self._memory, 0)
+        stream["gathering"], stream["scores"] = 0, 0.0
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned form that every later release can open."""
-        state = self._memory[self._stored_from :].tobytes()
-        return encode(Checkpoint(self._settings, self._next_index, STATE_VERSION, state))
+        state = b"".join(self._memory.data[part] for part in self._assembly.stored)
+        return encode(Checkpoint(self._assembly.settings, self._next_index, STATE_VERSION, state))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -171,18 +178,39 @@ class Monitor:
         and warms up afresh.
         """
         settings, next_index, state_version, state = decode(data)
-        monitor = cls(**asdict(settings))
-        monitor._next_index = next_index
+        monitor = cls.__new__(cls)
+        monitor._open(assemble(settings))
         if state_version == STATE_VERSION:
-            stored = monitor._memory[monitor._stored_from :]
-            if len(state) != len(stored):
-                raise ValueError(f"the stored monitor has {len(state)} bytes of state, not {len(stored)}")
-            stored[:] = np.frombuffer(state, np.uint8)
+            parts = [monitor._memory[part] for part in monitor._assembly.stored]
+            if len(state) != (size := sum(map(len, parts))):
+                raise ValueError(f"the stored monitor has {len(state)} bytes of state, not {size}")
+            rest = np.frombuffer(state, np.uint8)
+            for part in parts:
+                part[:], rest = rest[: len(part)], rest[len(part) :]
+            monitor._review_left_out()
+        monitor._move_to(next_index)
         return monitor
 
     def __reduce__(self) -> tuple[object, tuple[bytes]]:
         # A plain copy would part the explainer's views from the memory that they look into.
         return type(self).from_bytes, (self.to_bytes(),)
+
+    def _doors(self) -> NDArray[np.void]:
+        return STREAM.elements(self._memory, 0, len(self._assembly.names))["door"]
+
+    def _move_to(self, index: int) -> None:
+        stream, self._next_index = STREAM.head(self._memory, 0), index
+        stream["sample"], stream["phase"] = divmod(index * self._assembly.stride, ROW)
+
+    def _review_left_out(self) -> dict[str | int, str]:
+        """Take in what the door has learnt from values. Returns the channels that are newly left out."""
+        names, before = self._assembly.names, self._left_out
+        now = self._assembly.left_out | {
+            names[c]: NO_SWING for c in np.flatnonzero(self._doors()["set_aside"])
+        }
+        if now != before:
+            self._left_out = MappingProxyType(now)
+        return {name: reason for name, reason in now.items() if name not in before}
 
     def _as_block(self, values: ArrayLike) -> NDArray[np.float32]:
         """Read-only, so that one compiled kernel serves every caller."""
@@ -201,6 +229,6 @@ class Monitor:
         return block
 
 
-def warm_up() -> None:
-    """Compile, or load from the disk cache, every kernel that `Monitor` uses."""
-    Monitor(100, 1).update(np.zeros(1))
+def _tell_of(left_out: Mapping[str | int, str]) -> None:
+    for name, reason in left_out.items():
+        logger.warning("channel %r is left out: %s", name, reason)

@@ -1,176 +1,250 @@
-"""The presets. Times are in seconds and frequencies in hertz, at the preset's own rate."""
+"""The presets: which detector answers to each name, and its constants, in seconds and hertz."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from .._core.monitor_settings import DETECTORS
+from ._catalogue.delta_axes import DeltaAxes
+from ._catalogue.delta_rhythm import DeltaRhythm
+from ._catalogue.delta_whitened import DeltaWhitened
+from ._catalogue.kullback_bets import KullbackBets
+from ._catalogue.kullback_lasting import KullbackLasting
+from ._catalogue.movement import Movement
+from ._catalogue.residual_windows import ResidualWindows
+from ._catalogue.shift import Shift
+from ._catalogue.surge import Surge
+from ._stage import Detector, Stage
+from ._stages.band import Band
+from ._stages.models import Models
+from ._stages.sensors import AXES, Sensors
+from ._stages.trend import Trend
+from ._stream import VECTORIAL
+
+
+class Change(NamedTuple):
+    """What severity is told from. The variances are those of the channel that changed most, in floors."""
+
+    detectors: tuple[str, ...]
+    before: float
+    after: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    detectors: tuple[str, ...]
-    # Faster streams are averaged down to about `rate`. One slower than `lowest_rate` is treated as if it
-    # had that rate, so its windows keep enough samples. With no rate, every time counts samples.
+    catalogue: dict[str, Detector]
+    detectors: tuple[str, ...]  # Those that run unless others are asked for.
+    stages: tuple[Stage, ...]  # Before any detector.
+    is_major: Callable[[Change], bool] = lambda change: True
+    #: The least effects go as `false_alarms_per_hour` to minus this power.
+    steering: float = 0.1
+
+    # Faster streams are averaged down to `rate`. One slower than `lowest_rate` is treated as if it had that
+    # rate, so its windows keep enough samples. With no rate, every time counts samples.
     rate: float | None
     lowest_rate: float = 1.0
     frame: float  # Between decisions.
-    history: int  # Samples kept for explaining an alarm; a power of two.
-    low_pass: float | None = None  # Filters at the door: this and a notch at each of `mains`.
+    low_pass: float = math.inf  # Filters at the door: this, and a notch at each of `mains`.
     mains: tuple[float, ...] = ()
     settle: float = 0.0  # How long the filters ring when a channel starts.
-    sensor_size: int = 1  # Consecutive channels that are the axes of one sensor.
-
-    # The Kullback tests.
-    order: int
-    group_size: int  # The most channels in one vectorial model,
-    group_terms: int  # and the most past values that it may use.
-    learning: float
-    short_memory: float
-    long_memory: float = math.inf
-    trend_memory: float
-
-    half_window: int  # Of Δ², in samples; a power of two.
-
-    # The level and energy tests. With no bands they watch the whitened signal, for any significant change.
-    bands: tuple[tuple[float, float, float], ...] = ()  # low, high, weight
-    level_window: float
-    rise_window: float
-    fall_window: float = 0.0  # 0: falls are not reported.
-    reference: float
-    least_reference: float
-
-    # What is large enough to report.
-    least_effect: dict[str, float] = field(default_factory=dict)
-    without_energy: dict[str, float] = field(default_factory=dict)  # When others must do its work too.
-    least_fall: float = 1.0  # As a multiple of the least rise in energy.
-    focal: float = 1.0  # One sensor among eight must change this many times as much as all together.
-    unusual: float = 0.0  # Level and energy must also reach this multiple of their median, on one channel.
-    floor: float = 0.0  # The floors are shares of gravity.
-    level_floor: float = 0.0
-    tilt_floor: float = 0.0
-    floor_memory: float = 60.0
-
-    # Around an alarm.
+    largest_group: int  # Of channels in one vectorial model.
     gather: float = 0.0  # The longest wait for other channels to follow.
-    lookback: float  # The earliest onset.
-    keep: float = 0.0  # How much of the time before the alarm belongs to the new regime.
-    hold: float = 0.0  # No other alarm for this long,
-    repeat: float = 0.0  # and for this long none for a further rise, or fall, in energy.
+    hold: float = 0.0  # No other alarm for this long.
+
+    # In samples.
+    spoils: int = 1  # How many are not trusted after a hole.
+    history: int  # How many are kept to explain an alarm; a power of two.
+    paper_half_window: int
 
 
-def _each(*values: float) -> dict[str, float]:
-    return dict(zip(DETECTORS, values, strict=True))
-
-
-PRESETS = {
-    "generic": Preset(
-        detectors=DETECTORS,
+def _generic() -> Preset:
+    scalar = Models(terms=12, learning=160, short_memory=256, youth_care=1.0)
+    catalogue = {
+        "kullback_scalar": KullbackBets(models=scalar, fused=False),
+        "kullback_fused": KullbackBets(models=scalar, fused=True),
+        "kullback_vectorial": KullbackBets(models=replace(scalar, form=VECTORIAL, terms=24), fused=True),
+        "delta_squared": DeltaWhitened(),
+        "level": ResidualWindows(signed=1.0),
+        "energy": ResidualWindows(size=1.0),
+    }
+    return Preset(
+        catalogue=catalogue,
+        detectors=tuple(catalogue),
+        stages=(Trend(memory=2048),),
         rate=None,
         frame=8,
-        history=512,
-        order=12,
-        group_size=8,
-        group_terms=24,
-        learning=160,
-        short_memory=256,
-        trend_memory=2048,
-        half_window=128,
-        level_window=96,
-        rise_window=64,
-        reference=400,
-        least_reference=64,
+        largest_group=8,
         gather=48,
-        lookback=400,
-    ),
-    "imu": Preset(
-        detectors=DETECTORS[1:],
+        spoils=13,
+        history=512,
+        paper_half_window=128,
+    )
+
+
+def _imu() -> Preset:
+    scalar = Models(terms=8, learning=2.4, short_memory=2, long_memory=20, clip=4)
+    fused = KullbackLasting(
+        models=scalar,
+        fused=True,
+        least=0.035,
+        most=0.4,
+        unusual=1.4,
+        smoothing=0.75,
+        lasts=0.5,
+        least_shown=2.4,
+        memory=10,
+        focal=0.5,
+    )
+    catalogue = {
+        "kullback_scalar": replace(fused, fused=False, least=0.08),
+        "kullback_fused": fused,
+        "kullback_vectorial": replace(fused, models=replace(scalar, form=VECTORIAL, terms=6), least=0.08),
+        "delta_squared": DeltaAxes(window=2.56, reference=10, least=0.5, unusual=0.85, memory=8, faint=0.05),
+        "level": Shift(window=0.8, reference=3.3, least_reference=0.5, keep=0.25, least=2.1, floors=5.5),
+        "energy": Movement(
+            window=1.2,
+            gap=0.2,
+            least_shown=2.2,
+            memory=10,
+            rise=1.1,
+            fall=1.1,
+            youth=1.0,
+            keep=0.25,
+            repeat=4,
+        ),
+    }
+    return Preset(
+        catalogue=catalogue,
+        detectors=tuple(catalogue)[1:],
+        stages=(
+            Band(low=0.7, memory=20, shows_level=True),
+            Sensors(
+                of_gravity=0.06, of_movement=0.17, most_borrowed=30, unsure=4.5, memory=60, rest_memory=600
+            ),
+        ),
+        is_major=_leaves_or_finds_rest,
         rate=25,
-        lowest_rate=10,
+        lowest_rate=5,
         frame=0.08,
+        largest_group=AXES,
         history=128,
-        sensor_size=3,
-        order=4,
-        group_size=3,
-        group_terms=6,
-        learning=2.5,
-        short_memory=1.0,
-        long_memory=20,
-        trend_memory=20,
-        half_window=64,
-        bands=((0.7, 10, 1),),
-        level_window=0.88,
-        rise_window=0.6,
-        fall_window=0.88,
-        reference=2.4,
-        least_reference=0.7,
-        least_effect=_each(1.2, 0.5, 0.6, 3.0, 2.65, 1.3),
-        without_energy=_each(0.7, 0.25, 0.35, 0.9, 2.65, 1.3),
-        least_fall=0.88,
-        focal=8,
-        unusual=8,
-        floor=0.038,
-        level_floor=0.14,
-        tilt_floor=0.2,
-        lookback=2.5,
-        keep=0.4,
-        hold=0.8,
-        repeat=3,
-    ),
-    "eeg": Preset(
-        detectors=(*DETECTORS[:4], "energy"),
+        paper_half_window=64,
+    )
+
+
+def _leaves_or_finds_rest(change: Change) -> bool:
+    quieter, louder = sorted((change.before, change.after))
+    return quieter < 2 or louder > 25 * quieter
+
+
+def _eeg() -> Preset:
+    scalar = Models(terms=6, learning=6, short_memory=3, long_memory=30)
+    fused = KullbackLasting(
+        models=scalar,
+        fused=True,
+        least=0.08,
+        most=0.5,
+        unusual=1.0,
+        smoothing=1.0,
+        lasts=5,
+        least_shown=4,
+        memory=30,
+        focal=1.0,
+    )
+    catalogue = {
+        "kullback_scalar": replace(fused, fused=False, least=0.12),
+        "kullback_fused": fused,
+        "kullback_vectorial": replace(fused, models=replace(scalar, form=VECTORIAL, terms=12)),
+        "delta_squared": DeltaRhythm(
+            edges=(1, 4, 8, 14, 26, 32),
+            window=6,
+            reference=20,
+            least_reference=10,
+            least=0.038,
+            steady=0.5,
+            own_share=0.2,
+            focal=2.0,
+        ),
+        "energy": Surge(
+            bands=((3, 8), (8, 13), (13, 26)),
+            quick_window=2.25,
+            quick_rise=1.1,
+            slow_window=4.5,
+            slow_rise=0.5,
+            slow_fall=1.5,
+            reference=20,
+            least_reference=3,
+            unusual=0.5,
+            behind=0.4,
+            focal=1.8,
+        ),
+    }
+    level = Shift(window=2, reference=10, least_reference=2, keep=0.25, least=10, floors=1)
+    return Preset(
+        catalogue=catalogue | {"level": level},
+        detectors=tuple(catalogue),
+        stages=(Band(low=2, memory=20),),
+        is_major=lambda change: "energy" in change.detectors and change.after > change.before,
         rate=64,
         lowest_rate=25,
-        frame=0.125,
-        history=512,
-        low_pass=32,
+        frame=0.25,
+        low_pass=28,
         mains=(50, 60),
         settle=0.5,
-        order=6,
-        group_size=4,
-        group_terms=12,
-        learning=4,
-        short_memory=2,
-        long_memory=30,
-        trend_memory=2,
-        half_window=128,
-        bands=((3, 7, 1), (7, 14, 0.7), (14, 26, 1)),
-        level_window=1,
-        rise_window=2.5,
-        fall_window=2.25,
-        reference=13,
-        least_reference=2,
-        least_effect=_each(1.3, 0.7, 0.8, 3.6, 10.0, 1.03),
-        without_energy=_each(1.0, 0.55, 0.65, 2.0, 10.0, 1.03),
-        least_fall=1.8,
-        focal=1.95,
-        gather=1.0,
-        lookback=4,
-        repeat=8,
-    ),
-    "heart": Preset(
+        largest_group=4,
+        gather=0.5,
+        history=1024,
+        paper_half_window=128,
+    )
+
+
+def _heart() -> Preset:
+    scalar = Models(terms=4, learning=0.08, short_memory=0.03, long_memory=1)
+    fused = KullbackLasting(
+        models=scalar,
+        fused=True,
+        least=8,
+        most=20,
+        unusual=1.0,
+        smoothing=0.016,
+        lasts=0.024,
+        least_shown=0.03,
+        memory=0.1,
+        focal=0.5,
+    )
+    catalogue = {
+        "kullback_scalar": replace(fused, fused=False),
+        "kullback_fused": fused,
+        "kullback_vectorial": replace(fused, models=replace(scalar, form=VECTORIAL, terms=8)),
+        "delta_squared": DeltaAxes(window=0.064, reference=0.2, least=6, unusual=1, memory=0.2, faint=1),
+        "level": Shift(window=0.032, reference=0.08, least_reference=0.064, keep=0.008, least=10, floors=1),
+        "energy": Movement(
+            window=0.032,
+            gap=0,
+            least_shown=0.032,
+            memory=0.1,
+            rise=1.5,
+            fall=math.inf,
+            youth=0,
+            keep=0.008,
+            repeat=0.008,
+        ),
+    }
+    return Preset(
+        catalogue=catalogue,
         detectors=("kullback_fused", "delta_squared", "energy"),
+        stages=(Band(low=40, high=130, memory=1),),
+        steering=0.05,
         rate=1000,
         lowest_rate=250,
         frame=0.008,
-        history=256,
         low_pass=400,
         settle=0.03,
-        order=4,
-        group_size=4,
-        group_terms=8,
-        learning=0.08,
-        short_memory=0.03,
-        long_memory=1,
-        trend_memory=0.2,
-        half_window=64,
-        bands=((40, 130, 1),),
-        level_window=0.032,
-        rise_window=0.032,
-        reference=0.08,
-        least_reference=0.064,
-        least_effect=_each(3.0, 3.0, 3.0, 7.0, 10.0, 2.3),
-        without_energy=_each(1.0, 1.0, 1.0, 2.0, 10.0, 2.3),
-        lookback=0.05,
+        largest_group=1,
         hold=0.2,
-    ),
-}
+        history=256,
+        paper_half_window=64,
+    )
+
+
+PRESETS = {"generic": _generic(), "imu": _imu(), "eeg": _eeg(), "heart": _heart()}

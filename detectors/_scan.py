@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core.jit import kernel
 from .._core.signals import as_signal
-from ._spectral import paper_threshold, spectral_distance
+from ._numerics.spectra import paper_threshold, spectral_distance
 
 _VALUES_AT_ONCE = 1 << 20
 

@@ -1,8 +1,10 @@
 """`hinkley detect`: run the online detectors over a file, as the service would over a stream."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
+from ..._core.monitor_settings import PRESETS
 from ...recordings import Annotation, Recording
 from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
@@ -41,12 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ...detectors import Monitor
+    from ...detectors._compiling import prepare
 
     recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     rate = known_rate(recording, "detection")
     check_output(arguments, recording)
     signal, alarms = recording.signal, []
     step = max(1, _VALUES_A_BLOCK // signal.shape[1])
+    prepare(arguments.preset if arguments.preset in PRESETS else "generic", _say_compiling)
     with progress_bar("Detecting") as progress:
         monitor = Monitor(rate, recording.channels, **monitor_options(arguments) | {"kinds": recording.kinds})
         for start in range(0, len(signal), step):
@@ -61,6 +65,12 @@ def run(arguments: argparse.Namespace) -> None:
         event_columns=["channels", "changes", "magnitude", "severity"],
     )
     write_results(results, recording, arguments)
+
+
+def _say_compiling() -> None:
+    print(
+        "compiling the detectors for this machine; this is done once, and takes some seconds", file=sys.stderr
+    )
 
 
 def _times(alarm: "Alarm", recording: Recording) -> Row:

@@ -37,6 +37,10 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
             labels = "".join(f"; {each['label']} from {place(each['start'])}" for each in event["labels"])
             span = f"{place(event['start'])} to {place(event['segmented_until'])}"
             return f"{span}: {event['error'] or cuts}{labels}"
+        case "review":
+            return f"{event['key']}: {event['review']['verdict'] if event['review'] else 'withdrawn'}"
+        case "annotation":
+            return f"edited, now at revision {event['revision']}"
         case "session":
             return f"{event['state']} at {place(event['next_index'])}"
     return str(event.get("message", ""))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from hinkley.detectors import Monitor, warm_up
 from hinkley.detectors._checkpoint import decode, encode
 from hinkley.detectors._engine import advance
+from hinkley.recordings import simulate_walk
 
 SETUPS = [
     {"sample_rate": 100},
@@ -147,6 +148,7 @@ def test_every_kind_of_array_gives_the_same_alarms_from_one_compiled_kernel():
         ("detectors", [[], "level", ["nothing"], [["level"]], 3]),
         ("sensitivity", [0, 11, np.nan, None]),
         ("thresholds", ["papers", 1]),
+        ("kinds", ["acc", ["acc"], ["acc", "lidar"], {"acc", "gyro"}, 2]),
     ],
 )
 def test_settings_out_of_range_are_refused(name, values):
@@ -156,7 +158,7 @@ def test_settings_out_of_range_are_refused(name, values):
 
 
 @pytest.mark.parametrize("preset", ["generic", "imu", "eeg", "heart"])
-@pytest.mark.parametrize("sample_rate", [0.001, 1, 12.5, 43, 200_000])
+@pytest.mark.parametrize("sample_rate", [1e-8, 1, 12.5, 43, 200_000])
 def test_the_extremes_of_every_setting_run_in_bounded_memory(preset, sample_rate):
     for channels, rate, dial in ((1, 3600, 10), (7, 0.0001, 0.1), (256, 1, 1)):
         monitor = Monitor(sample_rate, channels, preset, rate, sensitivity=dial)
@@ -214,3 +216,60 @@ def test_a_state_from_other_kernels_keeps_its_settings_and_position():
     (alarm,) = monitor.update(eventful()[:3000])
     assert abs(alarm.onset - 14_345) < 10
     assert set(alarm.channels) <= {"a", "b", "c"}
+
+
+def test_a_checkpoint_of_the_first_release_keeps_its_settings_and_position():
+    text = (
+        b'{"sample_rate":100.0,"channels":6,"preset":"imu","false_alarms_per_hour":null,'
+        b'"detectors":null,"sensitivity":1.5,"thresholds":"calibrated"}'
+    )
+    body = b"HKMN\1\0\3\0\0\0" + (12_345).to_bytes(8, "little") + len(text).to_bytes(4, "little")
+    body += text + bytes(28_000)
+    monitor = Monitor.from_bytes(body + zlib.crc32(body).to_bytes(4, "little"))
+    assert monitor.detectors == ("kullback_fused", "kullback_vectorial", "delta_squared", "level", "energy")
+    assert (monitor.next_index, monitor.statistics_step) == (12_345, 10)
+    assert text in monitor.to_bytes()
+    walk = simulate_walk(0)
+    onsets = [alarm.onset - 12_345 for alarm in monitor.update(walk.signal)]
+    assert abs(onsets[0] - Monitor(100, 6, "imu").update(walk.signal)[0].onset) < 50
+
+
+@pytest.mark.parametrize("setup", [setup for setup in SETUPS if "thresholds" not in setup])
+def test_nothing_reaches_across_a_restart(setup):
+    x, monitor = (
+        np.random.default_rng(1).normal(size=(9000, 3)),
+        Monitor(channels=3, false_alarms_per_hour=0.01, **setup),
+    )
+    x[3000:] = 20 * x[3000:] + 500
+    x[6000:] *= 20
+    monitor.update(x[:3000])
+    monitor.restart()
+    alarms = Monitor.from_bytes(monitor.to_bytes()).update(x[3000:])
+    assert alarms == monitor.update(x[3000:])
+    assert {alarm.kind for alarm in alarms} == {"change"}
+    assert min(alarm.onset for alarm in alarms) > 3300
+    assert any(6000 <= alarm.index < 6500 for alarm in alarms)
+
+
+def test_a_channel_that_stays_away_after_a_restart_is_lost():
+    x, monitor = eventful()[:1000], Monitor(100, 3)
+    monitor.update(x[:500])
+    monitor.restart()
+    x[500:, 1] = np.nan
+    assert [(a.kind, a.channels, a.onset, a.severity) for a in monitor.update(x[500:])] == [
+        ("channel_lost", (1,), 500, "minor")
+    ]
+    assert [(alarm.channels, alarm.severity) for alarm in monitor.skip(500)] == [((0, 2), "major")]
+
+
+def test_a_new_sensitivity_holds_at_once_and_keeps_what_was_learnt():
+    x = np.random.default_rng(0).normal(size=(6000, 2))
+    x[5000:] *= 2.2
+    dull, keen = Monitor(100, 2, "eeg", sensitivity=0.2), Monitor(100, 2, "eeg", sensitivity=1.0)
+    assert dull.update(x[:5000]) == keen.update(x[:5000]) == []
+    turned = copy.deepcopy(dull)
+    turned.set_sensitivity(1)
+    assert dull.update(x[5000:]) == []
+    assert Monitor.from_bytes(turned.to_bytes()).update(x[5000:]) == turned.update(x[5000:]) != []
+    with pytest.raises(ValueError, match="sensitivity"):
+        turned.set_sensitivity(0)

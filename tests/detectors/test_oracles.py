@@ -1,5 +1,7 @@
 """Each fast formula against a slow and obvious one."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,27 +9,28 @@ from hypothesis import strategies as st
 from scipy import integrate, signal, stats
 
 from hinkley.detectors import Monitor, delta_squared
-from hinkley.detectors import _filters as filters
-from hinkley.detectors._kullback import brownian_threshold, kullback
-from hinkley.detectors._lattice import FORGETTING, FORWARD, GAMMA, RESIDUAL, lattice_step, stage_count
-from hinkley.detectors._layout import CELL_FIELDS, LANE_FIELDS
-from hinkley.detectors._simd import padded
+from hinkley.detectors._catalogue.kullback_paper import brownian_threshold
+from hinkley.detectors._numerics import filters, rings, spectra
+from hinkley.detectors._numerics.lattice import CELL, learn, whiten
+from hinkley.detectors._stages.models import kullback
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-def lattice_residuals(x, group_size, order, forgetting):
-    """Samples × channels × (long, short)."""
-    channels = x.shape[1]
-    lanes = np.zeros((LANE_FIELDS, padded(2 * channels)))
-    cells = np.zeros((stage_count(group_size, order), CELL_FIELDS, lanes.shape[1]))
-    used, residuals = slice(2 * channels), []
-    for row in x:
-        lanes[FORWARD, used], lanes[GAMMA, used] = np.repeat(row, 2), 1
-        lanes[FORGETTING, used] = np.tile([1, forgetting], channels)
-        lattice_step(cells, lanes, channels, group_size, order)
-        residuals.append(lanes[RESIDUAL, used].reshape(channels, 2).copy())
-    return np.array(residuals)
+def blank(dtype, count=1):
+    return np.zeros(count, dtype).view(np.recarray)
+
+
+def lattice_residuals(group, order, forgetting):
+    """The routine runs as plain Python here. Returns the residuals and the cells."""
+    size = group.shape[1]
+    run = size * (order + 1)
+    cells = [SimpleNamespace(**dict.fromkeys(CELL.names, 0.0)) for _ in range(size * run)]
+    residuals = [
+        [learn(cells, m * run, 0, size * order + m, value, 1.0, forgetting)[0] for m, value in enumerate(row)]
+        for row in group.tolist()
+    ]
+    return np.array(residuals), cells
 
 
 def least_squares_residual(group, member, order, forgetting):
@@ -40,20 +43,46 @@ def least_squares_residual(group, member, order, forgetting):
     return target[-1] - regressors[-1] @ fit
 
 
-@given(seeds, st.integers(1, 7), st.integers(1, 4), st.integers(1, 6), st.floats(0.95, 0.999))
-def test_lattice_residuals_match_weighted_least_squares(seed, channels, group_size, order, forgetting):
+@given(seeds, st.integers(1, 4), st.integers(1, 6), st.one_of(st.just(1.0), st.floats(0.95, 0.999)))
+def test_lattice_residuals_match_weighted_least_squares(seed, size, order, forgetting):
     rng = np.random.default_rng(seed)
-    mixed = rng.normal(size=(200, channels)) @ (
-        np.eye(channels) + 0.3 * rng.normal(size=(channels, channels))
-    )
+    mixed = rng.normal(size=(200, size)) @ (np.eye(size) + 0.3 * rng.normal(size=(size, size)))
     x = signal.lfilter([1], [1, -1.2, 0.7], mixed, axis=0)
-    residuals = lattice_residuals(x, group_size, order, forgetting)
-    for channel in range(channels):
-        member = channel % group_size
-        group = x[:, channel - member : channel - member + group_size]
-        for end in (120, 200):
-            expected = [least_squares_residual(group[:end], member, order, f) for f in (1, forgetting)]
-            np.testing.assert_allclose(residuals[end - 1, channel], expected, atol=1e-7)
+    residuals, _ = lattice_residuals(x, order, forgetting)
+    for end in (120, 200):
+        expected = [least_squares_residual(x[:end], member, order, forgetting) for member in range(size)]
+        np.testing.assert_allclose(residuals[end - 1], expected, atol=1e-7)
+
+
+def test_a_learnt_lattice_whitens_another_stretch_of_the_signal():
+    noise = np.random.default_rng(0).normal(size=5500)
+    x = signal.lfilter([1], [1, -1.2, 0.7], noise)
+    _, cells = lattice_residuals(x[:5000, None], 2, 1.0)
+    delays = [0.0, 0.0]
+    residuals = [whiten(cells, delays, value) for value in x[5000:]]
+    np.testing.assert_allclose(residuals[2:], noise[5002:], atol=0.15)
+
+
+@pytest.mark.parametrize("size", [16, 32, 64, 128])
+def test_the_transform_matches_numpy(size):
+    ring, transforms = np.random.default_rng(size).normal(size=128), blank(spectra.TRANSFORM)
+    transforms[0] = spectra.transform_of(size, 2.0)
+    transform = SimpleNamespace(**{name: transforms[name][0] for name in spectra.TRANSFORM.names})
+    spectra.fourier(transform, ring, 1000)
+    expected = np.fft.rfft(ring[np.arange(1000 - size, 1000) % 128] * transform.taper[:size])
+    np.testing.assert_allclose((transform.real + 1j * transform.imaginary)[1 : size // 2 + 1], expected[1:])
+
+
+def test_rings_give_the_means_and_quantiles_that_numpy_does():
+    x, track = np.random.default_rng(0).normal(size=200), blank(rings.TRACK)[0]
+    ring, ordered = np.zeros(64), np.zeros(64)
+    for end, value in enumerate(x, 1):
+        rings.extend(track, value)
+        ring[(end - 1) % 64] = value
+        if end >= 63:
+            assert rings.mean_of(track, 20, 43) == pytest.approx(x[end - 63 : end - 20].mean())
+            rings.sort_into(ordered, ring, end, 9)
+            assert rings.quantile(ordered, 9, 0.15) == pytest.approx(np.quantile(x[end - 9 : end], 0.15))
 
 
 @given(st.floats(-3, 3), st.floats(-2, 2), st.floats(0.3, 3), st.floats(0.3, 3))

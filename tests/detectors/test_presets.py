@@ -18,11 +18,24 @@ def score(shared):
     return module
 
 
-@pytest.mark.parametrize("name", ["live_gait", "live_activity", "live_eeg"])
-def test_the_presets_meet_their_targets(score, name):
-    task = getattr(score, name)
-    figures = task()
-    assert all(score.meets(figures, target) for target in score.TARGETS[task].split()), figures
+FLOORS = {
+    "live_gait": "f1>=0.93 median_delay_s<=0.6",
+    "live_activity": "f1>=0.95",
+    "live_pocket": "f1>=0.89",
+    "live_foot": "f1>=0.9",
+    "live_company": "lowest>=0.9",
+    "live_eeg": "recall>=0.9 median_delay_s<=2.5 alarmed_early<=0.04 "
+    "rest_per_hour<=2.5 rest_all_per_hour<=13",
+    "live_headband": "major_per_hour<=3.2 all_per_hour<=8",
+    "live_eyes": "f1>=0.82",
+    "live_papers": "pocket_f1>=0.89 eyes_f1>=0.8",
+}
+
+
+@pytest.mark.parametrize("name", FLOORS)
+def test_the_presets_keep_their_scores(score, name):
+    figures = getattr(score, name)()
+    assert all(score.meets(figures, floor) for floor in FLOORS[name].split()), figures
 
 
 @pytest.mark.parametrize("rate", [25, 60, 400])
@@ -55,7 +68,7 @@ def test_the_heart_preset_marks_the_start_of_each_heart_sound(score):
         starts = edges[np.isin(labels[1:], ["s1", "s2"])]
         hits += sum(np.any(np.abs(onsets - start) <= 0.06 * rate) for start in starts)
         sounds, alarms = sounds + len(starts), alarms + len(onsets)
-    assert score.f1(hits, sounds, alarms) >= 0.8
+    assert score.f1(hits, sounds, alarms) >= 0.85
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ They are designed here because importing scipy.signal takes longer than loading 
 
 import math
 
-from ._layout import Floats, routine
+from ..._core.jit import routine
+from .records import Floats
 
 Section = tuple[float, float, float, float, float]
 
@@ -49,7 +50,7 @@ def _section(numerator: tuple[float, float, float], frequency: float, quality: f
     return b0, b1, b2, -2 * math.cos(math.tau * frequency) / (1 + damping), (1 - damping) / (1 + damping)
 
 
-@routine(from_python=True)
+@routine
 def apply_sections(sections: Floats, memory: Floats, count: int, value: float) -> float:
     for at in range(count):
         value += 1e-120  # Silence would otherwise decay into denormal numbers, which are slow.

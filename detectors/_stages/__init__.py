@@ -1,0 +1,1 @@
+"""The steps that prepare each sample for the detectors."""

@@ -1,0 +1,176 @@
+"""Which channels are the axes of one motion sensor, and what is too small to be movement. No units are known.
+
+A sensor's floor is a share of its own usual movement, and at least a share of the steady part of its
+readings, which in an accelerometer is gravity. Without gravity, a sensor at rest does not know what movement
+will be. It borrows from an accelerometer, so that its floor stands to its activity as that one's does; or, if
+there is none, it counts as a start only what is far above its quietest.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..._core.jit import routine
+from ..._core.kinds import KINDS
+from ..._core.monitor_settings import MAX_CHANNELS
+from .._layout import Layout
+from .._numerics.records import TINY, Record
+from .._stage import Setup, Stage
+from .._stream import NEW_REGIME, NEW_SIGNAL, group_end
+
+AXES = 3
+_UNKNOWN, _GYRO = KINDS.index("unknown"), KINDS.index("gyro")
+
+_BLOCK = 8  # Samples between two looks; a power of two.
+_REGROUP = 32  # Blocks between two looks at the groups.
+_STRAY = 2.5  # What a channel costs alone. Three together cost the log of their largest ratio of power.
+_WILD = 30.0  # A block counts for at most this many times the power so far.
+# Gravity is this many times the power of an accelerometer at rest. Less may be a bias, and more is an offset.
+_LEAST_GRAVITY, _MOST_GRAVITY = 50.0**2, 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensors(Stage):
+    of_gravity: float  # These two shares are of amplitudes,
+    of_movement: float
+    most_borrowed: float  # and these two are multiples of the amplitude at its quietest.
+    unsure: float  # Where nothing tells rest from movement, only this much is surely a start.
+    memory: float
+    rest_memory: float  # How long rest takes to make movement forgotten.
+
+    layout = Layout(
+        parameters={
+            "kinds": (int, MAX_CHANNELS),
+            "of_gravity": float,
+            "of_movement": float,
+            "most_borrowed": float,
+            "unsure": float,
+            "memory": float,
+            "rest_memory": float,
+            "costs": (float, MAX_CHANNELS + AXES),  # Scratch, as is the next.
+            "spans": (int, MAX_CHANNELS),
+        },
+        state={"regroup_in": int, "lent": float},
+        channel={
+            "count": int,
+            "sum": float,
+            "squares": float,
+            "blocks": int,
+            "moving_blocks": int,
+            "level": float,  # The rest are powers.
+            "latest": float,
+            "activity": float,
+            "quietest": float,
+            "movement": float,
+            "log_power": float,
+        },
+    )
+
+    def parameters(self, setup: Setup) -> dict[str, Any]:
+        kinds = [KINDS.index(kind) for kind in setup.kinds]
+        return {
+            "kinds": kinds + [0] * (MAX_CHANNELS - len(kinds)),
+            **{
+                name: getattr(self, name) ** 2
+                for name in ("of_gravity", "of_movement", "most_borrowed", "unsure")
+            },
+            "memory": setup.samples(self.memory) / _BLOCK,
+            "rest_memory": setup.samples(self.rest_memory) / _BLOCK,
+        }
+
+    @staticmethod
+    def step(stream: Record, own: Record) -> None:
+        for c in range(stream.count):
+            channel, axis = stream.channels[c], own.channels[c]
+            if channel.fresh == NEW_SIGNAL:
+                axis.count, axis.sum, axis.squares = 0, 0.0, 0.0
+            if channel.fresh == NEW_REGIME:
+                own.regroup_in = 0  # A new regime begins anyway, and movement shows the axes best.
+            if channel.usable:
+                axis.count += 1
+                axis.sum += channel.value + channel.door.origin
+                axis.squares += channel.centred * channel.centred
+        if stream.sample & (_BLOCK - 1) == _BLOCK - 1:
+            for c in range(stream.count):
+                _close_block(own.channels[c], own.memory)
+            own.regroup_in -= 1
+            if own.regroup_in < 0:
+                own.regroup_in = _REGROUP
+                _regroup(stream, own)
+            _set_floors(stream, own)
+
+
+@routine
+def _close_block(axis: Record, memory: float) -> None:
+    if axis.count <= 0:
+        return
+    axis.blocks += 1
+    gain, power = 1 / min(axis.blocks, memory), axis.squares / axis.count + TINY
+    if axis.blocks > 2 and axis.activity > 1e-100:
+        power = min(power, _WILD * max(axis.activity, axis.latest))
+    axis.level += (axis.sum / axis.count - axis.level) / min(axis.blocks, 6)
+    axis.latest += (power - axis.latest) / min(axis.blocks, 2)
+    axis.activity += gain * (power - axis.activity)
+    axis.log_power += gain * (math.log(max(power, 1e-6 * axis.activity)) - axis.log_power)
+    axis.quietest = axis.activity if axis.blocks <= 3 else min(min(axis.latest, 3 * power), axis.quietest)
+    axis.count, axis.sum, axis.squares = 0, 0.0, 0.0
+
+
+@routine
+def _regroup(stream: Record, own: Record) -> None:
+    """Neighbours of one kind form threes. Of unknown kind, those do that are most alike in power."""
+    own.costs[stream.count] = 0.0
+    for c in range(stream.count - 1, -1, -1):
+        own.costs[c], own.spans[c] = _STRAY + own.costs[c + 1], 1
+        if c + AXES <= stream.count and own.kinds[c] == own.kinds[c + AXES - 1]:
+            x, y, z = own.channels[c].log_power, own.channels[c + 1].log_power, own.channels[c + 2].log_power
+            spread = max(x, y, z) - min(x, y, z) if own.kinds[c] == _UNKNOWN else 0.0
+            cost = min(spread, 2.9 * _STRAY) + own.costs[c + AXES]
+            if cost <= own.costs[c]:
+                own.costs[c], own.spans[c] = cost, AXES
+    first = 0
+    while first < stream.count:
+        span = own.spans[first]
+        for c in range(first, first + span):
+            if stream.channels[c].span != span * (c == first):
+                stream.channels[c].span = span * (c == first)
+                stream.channels[c].fresh = max(stream.channels[c].fresh, NEW_REGIME)
+        first += span
+
+
+@routine
+def _sums(own: Record, first: int, end: int) -> tuple[float, float, float, float, float]:
+    steady = latest = activity = quietest = movement = 0.0
+    for c in range(first, end):
+        axis = own.channels[c]
+        steady, latest, activity = (
+            steady + axis.level * axis.level,
+            latest + axis.latest,
+            activity + axis.activity,
+        )
+        quietest, movement = quietest + axis.quietest, movement + axis.movement
+    is_steady = (own.kinds[first] != _GYRO) & (0.5 * activity < steady) & (steady < _MOST_GRAVITY * activity)
+    return steady if is_steady else 0.0, latest, activity, quietest, movement
+
+
+@routine
+def _set_floors(stream: Record, own: Record) -> None:
+    lent, own.lent, first = own.lent, 0.0, 0
+    while first < stream.count:
+        end = group_end(stream, first, AXES)
+        steady, latest, activity, quietest, movement = _sums(own, first, end)
+        floor, start_floor = max(own.of_movement * movement, own.of_gravity * steady), 0.0
+        if lent and not steady:
+            floor = max(floor, min(activity / lent, own.most_borrowed * quietest))
+        elif steady <= _LEAST_GRAVITY * quietest:
+            start_floor = own.unsure * quietest
+        elif end - first == AXES:
+            # The accelerometer that moves most lends, so that a still one deafens nobody.
+            own.lent = max(own.lent, activity / (own.of_gravity * steady))
+        for c in range(first, end):
+            axis, channel = own.channels[c], stream.channels[c]
+            channel.rest_floor, channel.start_floor = floor / (end - first), start_floor / (end - first)
+            axis.moving_blocks += latest > floor
+            memory = min(float(axis.moving_blocks), own.memory) if latest > floor else own.rest_memory
+            axis.movement += (axis.latest - axis.movement) / memory
+        first = end

@@ -1,0 +1,116 @@
+"""What all the stages of a monitor share: the present sample of each channel, and the detectors' reports.
+
+Three clocks run, all derived from the stream's position: the *rows* that arrive; the *samples* that the
+stages see, at the preset's own rate; and *frames* of a few samples, at whose end the detectors report.
+"""
+
+from .._core.jit import routine
+from .._core.monitor_settings import MAX_CHANNELS
+from ._door import DOOR, MAX_SECTIONS
+from ._layout import Layout
+from ._numerics.records import Record
+
+MAX_STAGES, MAX_DETECTORS = 16, 8
+MAX_GROUP = 8
+ROW = 1 << 40  # One sample, in the units of `stride` and `phase`.
+
+# Values of a channel's `fresh`, which holds for one sample.
+NEW_REGIME = 1  # After an alarm.
+NEW_SIGNAL = 2  # At the start, and when the channel dies, returns or is cut by a break in time.
+
+# Indices of a channel's `model_ages`, `weighed`, `w` and `spread`.
+SCALAR, VECTORIAL = 0, 1
+
+STREAM = Layout(
+    parameters={
+        "count": int,  # Of the channels that are watched.
+        "columns": (int, MAX_CHANNELS),  # Where each stands in a block.
+        "on_trial": (int, MAX_CHANNELS),  # Whether its values must show that it is a signal.
+        "stride": int,  # How much of a sample one row is.
+        "statistics_step": int,  # In rows,
+        "lost_after": int,
+        "swing_rows": int,
+        "frame": int,  # in samples,
+        "settle": int,
+        "spoils": int,
+        "gather": int,  # and in frames.
+        "hold": int,
+        "section_count": int,
+        "sections": (float, MAX_SECTIONS, 5),
+        "detector_count": int,
+        "doubts": (float, MAX_DETECTORS),
+        "stage_count": int,
+        "steps": (int, MAX_STAGES),  # The address of each stage's code,
+        "offsets": (int, MAX_STAGES),  # and how far its memory lies behind this record.
+    },
+    state={
+        "sample": int,  # The present one.
+        "phase": int,
+        "frame_ends": int,  # With the present sample.
+        "any_swings": int,
+        "quiet": int,  # Frames still to pass with no alarm.
+        "gathering": int,  # Frames for which an alarm has been waiting for other channels.
+        "raised": int,
+        "last_alarm": int,  # A sample.
+        "door_event": int,
+        "scores": (float, MAX_DETECTORS),  # Each detector's statistic over its threshold.
+        "sinces": (int, MAX_DETECTORS),  # About how many samples ago it would place the onset.
+        "peaks": (float, MAX_DETECTORS),  # In the present row of statistics.
+        "fired": (int, MAX_DETECTORS),
+        "onsets": (int, MAX_DETECTORS),
+    },
+    channel={
+        "door": DOOR,
+        # From the engine.
+        "value": float,  # Less the channel's first.
+        "active": int,
+        "usable": int,  # The value may be held over a short hole, but it is fit to look at.
+        "measured": int,  # Usable, and not held.
+        "fresh": int,
+        "age": int,  # Measured samples in this regime.
+        "born": int,  # The sample at which its signal began.
+        "hole": int,
+        "distrust": int,
+        "lenient": int,
+        "hole_rate": float,
+        # From the stage that centres it.
+        "centred": float,
+        "shown": float,  # What alarms are explained from.
+        "power": float,
+        "wildness": float,
+        "weight": float,  # For learning.
+        "floor": float,  # What every detector adds to a variance.
+        # From `Sensors`.
+        "span": int,  # In the first channel of a group, its size.
+        "rest_floor": float,  # The part of `floor` that is movement too small to matter.
+        "start_floor": float,  # The least that is surely movement.
+        # From `Models`.
+        "model_ages": (int, 2),  # In the first channel of a group.
+        "weighed": (int, 2),  # Whether there is a Kullback statistic for this sample,
+        "w": (float, 2),
+        "spread": (float, 2),  # and its variance given the past.
+        # From `Whitener`.
+        "whitened": int,
+        "residual": float,
+        # From the detectors: the highest score of late that is this channel's own, or its group's.
+        "blame": float,
+    },
+)
+
+
+@routine
+def group_end(stream: Record, first: int, largest: int) -> int:
+    """Where the group that begins with channel `first` ends, if none may be larger than `largest`."""
+    return min(first + min(max(stream.channels[first].span, 1), largest), stream.count)  # type: ignore[no-any-return]
+
+
+@routine
+def report(stream: Record, column: int, score: float, since: int) -> None:
+    """A score of 1 raises an alarm. It stands until the next report."""
+    stream.scores[column], stream.sinces[column] = score, since
+
+
+@routine
+def blame(stream: Record, first: int, end: int, score: float) -> None:
+    for c in range(first, end):
+        stream.channels[c].blame = max(stream.channels[c].blame, score)
