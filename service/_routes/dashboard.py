@@ -4,8 +4,11 @@ from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, Field
 
-router = APIRouter(include_in_schema=False)
+from .common import Caller
+
+router = APIRouter()
 
 _OWN_FILES = StaticFiles(packages=[("hinkley.service", "dashboard")])
 _SWAGGER_FILES = StaticFiles(packages=[("fastapi_swagger", "resources")])
@@ -19,22 +22,33 @@ _DASHBOARD_POLICY = f"{_POLICY}; img-src 'self'; require-trusted-types-for 'scri
 _REFERENCE_POLICY = f"{_POLICY}; img-src 'self' data:"
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+class Access(BaseModel):
+    scopes: list[str] = Field(description="`admin` includes all others")
+    prefix: str = Field(description="It may use only sessions whose ids start with this")
+
+
+@router.get("/v1/token", tags=["health"])
+async def access(caller: Caller) -> Access:
+    """What the caller's token may do. Where the service has no tokens, everyone is `admin`."""
+    return Access(scopes=sorted(caller.scopes), prefix=caller.prefix)
+
+
+@router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 async def dashboard_page(request: Request) -> Response:
     return await _serve(_OWN_FILES, "index.html", request)
 
 
-@router.get("/dashboard/{name}")
+@router.get("/dashboard/{name}", include_in_schema=False)
 async def dashboard_file(name: str, request: Request) -> Response:
     return await _serve(_OWN_FILES, name, request)
 
 
-@router.get("/docs")
+@router.get("/docs", include_in_schema=False)
 async def reference_page(request: Request) -> Response:
     return await _serve(_OWN_FILES, "docs.html", request, _REFERENCE_POLICY)
 
 
-@router.get("/docs/{name}")
+@router.get("/docs/{name}", include_in_schema=False)
 async def reference_file(
     name: Literal["swagger-ui.css", "swagger-ui-bundle.js"], request: Request
 ) -> Response:

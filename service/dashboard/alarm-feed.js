@@ -1,6 +1,6 @@
 // The latest alarms of all sessions.
 
-import { alarmKey, alarmMark, alarmSummary } from "./alarms.js";
+import { alarmFilters, alarmKey, alarmMark, alarmSummary, verdictBadge, verdictOf } from "./alarms.js";
 import { request, sessionPath } from "./api.js";
 import { fill, h, keyedList, oncePerFrame, say } from "./dom.js";
 import { onEvent } from "./events.js";
@@ -32,6 +32,10 @@ function newestFirst() {
 }
 
 onEvent("alarm", remember);
+onEvent("review", (event) => {
+  const alarm = alarms.get(alarmKey(event));
+  if (alarm) remember({ ...alarm, review: event.review });
+});
 onEvent("expired", () => {
   // Some may be of sessions deleted in the meantime.
   alarms.clear();
@@ -43,12 +47,12 @@ onEvent("session", ({ session, state }) => {
 });
 
 /** Adds the alarms from before the page was opened. */
-async function recall(sessions, signal) {
+async function recall(sessions, wanted, signal) {
   const alarmed = sessions
     .filter((each) => each.last_alarm)
     .sort((a, b) => b.last_alarm.at - a.last_alarm.at);
   for (const session of alarmed.slice(0, KEPT)) remember(session.last_alarm);
-  const query = { order: "newest_first", limit: RECALLED.alarms };
+  const query = { ...wanted, order: "newest_first", limit: RECALLED.alarms };
   for (const session of alarmed.slice(0, RECALLED.sessions).filter((each) => each.alarm_count > 1)) {
     const { items } = await request(`${sessionPath(session.id)}/alarms`, { query, signal });
     items.forEach(remember);
@@ -57,7 +61,11 @@ async function recall(sessions, signal) {
 
 export function alarmFeed(directory, matches, signal) {
   const list = h("ol.rows");
-  const showRows = keyedList(list, alarmKey, row);
+  const showRows = keyedList(list, (alarm) => `${alarmKey(alarm)} ${verdictOf(alarm)}`, row);
+  const filters = alarmFilters({}, () => {
+    render();
+    catchUp();
+  });
   const empty = h("p.hint", { hidden: true });
   const gap = h("p.note", { hidden: true });
   const pause = button([icon("pause"), "Pause"], () => {
@@ -72,16 +80,17 @@ export function alarmFeed(directory, matches, signal) {
   function row(alarm) {
     const href = sessionLink(alarm.session, alarm);
     const title = h("strong", {}, h("bdi", {}, alarm.session));
-    const detail = h("span.detail", {}, alarmSummary(alarm, 4));
-    return h(
-      "li",
-      {},
-      h("a.row", { href }, alarmMark(alarm), title, h("time", {}, timeOfDay(alarm.at)), detail),
-    );
+    const detail = h("span.detail", {}, verdictBadge(alarm), `${alarm.severity} · `, alarmSummary(alarm, 4));
+    const time = `${alarm.time_source === "arrival" ? "arrived " : ""}${timeOfDay(alarm.time ?? alarm.at)}`;
+    return h("li", {}, h("a.row", { href }, alarmMark(alarm), title, h("time", {}, time), detail));
   }
 
   const render = oncePerFrame(() => {
-    const found = newestFirst().filter((alarm) => matches(alarm.session, alarm.channels));
+    const found = newestFirst().filter(
+      (alarm) =>
+        filters.passes(alarm) &&
+        matches(alarm.session, alarm.channels, directory.sessions?.get(alarm.session)?.tags),
+    );
     const shown = held ? found.filter((alarm) => held.has(alarmKey(alarm))) : found;
     const waiting = found.length - shown.length;
     const label = held ? `Resume${waiting ? ` (${whole(waiting)} new)` : ""}` : "Pause";
@@ -101,10 +110,12 @@ export function alarmFeed(directory, matches, signal) {
 
   const catchUp = repeat(async () => {
     if (!directory.sessions) return;
-    await recall([...directory.sessions.values()], signal);
+    await recall([...directory.sessions.values()], filters.query(), signal);
     render();
   }, signal);
   onEvent("expired", () => (outdated = { sessions: directory.sessions }), signal);
+
+  onEvent("review", render, signal);
 
   function update() {
     if (outdated && directory.sessions !== outdated.sessions) {
@@ -114,5 +125,8 @@ export function alarmFeed(directory, matches, signal) {
     render();
   }
 
-  return { element: card("Alarms", { tools: pause }, gap, empty, h("div.scroller", {}, list)), update };
+  return {
+    element: card("Alarms", { tools: pause }, filters.element, gap, empty, h("div.scroller", {}, list)),
+    update,
+  };
 }

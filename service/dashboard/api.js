@@ -47,7 +47,8 @@ export async function request(
   let response, answer;
   try {
     response = await fetch(apiUrl(path, query), { method, headers, body, signal, cache: "no-store" });
-    answer = await (response.ok ? response[as]() : response.json().catch(() => null));
+    const isEmpty = response.status === 204;
+    answer = await (response.ok && !isEmpty ? response[as]() : response.json().catch(() => null));
   } catch {
     signal?.throwIfAborted();
     throw new ServiceError({ code: "unreachable", message: "the service is not answering", retryable: true });

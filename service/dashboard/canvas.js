@@ -4,7 +4,7 @@ import { oncePerFrame } from "./dom.js";
 import { colour, onThemeChange } from "./theme.js";
 
 const FONT = getComputedStyle(document.documentElement).fontFamily;
-const MOST_LETTERS = 24;
+const MOST_LETTERS = 48;
 const STRIPE = 7;
 let stripes;
 
@@ -66,13 +66,24 @@ export function upright(context, x, top, bottom, paint, style) {
 export function write(context, texts, x, y, style = {}) {
   const { paint = "muted", size = 11, weight = 400, align = "left", room = Infinity, orNothing } = style;
   if (room < size) return;
-  const font = `${weight} ${size}px ${FONT}`;
-  Object.assign(context, { font, fillStyle: colour(paint), textAlign: align, textBaseline: "middle" });
+  Object.assign(context, {
+    font: fontOf(size, weight),
+    fillStyle: colour(paint),
+    textAlign: align,
+    textBaseline: "middle",
+  });
   const fits = (text) => context.measureText(text).width <= room;
   const candidates = [texts].flat();
   const text = candidates.find(fits) ?? (orNothing ? "" : shortened(candidates.at(-1), fits));
   if (text) context.fillText(text, x, y);
 }
+
+export function textWidth(context, text, { size = 11, weight = 400 } = {}) {
+  context.font = fontOf(size, weight);
+  return context.measureText(text).width;
+}
+
+const fontOf = (size, weight) => `${weight} ${size}px ${FONT}`;
 
 /** In the middle, since names often differ only at their ends. */
 function shortened(text, fits) {

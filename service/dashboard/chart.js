@@ -1,54 +1,80 @@
 // The chart of one signal: lanes of alarms and segments, a row a channel, and a row a detector.
 
 import { box, clear, keepDrawn, upright, write } from "./canvas.js";
+import { frameOf, layOut } from "./chart-layout.js";
 import { h } from "./dom.js";
-import { drawAlarms, drawAxis, drawCuts, drawLane, drawSelection, drawShading } from "./draw-marks.js";
-import { drawGaps, drawStatistic, drawTrace, extremes, gaps } from "./draw-traces.js";
-import { duration, value } from "./format.js";
+import { alarmsInView, drawAlarms } from "./draw-alarms.js";
+import { drawAxis, drawBreaks, drawSensitivities } from "./draw-axis.js";
+import { drawCuts, drawIntervals, drawLane, drawSelection, drawShading } from "./draw-marks.js";
+import { drawLegend, drawNames } from "./draw-names.js";
+import { drawGaps, drawStatistic, drawTrace, gaps } from "./draw-traces.js";
+import { duration } from "./format.js";
 import { handleGestures } from "./gestures.js";
+import { Scales } from "./scales.js";
 import { colour } from "./theme.js";
 import { showTooltip } from "./tooltip.js";
-import { clamp } from "./viewport.js";
 
-const HEIGHTS = { axis: 24, lane: 26, detector: 36, leastChannel: 16, mostChannel: 140, caption: 24 };
-// The height of the page's other parts, which should stay in sight.
-const SURROUNDINGS = 420;
-const GUTTERS = { wide: { width: 132, inset: 14 }, narrow: { width: 72, inset: 7 } };
-
-/** The column of names at the left of a canvas. */
-export const gutterOf = (canvas) => (canvas.clientWidth < 600 ? GUTTERS.narrow : GUTTERS.wide);
+const REACH_PIXELS = { mouse: 6, touch: 14 };
 
 /**
- * `scene()` gives what to draw: `rate`, `channels`, `envelope`, `lanes` and, for a session, `alarms`,
- * `detectors`, `statisticsStep`, `firstIndex` and `selection`. `onSelect` gets a range dragged with Shift.
+ * `scene()` gives what to draw: `clock`, `channels`, `display`, `envelope`, `alarmLanes` and `lanes`; and for a
+ * session `filtered`, `filterRemark`, `detectors`, `statisticsStep`, `firstIndex`, `leftOut`, `breaks`,
+ * `sensitivities` and `selection`. A lane may take `onTap`, `onDoubleTap` and `grab`. `onSelect` gets a range
+ * dragged with Shift.
  */
 export function chart(view, scene, onSelect, signal) {
   const canvas = h("canvas.chart", { tabindex: 0, role: "img", "aria-label": "Traces, alarms and segments" });
   const tooltip = h("div.tooltip", { hidden: true });
-  const scales = new Map();
-  let pointer = null;
+  const scales = new Scales();
+  /** `shown` and `rows` are those of the latest drawing. */
+  let [pointer, shown, rows] = [null, null, null];
 
-  const gutter = () => gutterOf(canvas).width;
-  const columns = () => Math.max(1, canvas.clientWidth - gutter());
+  const margins = () => rows ?? layOut(canvas, scene());
+  const columns = () => Math.max(1, canvas.clientWidth - margins().gutter);
+  const fractionAt = (x) => (x - margins().gutter) / columns();
+  const indexAt = ({ x }) => view.start + view.span * fractionAt(x);
+  const pointedAt = () => (pointer && fractionAt(pointer.x) >= 0 ? indexAt(pointer) : null);
+  const reachOf = ({ isTouch }) => (REACH_PIXELS[isTouch ? "touch" : "mouse"] * view.span) / columns();
+  const laneAt = ({ x, y }, kind, lanes) =>
+    fractionAt(x) >= 0
+      ? lanes?.[rows[kind].findIndex(({ top, height, above }) => top - above <= y && y < top + height)]
+      : null;
+  const grab = (place) => laneAt(place, "lanes", shown?.lanes)?.grab?.(indexAt(place), reachOf(place));
+
+  function onTap(place) {
+    const [index, reach] = [indexAt(place), reachOf(place)];
+    laneAt(place, "lanes", shown?.lanes)?.onTap?.(index);
+    const lane = laneAt(place, "alarms", shown?.alarmLanes);
+    const near = lane?.onTap ? alarmsInView({ start: index - reach, end: index + reach }, lane.alarms) : [];
+    if (near.length)
+      lane.onTap(near.reduce((a, b) => (Math.abs(b.index - index) < Math.abs(a.index - index) ? b : a)));
+  }
+
   const redraw = keepDrawn(canvas, draw, signal);
   view.addEventListener("change", redraw, { signal });
+  view.addEventListener("reveal", () => bringIntoSight(canvas), { signal });
   handleGestures(canvas, view, {
-    fractionAt: (x) => (x - gutter()) / columns(),
+    fractionAt,
     onSelect,
+    grab,
+    onTap,
+    onDoubleTap: (place) => laneAt(place, "lanes", shown?.lanes)?.onDoubleTap?.(indexAt(place)),
     onHover: (place) => {
       pointer = place;
+      if (place) canvas.classList.toggle("resizing", Boolean(grab(place)));
       redraw();
     },
   });
 
   function draw() {
-    const shown = scene();
-    const rows = layOut(shown);
+    shown = scene();
+    rows = layOut(canvas, shown);
     canvas.style.height = `${rows.bottom}px`;
     const { context, width } = clear(canvas);
-    const frame = frameOf(context, view, gutter(), width);
-    const hovered =
-      pointer?.x >= frame.left ? view.start + (view.span * (pointer.x - frame.left)) / columns() : null;
+    const breaks = (shown.breaks ?? []).filter(({ index }) => view.start < index && index <= view.end + 1);
+    const frame = frameOf(context, view, rows.gutter, width, { rate: shown.clock.rate, breaks });
+    const [hovered, traces] = [pointedAt(), tracesOf(shown, rows)];
+    scales.fit(frame, traces, shown.display);
 
     drawRules(frame, rows);
     context.save();
@@ -56,82 +82,83 @@ export function chart(view, scene, onSelect, signal) {
     context.rect(frame.left, 0, width, rows.bottom);
     context.clip();
     drawBackground(frame, shown, rows);
-    if (shown.envelope) drawMissing(frame, shown, rows);
-    if (shown.selection) drawSelection(frame, shown.selection, rows.traces);
-    if (shown.alarms) drawAlarms(frame, shown.alarms, rows);
-    if (shown.envelope) drawSignal(frame, shown, rows, scales);
-    if (hovered !== null) upright(context, pointer.x, rows.axis.height, rows.bottom, "muted");
+    const counts = drawLanes(frame, shown, rows);
+    drawSignal(frame, shown, rows, traces, scales);
+    drawBreaks(frame, breaks, frame.rate, rows.traces.top, rows.bottom, rows.traces.top);
+    const [, last] = [...rows.channels].findLast(([name]) => shown.display.affects(name)) ?? [];
+    if (last) drawLegend(frame, last, scales.commonSpan, shown.display.commonUnit, shown.filterRemark);
+    if (hovered !== null) upright(context, pointer.x, rows.axis.top + rows.axis.height, rows.bottom, "muted");
     context.restore();
 
-    drawNames(frame, shown, rows, scales, hovered);
+    drawNames(frame, shown, rows, { traces, scales, counts, hovered });
     showTooltip(tooltip, hovered === null ? null : { ...pointer, index: hovered }, frame, shown);
   }
 
-  return { element: h("div.plot", {}, canvas, tooltip), redraw, columns };
+  return { element: h("div.plot", {}, canvas, tooltip), redraw, columns, margins, pointedAt };
 }
 
-export function frameOf(context, { start, end }, left, right) {
-  const x = (index) => left + ((index - start) / (end - start)) * (right - left);
-  const pixels = (...indices) => indices.map((index) => clamp(x(index), left, right));
-  return { context, start, end, left, right, x, pixels };
+/** On a narrow screen, some lists lie far below the chart. One that is being typed in stays in sight. */
+function bringIntoSight(canvas) {
+  const isFarAbove = canvas.getBoundingClientRect().bottom < innerHeight / 3;
+  if (isFarAbove && !document.activeElement.matches("input")) canvas.closest(".card").scrollIntoView();
 }
 
-function layOut({ alarms, lanes, channels, detectors = [] }) {
-  let bottom = 0;
-  const take = (height) => ({ top: (bottom += height) - height, height });
-  const axis = take(HEIGHTS.axis);
-  const alarmLane = alarms && take(HEIGHTS.lane);
-  const laneRows = lanes.map(() => take(HEIGHTS.lane));
-  const room = Math.max(
-    260,
-    document.documentElement.clientHeight - SURROUNDINGS - detectors.length * HEIGHTS.detector,
-  );
-  const each = clamp(Math.floor(room / channels.length), HEIGHTS.leastChannel, HEIGHTS.mostChannel);
-  const traces = { top: bottom, height: each * channels.length };
-  const byChannel = new Map(channels.map((name) => [name, take(each)]));
-  const caption = detectors.length ? take(HEIGHTS.caption) : null;
-  const detectorRows = detectors.map(() => take(HEIGHTS.detector));
-  return {
-    axis,
-    alarms: alarmLane,
-    lanes: laneRows,
-    traces,
-    channels: byChannel,
-    caption,
-    detectors: detectorRows,
-    bottom,
-  };
+/** The envelopes may be from before the choice of channels changed. */
+function tracesOf({ envelope, filtered }, rows) {
+  const traces = [...rows.channels].map(([name, row]) => {
+    const bins = filtered?.channels.includes(name) ? filtered : envelope;
+    return { name, row, envelope: bins, number: bins?.channels.indexOf(name), isFiltered: bins === filtered };
+  });
+  return traces.filter(({ number }) => number >= 0);
 }
 
-function drawRules({ context, left, right }, { axis, traces, channels, detectors, bottom }) {
+function drawRules({ context, left, right }, { axis, traces, channels, caption, detectors, bottom }) {
   const roomy = [...channels.values()].filter((row) => row.height >= 24);
-  const tops = [axis.height - 1, ...[traces, ...roomy, ...detectors].map((row) => row.top)];
+  const tops = [
+    axis.top + axis.height - 1,
+    traces.top,
+    ...[...roomy, ...detectors].map((row) => row.top - row.above),
+  ];
   for (const top of tops) box(context, 0, top, right, 1, "line");
   upright(context, left - 1, 0, bottom, "line");
+  if (!caption) return;
+  box(context, 0, caption.top, right, caption.height, "sunken");
+  box(context, 0, caption.top, right, 1, "line");
 }
 
-function drawBackground(frame, { rate, lanes }, rows) {
-  const shaded = lanes.find((lane) => lane.tone === "worker") ?? lanes.at(-1);
+function drawBackground(frame, shown, rows) {
+  const { lanes, envelope, selection } = shown;
+  // The person's own timeline comes before the worker's.
+  const shaded = ["annotation", "worker", "result"]
+    .map((tone) => lanes.find((lane) => lane.tone === tone))
+    .find(Boolean);
   if (shaded) drawShading(frame, shaded, rows.traces);
-  drawAxis(frame, rate, rows.axis, rows.bottom);
-  lanes.forEach((lane, number) => drawLane(frame, lane, rate, rows.lanes[number]));
+  drawAxis(frame, shown.clock, rows.axis, rows.traces.top + rows.traces.height);
+  if (envelope) drawMissing(frame, shown, rows);
+  if (selection) drawSelection(frame, selection, rows.traces);
 }
 
-/** The envelope may be from before the choice of channels changed. */
-function channelRows(envelope, rows) {
-  const every = envelope.channels.map((name, number) => ({ name, number, row: rows.channels.get(name) }));
-  return every.filter(({ row }) => row);
+/** Returns, by row, what a full bar stands for in those that were counted. */
+function drawLanes(frame, { alarmLanes, lanes }, rows) {
+  const counts = new Map();
+  alarmLanes.forEach((lane, number) => {
+    counts.set(rows.alarms[number], drawAlarms(frame, lane, rows.alarms[number], number ? null : rows));
+  });
+  lanes.forEach((lane, number) => {
+    counts.set(rows.lanes[number], drawLane(frame, lane, rows.lanes[number]));
+    drawIntervals(frame, lane, rows.lanes[number]);
+  });
+  return counts;
 }
 
-function drawMissing(frame, { envelope, rate, firstIndex = 0 }, rows) {
-  for (const { number, row } of channelRows(envelope, rows)) {
+function drawMissing(frame, { envelope, firstIndex = 0 }, rows) {
+  for (const { number, row } of tracesOf({ envelope }, rows))
     drawGaps(frame, gaps(frame, envelope, envelope.min[number]), row);
-  }
   const anyChannel = envelope.min[0].map((_, bin) => envelope.min.find((row) => row[bin] !== null) ?? null);
   for (const [start, end] of gaps(frame, envelope, anyChannel)) {
     const [left, right] = frame.pixels(start, end);
     if (right - left < 120) continue;
-    const length = start > frame.start && end < frame.end ? ` · ${duration(end - start, rate)}` : "";
+    const length = start > frame.start && end < frame.end ? ` · ${duration(end - start, frame.rate)}` : "";
     const texts = [start < firstIndex ? "Samples expired" : `No data${length}`, "No data"];
     const [x, y] = [(left + right) / 2, rows.traces.top + rows.traces.height / 2];
     box(frame.context, x - 56, y - 11, 112, 22, "hover", 11);
@@ -139,76 +166,26 @@ function drawMissing(frame, { envelope, rate, firstIndex = 0 }, rows) {
   }
 }
 
-function drawSignal(frame, { envelope, lanes, statisticsStep }, rows, scales) {
-  for (const { name, number, row } of channelRows(envelope, rows)) {
-    const scale = steadied(scales.get(name), extremes(frame, envelope, number));
-    scales.set(name, scale);
-    if (scale) drawTrace(frame, envelope, number, row, scale, colour("trace"));
-  }
-  rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
-  if (lanes.at(-1)?.tone === "result") drawCuts(frame, lanes.at(-1), rows.traces);
-}
-
-/** Keeps a channel's scale while it suits, so that a scrolling trace does not pump. */
-function steadied(scale, range) {
-  if (!range) return null;
-  const size = range.high - range.low;
-  if (scale && scale.low <= range.low && range.high <= scale.high && size >= 0.6 * (scale.high - scale.low)) {
-    return scale;
-  }
-  return { low: range.low - 0.04 * size, high: range.high + 0.04 * size };
-}
-
-function drawNames(
-  { context, left, right },
-  { envelope, lanes, detectors = [], rate, statisticsStep },
+function drawSignal(
+  frame,
+  { envelope, lanes, statisticsStep, sensitivities, leftOut = {} },
   rows,
+  traces,
   scales,
-  hovered,
 ) {
-  const { inset } = gutterOf(context.canvas);
-  const room = left - inset - 5;
-
-  const name = (row, text, detail, weight = 600) => {
-    const middle = row.top + row.height / 2 + 0.5;
-    const hasTwoLines = detail && row.height >= 32;
-    const style = { paint: "text", size: row.height < 20 ? 11 : 12, weight, room };
-    write(context, text, inset, middle - (hasTwoLines ? 7 : 0), style);
-    if (hasTwoLines) write(context, detail, inset, middle + 8, { size: 10.5, room, orNothing: true });
-  };
-  const bin =
-    hovered === null || !envelope ? -1 : Math.floor((hovered + 0.5 - envelope.start) / envelope.step);
-
-  write(context, rate ? "Time" : "Sample", inset, rows.axis.height / 2);
-  const laneName = (row, text) =>
-    write(context, text, inset, row.top + row.height / 2 + 0.5, { size: 12, room });
-  if (rows.alarms) laneName(rows.alarms, "Alarms");
-  lanes.forEach((lane, number) => laneName(rows.lanes[number], lane.names));
-
-  for (const [channel, row] of rows.channels) {
-    const number = envelope?.channels.indexOf(channel);
-    const scale = scales.get(channel);
-    const pointedAt = [envelope?.min[number]?.[bin], envelope?.max[number]?.[bin]];
-    const ends = scale && (pointedAt[0] == null ? [scale.low, scale.high] : pointedAt);
-    name(
-      row,
-      channel,
-      ends && [...new Set(ends.map((end) => value(end, scale.high - scale.low)))].join(" to "),
-    );
+  const { context } = frame;
+  context.save();
+  context.beginPath();
+  context.rect(frame.left, rows.traces.top, frame.right, rows.traces.height);
+  context.clip();
+  for (const { name, envelope: bins, number, row } of traces) {
+    const paint = colour(Object.hasOwn(leftOut, name) ? "faint" : "trace");
+    if (scales.get(name)) drawTrace(frame, bins, number, row, scales.get(name), paint);
   }
-  if (!rows.caption) return;
-  const { top, height } = rows.caption;
-  box(context, 0, top, right, height, "sunken");
-  box(context, 0, top, right, 1, "line");
-  const captions = ["Detectors, each against its dotted threshold", "Detectors"];
-  write(context, captions, inset, top + height / 2 + 1, { room: right - inset });
-  detectors.forEach((detector, number) => {
-    // Zoomed in, only every few bins hold a value.
-    const ahead =
-      envelope && bin >= 0
-        ? envelope.statistics[number].slice(bin, bin + Math.ceil(statisticsStep / envelope.step))
-        : [];
-    const peak = ahead.find((each) => each !== null);
-    name(rows.detectors[number], detector, peak === undefined ? null : `${peak.toFixed(2)} × threshold`, 400);
-  });
+  context.restore();
+  if (envelope)
+    rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
+  if (rows.caption) drawSensitivities(frame, sensitivities, rows.caption, rows.bottom);
+  for (const lane of lanes)
+    if (lane.tone === "result" || lane.tone === "annotation") drawCuts(frame, lane, rows.traces);
 }

@@ -2,7 +2,7 @@
 
 import { box, clear, keepDrawn, line, upright, write } from "./canvas.js";
 import { h } from "./dom.js";
-import { roundStep } from "./draw-marks.js";
+import { roundStep } from "./draw-axis.js";
 import { counted, value } from "./format.js";
 import { clamp } from "./viewport.js";
 
@@ -12,15 +12,17 @@ const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, Hom
 
 export function costCurve(onChoose, signal) {
   let [costs, chosen] = [[], 1];
-  const spacing = () => (canvas.clientWidth - MARGIN.left - MARGIN.right) / Math.max(1, costs.length - 1);
+  // Where breaks part the range, there is no cost for fewer segments than pieces.
+  const fewest = () => 1 + costs.findIndex((cost) => cost !== null);
+  const spacing = () =>
+    (canvas.clientWidth - MARGIN.left - MARGIN.right) / Math.max(1, costs.length - fewest());
   const point = (event) =>
-    event.buttons === 1 && choose(1 + Math.round((event.offsetX - MARGIN.left) / spacing()));
+    event.buttons === 1 && choose(fewest() + Math.round((event.offsetX - MARGIN.left) / spacing()));
   const canvas = h("canvas.curve", {
     tabindex: 0,
     role: "slider",
     title: "Click to see another number of segments",
     "aria-label": "Number of segments",
-    "aria-valuemin": 1,
     onpointerdown: point,
     onpointermove: point,
     onkeydown: (event) => {
@@ -34,6 +36,7 @@ export function costCurve(onChoose, signal) {
   function show(curve, count) {
     [costs, chosen] = [curve, count];
     Object.assign(canvas, {
+      ariaValueMin: fewest(),
       ariaValueMax: costs.length,
       ariaValueNow: count,
       ariaValueText: counted(count, "segment"),
@@ -42,7 +45,7 @@ export function costCurve(onChoose, signal) {
   }
 
   function choose(wanted) {
-    const count = clamp(wanted, 1, costs.length);
+    const count = clamp(wanted, fewest(), costs.length);
     if (count === chosen) return;
     show(costs, count);
     onChoose(count);
@@ -50,8 +53,10 @@ export function costCurve(onChoose, signal) {
 
   function draw() {
     const { context, width, height } = clear(canvas);
-    const [low, high, bottom] = [Math.min(...costs), Math.max(...costs), height - MARGIN.bottom];
-    const x = (count) => MARGIN.left + (count - 1) * spacing();
+    const least = fewest();
+    const known = costs.slice(least - 1);
+    const [low, high, bottom] = [Math.min(...known), Math.max(...known), height - MARGIN.bottom];
+    const x = (count) => MARGIN.left + (count - least) * spacing();
     const y = (cost) =>
       bottom - 8 - (bottom - 8 - MARGIN.top) * (high > low ? (cost - low) / (high - low) : 0.5);
 
@@ -67,21 +72,21 @@ export function costCurve(onChoose, signal) {
     }
     const countStep = roundStep(Math.max(1, 26 / spacing()));
     for (let count = countStep; count <= costs.length; count += countStep) {
-      if (Math.abs(x(count) - x(chosen)) > 22)
+      if (count >= least && Math.abs(x(count) - x(chosen)) > 22)
         write(context, `${count}`, x(count), bottom + 12, { align: "center" });
     }
 
-    const points = costs.map((cost, place) => [x(place + 1), y(cost)]);
+    const points = known.map((cost, place) => [x(place + least), y(cost)]);
     const dot = ([left, top], radius, paint) =>
       box(context, left - radius, top - radius, 2 * radius, 2 * radius, paint, radius);
     line(context, points, "faint", { width: 1.5 });
     if (spacing() > 8) for (const each of points) dot(each, 3, "muted");
     if (chosen > costs.length) return;
-    upright(context, x(chosen), points[chosen - 1][1], bottom + 2, "result", { dash: [4, 3] });
-    dot(points[chosen - 1], 8, "surface");
-    dot(points[chosen - 1], 6, "result");
+    upright(context, x(chosen), points[chosen - least][1], bottom + 2, "result", { dash: [4, 3] });
+    dot(points[chosen - least], 8, "surface");
+    dot(points[chosen - least], 6, "result");
     const side = chosen > costs.length / 2 ? { align: "right", shift: -8 } : { align: "left", shift: 12 };
-    const above = Math.max(MARGIN.top / 2, points[chosen - 1][1] - 13);
+    const above = Math.max(MARGIN.top / 2, points[chosen - least][1] - 13);
     write(context, value(costs[chosen - 1], high - low), x(chosen) + side.shift, above, {
       align: side.align,
       paint: "result",

@@ -26,7 +26,7 @@ export class Directory {
     this.#onChange = onChange;
     this.#reload = repeat(() => this.#load(), signal, onProblem);
     onEvent(["connected", "expired"], this.#reload, signal);
-    onEvent(["session", "alarm"], (event) => this.#hear(event), signal);
+    onEvent(["session", "alarm", "review"], (event) => this.#hear(event), signal);
   }
 
   /** Where not all sessions fit, reads also those whose ids start with the text. */
@@ -74,7 +74,10 @@ export class Directory {
     if (!session) return;
     if (event.state === "deleted") this.sessions.delete(session.id);
     else if (event.type === "session") session.state = event.state;
-    else if (event.index > (session.last_alarm?.index ?? -1)) {
+    else if (event.type === "review") {
+      if (event.key === session.last_alarm?.key)
+        session.last_alarm = { ...session.last_alarm, review: event.review };
+    } else if (event.index > (session.last_alarm?.index ?? -1)) {
       session.last_alarm = event;
       session.alarm_count++;
     }

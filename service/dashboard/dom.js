@@ -13,7 +13,7 @@ export function h(selector, attributes = {}, ...children) {
 }
 
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat().filter((child) => child != null && child !== false));
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
   return element;
 }
 
@@ -60,14 +60,21 @@ export function oncePerFrame(work) {
   };
 }
 
-/** Calls the action named by each key pressed, unless the key means something where the focus is. */
+/**
+ * Calls the action named by each key pressed, unless the key means something where the focus is. A name may
+ * start with "Ctrl+" or "Ctrl+Shift+", for which Command serves too.
+ */
 export function onKeys(actions, signal) {
   const act = (event) => {
-    const owners = `input, select, dialog, [popover]${event.key === " " ? ", button" : ""}`;
-    const isTaken = event.defaultPrevented || event.metaKey || event.ctrlKey !== event.altKey;
-    if (isTaken || event.target.closest(owners) || !Object.hasOwn(actions, event.key)) return;
+    const { key, shiftKey } = event;
+    const owners = `input, select, dialog, [popover]${key === " " ? ", button, summary" : ""}`;
+    // Ctrl with Alt is how some keyboards type a bracket.
+    const isPlain = !event.metaKey && event.ctrlKey === event.altKey;
+    const name = isPlain ? key : `Ctrl+${shiftKey ? "Shift+" : ""}${key.toLowerCase()}`;
+    const isTaken = event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners);
+    if (isTaken || !Object.hasOwn(actions, name)) return;
     event.preventDefault();
-    actions[event.key]();
+    actions[name]();
   };
   document.addEventListener("keydown", act, { signal });
 }

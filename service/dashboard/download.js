@@ -2,6 +2,7 @@
 
 import { request, sessionPath } from "./api.js";
 import { h } from "./dom.js";
+import { inPageWords } from "./option-fields.js";
 import { button, icon, menu } from "./widgets.js";
 
 // The browser needs the blob until it has begun to write it.
@@ -13,35 +14,57 @@ export function save(name, blob) {
   setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
 }
 
+/** `rows` hold numbers, text and nulls. Text that a spreadsheet would run as a formula gets an apostrophe. */
+export function saveCsv(name, rows) {
+  const cell = (content) => {
+    if (typeof content !== "string") return content ?? "";
+    const text = /^(\s*[=+\-@]|[\t\r\n])/.test(content) ? `'${content}` : content;
+    return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  };
+  save(
+    name,
+    new Blob(
+      rows.map((row) => `${row.map(cell).join(",")}\r\n`),
+      { type: "text/csv" },
+    ),
+  );
+}
+
+export const withoutSuffix = (name) => name.replace(/(?<=.)\.[^.]*$/, "");
+
 /** Fetched rather than linked, since a link would leave the token in the list of downloads. */
 export function exportMenu(id, rangeInView, complain) {
-  const item = (label, table, range = () => ({})) =>
-    button(
-      label,
-      async ({ currentTarget }) => {
-        const opener = element.firstChild;
-        currentTarget.parentElement.hidePopover();
-        opener.ariaBusy = "true";
-        complain("");
-        try {
-          save(
-            `${id}-${table}.csv`,
-            await request(`${sessionPath(id)}/export`, { query: { table, ...range() }, as: "blob" }),
-          );
-        } catch (error) {
-          complain(`The download failed: ${error.message}`);
-        }
-        opener.ariaBusy = null;
-      },
-      { class: "item" },
-    );
+  async function download(ending, query) {
+    const [opener, panel] = element.children;
+    panel.hidePopover();
+    opener.ariaBusy = "true";
+    complain("");
+    try {
+      save(`${id}${ending}`, await request(`${sessionPath(id)}/export`, { query, as: "blob" }));
+    } catch (error) {
+      complain(`The download failed: ${inPageWords(error.message)}`);
+    }
+    opener.ariaBusy = null;
+  }
 
+  const isInView = h("input", { type: "checkbox" });
+  const item = (label, ending, query) =>
+    button(label, () => download(ending, { ...query, ...(isInView.checked && rangeInView()) }), {
+      class: "item",
+    });
+  const table = (label, name, query) => item(`${label} as CSV`, `-${name}.csv`, { table: name, ...query });
   const element = menu(
     [icon("download"), h("span.wide-label", {}, "Download")],
-    item("Alarms as CSV", "alarms"),
-    item("Segments as CSV", "segments"),
-    item("Samples in view as CSV", "samples", rangeInView),
-    item("All samples as CSV", "samples"),
+    h("label.check", {}, isInView, "Only what is in view"),
+    h("hr"),
+    item("EDF+ with annotations", ".edf", { format: "edf" }),
+    item("Parquet", ".parquet", { format: "parquet" }),
+    item("BIDS events", "_events.tsv", { format: "bids" }),
+    h("hr"),
+    table("Alarms", "alarms"),
+    table("Segments", "segments"),
+    table("Annotations", "annotations"),
+    table("Samples", "samples", { arrival: true }),
   );
   return element;
 }

@@ -7,7 +7,7 @@ import { colour } from "./theme.js";
 const STATISTIC_CEILING = 1.6;
 
 /** The bins in view, and one more on each side. */
-function binsInView({ start, end }, envelope) {
+export function binsInView({ start, end }, envelope) {
   const count = Math.ceil((envelope.end - envelope.start) / envelope.step);
   const binAt = (index) => Math.floor((index - envelope.start) / envelope.step);
   return [Math.max(0, binAt(start) - 1), Math.min(count, binAt(end) + 2)];
@@ -15,13 +15,17 @@ function binsInView({ start, end }, envelope) {
 
 const middleOf = (envelope, bin) => envelope.start + (bin + 0.5) * envelope.step - 0.5;
 
+const binsAfterBreaks = ({ breaks = [] }, envelope) =>
+  new Set(breaks.map(({ index }) => Math.floor((index - envelope.start) / envelope.step)));
+
 /** The [first, past the last) bins of each stretch in view that has values, or of each that has none. */
 function stretches(frame, envelope, values, areMissing) {
   const [first, last] = binsInView(frame, envelope);
+  const broken = areMissing ? null : binsAfterBreaks(frame, envelope);
   const found = [];
   for (let bin = first; bin < last; bin++) {
     if ((values[bin] === null) !== areMissing) continue;
-    if (found.at(-1)?.[1] === bin) found.at(-1)[1]++;
+    if (found.at(-1)?.[1] === bin && !broken?.has(bin)) found.at(-1)[1]++;
     else found.push([bin, bin + 1]);
   }
   return found;
@@ -38,12 +42,13 @@ export function extremes(frame, envelope, row) {
   return low <= high ? { low, high } : null;
 }
 
-/** A band from the minima to the maxima, broken wherever samples are missing. */
-export function drawTrace(frame, envelope, row, { top, height }, { low, high }, paint) {
+/** A band from the minima to the maxima, broken at breaks and wherever samples are missing. */
+export function drawTrace(frame, envelope, row, { top, height }, { low, high, span }, paint) {
   const { context, x } = frame;
-  const margin = Math.min(5, height / 10);
-  const y = (value) =>
-    top + height - margin - (height - 2 * margin) * (high > low ? (value - low) / (high - low) : 0.5);
+  const margin = span ? 0 : Math.min(5, height / 10);
+  // On a fixed scale, a trace may reach over the next row but no further.
+  const share = (value) => (high > low ? Math.max(-1, Math.min(2, (value - low) / (high - low))) : 0.5);
+  const y = (value) => top + height - margin - (height - 2 * margin) * share(value);
   const [minima, maxima] = [envelope.min[row], envelope.max[row]];
   // Only lines one screen pixel wide: with no GPU, wider ones and filled polygons are several times slower.
   const pixel = 1 / devicePixelRatio;
@@ -101,10 +106,10 @@ export function drawStatistic(frame, envelope, row, { top, height }, spacing) {
   const reach = Math.ceil(spacing / envelope.step);
   const [first, last] = binsInView(frame, envelope);
   const values = envelope.statistics[row];
-  const runs = [];
+  const [runs, broken] = [[], [...binsAfterBreaks(frame, envelope)]];
   for (let bin = Math.max(0, first - reach), previous = -Infinity; bin < last + reach; bin++) {
     if (values[bin] == null) continue;
-    if (bin - previous > reach) runs.push([]);
+    if (bin - previous > reach || broken.some((each) => previous < each && each <= bin)) runs.push([]);
     runs.at(-1).push([x(middleOf(envelope, bin)), y(values[bin])]);
     previous = bin;
   }

@@ -8,13 +8,17 @@ const MARGIN = 0.25;
 const MOST_COLUMNS = 1600;
 const TABLES = ["min", "max", "statistics"];
 
+/** The samples in a bin. A power of two, so that bins suit many views. */
+export const stepFor = (view, columns) =>
+  2 ** Math.max(0, Math.round(Math.log2(view.span / Math.min(columns, MOST_COLUMNS))));
+
 export class EnvelopeCache {
   /** An answer of /envelope, whose `end` is where its samples end. */
   envelope = null;
   #askedFor;
 
   async cover(session, view, columns, channels, signal) {
-    const step = 2 ** Math.max(0, Math.round(Math.log2(view.span / Math.min(columns, MOST_COLUMNS))));
+    const step = stepFor(view, columns);
     const start = Math.max(0, view.start - MARGIN * view.span);
     const end = Math.min(session.next_index, Math.ceil(view.end + MARGIN * view.span));
     const wanted = JSON.stringify([step, channels]);

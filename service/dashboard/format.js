@@ -2,8 +2,9 @@
 
 const WHOLE = new Intl.NumberFormat("en");
 const PLAIN = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
-const TIME_OF_DAY = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DATE = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
+const DATE_WITH_YEAR = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+const ZONE = new Intl.DateTimeFormat(undefined, { timeZoneName: "short" });
 const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
 
 export const whole = (number) => WHOLE.format(Math.round(number));
@@ -51,10 +52,39 @@ export function ago(seconds) {
   return unit ? `${Math.floor(seconds / size)} ${unit} ago` : "just now";
 }
 
-export function timeOfDay(epochSeconds) {
-  const date = new Date(1000 * epochSeconds);
-  const isToday = date.toDateString() === new Date().toDateString();
-  return `${isToday ? "" : `${DATE.format(date)}, `}${TIME_OF_DAY.format(date)}`;
+/** In the viewer's zone. `date` says when it comes with one: "always", "unlessToday" or "never". */
+export function timeOfDay(epochSeconds, { decimals = 0, date = "unlessToday" } = {}) {
+  const ticks = Math.round(epochSeconds * 10 ** decimals);
+  const seconds = Math.floor(ticks / 10 ** decimals);
+  const moment = new Date(1000 * seconds);
+  const parts = [moment.getHours(), moment.getMinutes(), moment.getSeconds()];
+  const fraction = decimals ? `.${String(ticks - seconds * 10 ** decimals).padStart(decimals, "0")}` : "";
+  const time = parts.map((part) => String(part).padStart(2, "0")).join(":") + fraction;
+  const isDated =
+    date === "always" || (date !== "never" && moment.toDateString() !== new Date().toDateString());
+  return isDated ? `${dayOf(seconds)}, ${time}` : time;
+}
+
+export function dayOf(epochSeconds) {
+  const moment = new Date(1000 * epochSeconds);
+  return (moment.getFullYear() === new Date().getFullYear() ? DATE : DATE_WITH_YEAR).format(moment);
+}
+
+export function zoneAt(epochSeconds) {
+  return ZONE.formatToParts(1000 * epochSeconds).find(({ type }) => type === "timeZoneName").value;
+}
+
+/** Joins the service's remarks, which come with or without a capital and a full stop. */
+export function sentences(remarks) {
+  const finished = (text) => `${text[0].toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;
+  return remarks.filter(Boolean).map(finished).join(" ");
+}
+
+/** `reasons` is a `left_out`: why the detectors ignore each of some channels. */
+export function leftOutText(reasons) {
+  const byReason = Map.groupBy(Object.keys(reasons), (channel) => reasons[channel]);
+  const parts = [...byReason].map(([reason, channels]) => `${names(channels, 8)} (${reason})`);
+  return parts.length ? `The detectors leave out ${parts.join("; ")}` : "";
 }
 
 export function names(list, most) {

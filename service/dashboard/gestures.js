@@ -1,4 +1,5 @@
 // Mouse, touch and wheel on a chart: drag to pan, pinch or Ctrl-scroll to zoom, Shift-drag to select.
+// Where `grab` finds something under the pointer, a drag moves that instead.
 
 import { clamp } from "./viewport.js";
 
@@ -6,14 +7,20 @@ import { clamp } from "./viewport.js";
 const LEAST_DRAG_PIXELS = 4;
 const PIXELS_A_WHEEL_LINE = 16;
 
-export function handleGestures(canvas, view, { fractionAt, onSelect, onHover }) {
+export function handleGestures(canvas, view, { fractionAt, onSelect, onHover, onTap, onDoubleTap, grab }) {
   /** The x of each pointer that is down. */
   const pressed = new Map();
   let isDragging = false;
   let selectedFrom = null;
+  let held = null;
   const indexAt = (x) =>
     clamp(Math.round(view.start + clamp(fractionAt(x), 0, 1) * view.span), 0, view.length);
-  const hover = ({ offsetX: x, offsetY: y }) => onHover({ x, y });
+  const placeOf = ({ offsetX: x, offsetY: y, pointerType }) => ({ x, y, isTouch: pointerType === "touch" });
+  const hover = (event) => onHover(placeOf(event));
+  const letGo = () => {
+    held?.cancel();
+    held = null;
+  };
 
   canvas.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
@@ -21,6 +28,8 @@ export function handleGestures(canvas, view, { fractionAt, onSelect, onHover }) 
     pressed.set(event.pointerId, event.offsetX);
     isDragging = false;
     selectedFrom = event.shiftKey && onSelect ? indexAt(event.offsetX) : null;
+    letGo();
+    if (selectedFrom === null && pressed.size === 1) held = grab(placeOf(event));
     hover(event);
   });
 
@@ -36,6 +45,9 @@ export function handleGestures(canvas, view, { fractionAt, onSelect, onHover }) 
         Math.max(Math.abs(before - other), 20) / Math.max(Math.abs(x - other), 20),
         fractionAt(other),
       );
+    } else if (held) {
+      view.pan(0);
+      held.move(indexAt(x));
     } else if (selectedFrom !== null) {
       view.pan(0);
       onSelect({ start: Math.min(selectedFrom, indexAt(x)), end: Math.max(selectedFrom, indexAt(x)) });
@@ -45,7 +57,17 @@ export function handleGestures(canvas, view, { fractionAt, onSelect, onHover }) 
     pressed.set(event.pointerId, x);
   });
 
-  canvas.addEventListener("lostpointercapture", (event) => pressed.delete(event.pointerId));
+  canvas.addEventListener("pointerup", (event) => {
+    if (!pressed.has(event.pointerId)) return;
+    if (isDragging) held?.drop(indexAt(event.offsetX));
+    else onTap(placeOf(event));
+    held = null;
+  });
+  canvas.addEventListener("dblclick", (event) => onDoubleTap(placeOf(event)));
+  canvas.addEventListener("lostpointercapture", (event) => {
+    pressed.delete(event.pointerId);
+    letGo();
+  });
   // A finger leaves as it lifts; what it tapped stays described until the chart loses the focus.
   canvas.addEventListener("pointerleave", (event) => event.pointerType === "touch" || onHover(null));
   for (const type of ["pointercancel", "blur"]) canvas.addEventListener(type, () => onHover(null));

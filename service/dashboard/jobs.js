@@ -1,11 +1,14 @@
-// Runs a segmentation job to its end.
+// Runs a job to its end.
 
 import { request } from "./api.js";
 
 const POLL_MS = { first: 50, longest: 400, outage: 1000 };
 
-/** Resolves to the finished job. Aborting cancels it on the service too. */
-export async function runJob(submit, onProgress, signal) {
+/**
+ * Resolves to the finished job, once `collect(job)` has fetched whatever else it wants of it. The job is then
+ * deleted, to free the service's memory. Aborting cancels it.
+ */
+export async function runJob(submit, onProgress, signal, collect) {
   signal.throwIfAborted();
   // Not abortable: only its answer names the job to cancel.
   let job = await submit();
@@ -24,9 +27,10 @@ export async function runJob(submit, onProgress, signal) {
         return job;
       });
     }
+    if (job.status !== "done") throw new Error(job.error ?? "the job was cancelled");
+    await collect?.(job);
+    return job;
   } finally {
-    if (signal.aborted) request(path, { method: "DELETE" }).catch(() => {});
+    request(path, { method: "DELETE" }).catch(() => {});
   }
-  if (job.status !== "done") throw new Error(job.error ?? "the job was cancelled");
-  return job;
 }

@@ -1,5 +1,6 @@
 // Starts the dashboard: connects, and shows the page that the address names.
 
+import { learnAccess } from "./access.js";
 import { storedToken, storeToken } from "./api.js";
 import { setText } from "./dom.js";
 import { connect, onEvent } from "./events.js";
@@ -11,6 +12,7 @@ import { sessionPage } from "./session-page.js";
 import { shortcutsButton } from "./shortcuts.js";
 import { themeButton } from "./theme.js";
 import { tokenPage } from "./token-page.js";
+import { watchTroubles } from "./troubles.js";
 import { iconButton } from "./widgets.js";
 
 const PAGES = { overview: overviewPage, session: sessionPage, file: filePage };
@@ -24,6 +26,8 @@ const forgetToken = iconButton("key", "Forget the token", () => {
 });
 // Aborted on leaving a page, which ends its requests, timers and listeners.
 let visit = new AbortController();
+// Null until the token is accepted, and aborted if it is refused later.
+let admission = null;
 let isShowingPages = false;
 
 function showPage(extras) {
@@ -45,15 +49,20 @@ function showConnection(state) {
 }
 
 // With no socket the pages still show, since REST may get through a proxy that WebSockets do not.
-onEvent(["connected", "disconnected"], ({ type }) => {
+onEvent(["connected", "disconnected"], async ({ type }) => {
   showConnection(type === "connected" ? "open" : "lost");
-  if (isShowingPages) return;
+  if (admission) return;
+  const { signal } = (admission = new AbortController());
+  await learnAccess();
+  if (signal.aborted) return;
+  watchTroubles(byId("storage-trouble"), byId("paging-trouble"), signal);
   isShowingPages = true;
   showPage();
 });
 onEvent("refused", (refusal) => {
   showConnection("closed");
-  isShowingPages = false;
+  admission?.abort();
+  [admission, isShowingPages] = [null, false];
   visit.abort();
   tokenPage(main, refusal, connect);
 });

@@ -7,6 +7,7 @@ import { whole } from "./format.js";
 import { repeat } from "./repeat.js";
 import { sessionLink } from "./routes.js";
 import { sessionTable } from "./session-table.js";
+import { stateOf } from "./troubles.js";
 import { button, emptyState, problemLine, STATE_NAMES } from "./widgets.js";
 
 // A flood of events must not take up the browser, and "12 s ago" must stay true without any.
@@ -17,8 +18,10 @@ const PARTIAL = `These are the first ${whole(MOST_SESSIONS)} sessions. To find a
 // Kept while the user visits a session and comes back.
 const choices = { search: "", state: "all", page: 0, column: 1, isReversed: false };
 
-function matches(id, channels) {
-  const text = [id, ...channels].join("\n").toLowerCase();
+function matches(id, channels, tags = {}) {
+  const text = [id, ...channels, ...Object.entries(tags).map((tag) => tag.join("="))]
+    .join("\n")
+    .toLowerCase();
   return choices.search
     .toLowerCase()
     .split(/\s+/)
@@ -46,7 +49,7 @@ export function overviewPage(main, _route, signal) {
     type: "search",
     value: choices.search,
     maxlength: 128,
-    placeholder: "Search sessions and channels",
+    placeholder: "Search sessions, channels and tags",
     "aria-label": "Search",
     oninput: () => choose({ search: search.value }),
     onkeydown: ({ key }) => key === "Enter" && openFirst(),
@@ -70,9 +73,12 @@ export function overviewPage(main, _route, signal) {
 
   function show() {
     if (!directory.sessions) return;
-    const all = [...directory.sessions.values()].filter((session) => matches(session.id, session.channels));
+    const all = [...directory.sessions.values()].filter((session) =>
+      matches(session.id, session.channels, session.tags),
+    );
     const inState = (state) => all.filter((session) => state === "all" || session.state === state);
-    FILTERS.forEach(([state], number) => {
+    FILTERS.forEach(([state, name], number) => {
+      if (state === "open") filters[number].firstChild.data = stateOf({ state }) === "open" ? name : "Open";
       filters[number].ariaPressed = String(state === choices.state);
       setText(filters[number].lastChild, whole(inState(state).length));
     });
@@ -112,6 +118,12 @@ function firstSteps() {
     "No sessions yet",
     h("p", {}, "A session appears here as soon as a gateway opens it. To stream a recording of your own:"),
     h("code", {}, `hinkley stream recording.csv --url ${address}`),
-    h("p", {}, "Or ", h("a", { href: "#/file" }, "segment a file"), " by dropping it on this page."),
+    h(
+      "p",
+      {},
+      "Or ",
+      h("a", { href: "#/file" }, "find the changes in a file"),
+      " by dropping it on this page.",
+    ),
   );
 }

@@ -1,55 +1,33 @@
 // The fields that say how to read a file, for where the service cannot tell. Each is a form field of
-// POST /v1/segmentations, and is labelled like the option that a message names.
+// POST /v1/segmentations.
 
 import { h } from "./dom.js";
-import { field } from "./widgets.js";
+import { titleOf } from "./option-fields.js";
+import { choice, field } from "./widgets.js";
 
+const named = (control) => field(titleOf(control.name), control);
 const text = (name, placeholder, attributes = {}) =>
-  h("input", { name, placeholder, class: "short", autocomplete: "off", ...attributes });
-const choice = (name, options) =>
-  h(
-    "select",
-    { name },
-    [["", "Automatic"], ...options].map(([value, label = value]) => h("option", { value }, label)),
-  );
+  named(h("input", { name, placeholder, class: "short", autocomplete: "off", ...attributes }));
+const oneOf = (name, options) => named(choice([["", "Automatic"], ...Object.entries(options)], { name }));
+const plain = (...values) => Object.fromEntries(values.map((value) => [value, value]));
 
 export function readingFields() {
   const usual = [
-    field("Rate in Hz", text("sample_rate", "From the file", { type: "number", min: 0, step: "any" })),
-    field("Channels", text("channels", "All, or such as ax, gyro*", { class: null })),
+    text("sample_rate", "From the file", { type: "number", min: 0, step: "any" }),
+    text("channels", "All, or such as ax, gyro*", { class: null }),
   ];
   const rare = [
-    field("Time column", text("time_column", "Name, or none")),
-    field(
-      "Time unit",
-      choice(
-        "time_unit",
-        ["ns", "us", "ms", "s", "min", "h"].map((unit) => [unit]),
-      ),
-    ),
-    field("Date order", choice("date_order", [["dmy"], ["mdy"]])),
-    field(
-      "Delimiter",
-      choice("delimiter", [
-        [",", "comma"],
-        [";", "semicolon"],
-        ["\t", "tab"],
-        [" ", "space"],
-        ["|", "bar"],
-      ]),
-    ),
-    field(
-      "Decimal",
-      choice("decimal", [
-        [".", "point"],
-        [",", "comma"],
-      ]),
-    ),
-    field("Encoding", text("encoding", "Automatic")),
-    field("Skip lines", text("skip_lines", "None", { type: "number", min: 0 })),
-    field("Part", text("part", "Sheet or array")),
+    text("time_column", "Name, or none"),
+    oneOf("time_unit", plain("ns", "us", "ms", "s", "min", "h")),
+    oneOf("date_order", plain("dmy", "mdy")),
+    text("time_zone", "UTC", { title: "Of times that name none, such as Europe/Paris or +01:00" }),
+    oneOf("delimiter", { ",": "comma", ";": "semicolon", "\t": "tab", " ": "space", "|": "bar" }),
+    oneOf("decimal", { ".": "point", ",": "comma" }),
+    text("encoding", "Automatic"),
+    text("skip_lines", "None", { type: "number", min: 0 }),
+    text("part", "Sheet, stream…", { title: "A sheet, array, stream or table, or a file in a .zip" }),
   ];
-  const more = h("details", {}, h("summary", {}, "More ways to read the file"), h("div.fields", {}, rare));
+  const element = h("details", {}, h("summary", {}, "More ways to read the file"), h("div.fields", {}, rare));
 
   /** The [name, value] of each that is filled in. */
   const entries = () =>
@@ -57,8 +35,8 @@ export function readingFields() {
 
   /** Unfolds the rare fields if the message asks for one of them. */
   function revealFor(message) {
-    more.open ||= rare.some(({ control }) => message.includes(`--${control.name.replace("_", "-")}`));
+    element.open ||= rare.some(({ control }) => message.includes(`“${titleOf(control.name)}”`));
   }
 
-  return { usual, more, entries, revealFor };
+  return { usual, element, entries, revealFor };
 }

@@ -1,13 +1,15 @@
-// The form that starts a segmentation, its progress, and its result.
+// The form that starts a segmentation, and its result.
 
-import { h, say, setText } from "./dom.js";
-import { runJob } from "./jobs.js";
+import { h } from "./dom.js";
+import { jobForm } from "./job-form.js";
+import { furtherOptions, presetChoice } from "./option-fields.js";
 import { resultPanel } from "./result-panel.js";
-import { button, field, problemLine } from "./widgets.js";
+import { choice, field } from "./widgets.js";
 
 const COSTS = {
   auto: "any kind of change",
   mean: "shifts in level",
+  linear: "a straight line",
   gaussian: "level and spread",
   rbf: "the distribution",
   spectral: "the spectrum",
@@ -20,92 +22,55 @@ const MOST_SEGMENTS = 1000;
 const curveLength = (count) => Math.min(MOST_SEGMENTS, Math.max(12, count + Math.min(count, 20)));
 
 /**
- * `prepare()` reads the page's own `fields`, and returns a function that posts a job with the given options.
- * `onDone(job)` is awaited before a result shows. `onChange()` says that `lanes()` has changed.
+ * `prepare()` reads the page's own `fields` and `folds`, and returns a function that posts a job with the given
+ * options. `onDone(job)` is awaited before a result shows, and `andThen(solve, preset)` after.
+ * `result` holds the arguments of `resultPanel`.
  */
-export function segmenter({ fields, verb, prepare, onDone, onChange, onPick, baseline }, signal) {
-  const cost = h(
-    "select",
-    {},
-    Object.entries(COSTS).map(([value, use]) => h("option", { value }, `${value}: ${use}`)),
-  );
+export function segmenter(
+  { fields, folds = [], preset: usualPreset, verb, prepare, onDone, andThen, result },
+  signal,
+) {
+  const preset = presetChoice(usualPreset);
+  const cost = choice(Object.entries(COSTS).map(([name, use]) => [name, `${name}: ${use}`]));
   const count = h("input.short", { type: "number", min: 1, max: MOST_SEGMENTS, placeholder: "Automatic" });
-  const start = h("button.primary", {}, verb);
-  const bar = h("progress", { "aria-label": "Progress" });
-  const stage = h("span", { role: "status" });
-  const progress = h("div.progress", { hidden: true }, bar, stage, button("Cancel", cancel));
-  const problem = problemLine();
-  const panel = resultPanel({ onChange, onPick, baseline }, signal);
-  let running = new AbortController();
-  signal.addEventListener("abort", () => running.abort());
+  const further = furtherOptions("More ways to segment", "/v1/segmentations", [
+    "preset",
+    "cost",
+    "n_segments",
+    "max_segments",
+  ]);
+  const panel = resultPanel(result, signal);
 
-  function stop() {
-    running.abort();
-    progress.hidden = true;
-    panel.withoutCurve("it was cancelled");
-  }
-
-  function cancel() {
-    stop();
-    start.focus();
-  }
-
-  function report(activity, job) {
-    progress.hidden = false;
-    if (job?.status === "running") bar.value = job.progress;
-    else bar.removeAttribute("value");
-    setText(stage, job?.status === "queued" ? "Waiting for a worker…" : `${activity}…`);
-  }
-
-  async function run() {
-    stop();
-    const { signal: own } = (running = new AbortController());
+  async function work({ solve, signal: own }) {
     const segments = count.value ? count.valueAsNumber : null;
-    const options = { cost: cost.value };
-    let complain = (message) => say(problem, message);
-    complain("");
+    const options = { ...further.values(), preset: preset.value, cost: cost.value };
+    const post = prepare();
+    const asked = segments && { n_segments: segments, max_segments: curveLength(segments) };
+    const job = await solve("Segmenting", () => post({ ...options, ...asked }), onDone);
+    own.throwIfAborted();
+    panel.show(job);
+    await andThen?.(solve, options.preset);
+    if (segments) return;
+    // Apart, because a curve costs much more than one answer, and its length would cap the count.
+    const longest = curveLength(job.result.segments.length);
     try {
-      const post = prepare();
-      const solve = (activity, more) =>
-        runJob(
-          () => post({ ...options, ...more }),
-          (job) => report(activity, job),
-          own,
-        );
-      report("Sending");
-      const job = await solve(
-        "Segmenting",
-        segments && { n_segments: segments, max_segments: curveLength(segments) },
+      panel.addCurve(
+        (await solve("Tracing the cost curve", () => post({ ...options, max_segments: longest }))).result,
       );
-      await onDone(job);
-      own.throwIfAborted();
-      panel.show(job);
-      if (!segments) {
-        // Apart, because a curve costs much more than one answer, and its length would cap the count.
-        complain = panel.withoutCurve;
-        const curve = await solve("Tracing the cost curve", {
-          max_segments: curveLength(job.result.segments.length),
-        });
-        panel.addCurve(curve.result);
-      }
     } catch (error) {
-      if (!own.aborted) complain(error.message);
+      if (!own.aborted) panel.withoutCurve(explain(error.message));
     }
-    if (!own.aborted) progress.hidden = true;
   }
 
-  const onsubmit = (event) => {
-    event.preventDefault();
-    run();
-  };
-  const form = h(
-    "form.fields",
-    { onsubmit },
-    fields,
-    field("Cost", cost),
-    field("Segments", count),
-    start,
-    progress,
+  const { form, problem, run, explain } = jobForm(
+    {
+      fields: [...fields, field("Preset", preset), field("Cost", cost), field("Segments", count)],
+      folds: [...folds, further],
+      verb,
+      work,
+      onStop: () => panel.withoutCurve("it was cancelled"),
+    },
+    signal,
   );
-  return { form, problem, result: panel.element, lanes: panel.lanes, run };
+  return { element: h("div", {}, form, problem, panel.element), form, lanes: panel.lanes, run, explain };
 }

@@ -1,79 +1,116 @@
 // A session's chart with its toolbar, and the loading of the traces in view.
 
-import { surroundings } from "./alarms.js";
 import { channelPicker } from "./channel-picker.js";
 import { chart } from "./chart.js";
+import { describeFilter, displayMenu } from "./display-menu.js";
 import { fill, h, onKeys } from "./dom.js";
-import { EnvelopeCache } from "./envelope.js";
+import { EnvelopeCache, stepFor } from "./envelope.js";
+import { FilteredCache, filterReach } from "./filtered.js";
+import { duration } from "./format.js";
 import { minimap } from "./minimap.js";
 import { repeat } from "./repeat.js";
 import { viewControls } from "./view-controls.js";
 import { button, icon } from "./widgets.js";
 
-/** `overlay()` gives the `selection` and the further `lanes` to draw. */
-export function sessionChart(record, view, { overlay, onSelect, onProblem }, signal) {
-  const { sample_rate: rate, channels } = record.session;
-  const cache = new EnvelopeCache();
-  const picker = channelPicker(channels, refresh);
+/** `alarms` is their list. `overlay()` gives the `selection`, the `replay` and the further `lanes` to draw. */
+export function sessionChart(record, view, { alarms, overlay, onSelect, onProblem }, signal) {
+  const { clock } = record;
+  const [stored, filtered] = [new EnvelopeCache(), new FilteredCache()];
+  const picker = channelPicker(record.session.channels, refresh);
+  const display = displayMenu(
+    { ...record.session, preset: record.session.settings.preset, filterable: true },
+    refresh,
+  );
   const plot = chart(view, scene, onSelect, signal);
-  const strip = minimap(view, record, () => picker.chosen()[0], signal);
+  const strip = minimap(
+    view,
+    record,
+    { firstChannel: () => picker.chosen()[0], margins: plot.margins, alarms: () => alarms.shown },
+    signal,
+  );
   const togglePause = () => (view.isFollowing ? view.pan(0) : view.follow());
   const pause = button(null, togglePause, { class: "pause" });
   const toolbar = h(
     "header",
     {},
     pause,
-    viewControls(view, rate, signal),
-    h("div.tools", {}, picker.element),
+    viewControls(view, clock, signal),
+    h("div.tools", {}, display.element, picker.element),
   );
   const element = h(
-    "section.card",
+    "section.card.chart-card",
     { "aria-label": "Chart", "aria-busy": "true" },
     toolbar,
     plot.element,
     strip.element,
   );
+  let workerLabels = [];
 
   const load = repeat(
     async () => {
-      const before = cache.envelope;
-      await cache.cover(record.session, view, plot.columns(), picker.chosen(), signal);
+      const before = [stored.envelope, filtered.envelope];
+      const [columns, channels] = [plot.columns(), picker.chosen()];
+      // One after the other, so that a failure leaves no request behind.
+      await filtered.cover(
+        record,
+        view,
+        stepFor(view, columns),
+        channels.filter(display.affects),
+        display.filter(),
+        signal,
+      );
+      await stored.cover(record.session, view, columns, channels, signal);
       element.ariaBusy = "false";
-      if (cache.envelope !== before) plot.redraw();
+      if (stored.envelope !== before[0] || filtered.envelope !== before[1]) plot.redraw();
     },
     signal,
     onProblem,
   );
 
   function scene() {
-    const {
-      detectors,
-      statistics_step: statisticsStep,
-      first_index: firstIndex,
-      next_index: end,
-    } = record.session;
-    const { selection, lanes } = overlay();
+    const { session, timeline } = record;
+    const { selection, replay, lanes } = overlay();
+    return {
+      clock,
+      display,
+      channels: picker.chosen(),
+      envelope: stored.envelope,
+      filtered: filtered.envelope,
+      filterRemark: filterRemark(),
+      alarmLanes: [alarms.lane(), replay].filter(Boolean),
+      lanes: [workerLane(lanes.at(-1)?.labels), ...lanes],
+      detectors: display.showsDetectors() ? session.detectors : [],
+      statisticsStep: session.statistics_step,
+      firstIndex: session.first_index,
+      leftOut: session.left_out,
+      breaks: timeline.breaks,
+      sensitivities: timeline.sensitivities,
+      selection,
+    };
+  }
+
+  /** A label has the colour that it has among the annotations. */
+  function workerLane(ownLabels = []) {
     const unsegmented = [
       ...record.failures.map((failure) => ({
         ...failure,
         note: [`Failed: ${failure.error}`, "Failed"],
         hasFailed: true,
       })),
-      { start: record.segmentedUntil, end, note: ["Not segmented yet", "Pending", "…"] },
+      {
+        start: record.segmentedUntil,
+        end: record.session.next_index,
+        note: ["Not segmented yet", "Pending", "…"],
+      },
     ];
-    const worker = { names: ["Segments"], tone: "worker", segments: record.segments, unsegmented };
-    const [{ envelope }, { alarms }] = [cache, record];
-    return {
-      rate,
-      channels: picker.chosen(),
-      envelope,
-      alarms,
-      lanes: [worker, ...lanes],
-      detectors,
-      statisticsStep,
-      firstIndex,
-      selection,
-    };
+    const labels = [...new Set([...ownLabels, ...workerLabels])];
+    return { names: ["Segments"], tone: "worker", segments: record.segments, labels, unsegmented };
+  }
+
+  function filterRemark() {
+    const [filter, reach] = [display.filter(), filterReach(record.session)];
+    if (filter && view.span > reach) return `Not filtered: zoom in to ${duration(reach, clock.rate)}`;
+    return filter && filtered.envelope && describeFilter(filter);
   }
 
   function showPause() {
@@ -83,19 +120,6 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
     pause.hidden = record.session.state === "closed";
   }
 
-  // The keys step on from the last alarm visited, unless the view has been moved since.
-  let visited = null;
-  function goToAlarm(direction) {
-    const edge = direction > 0 ? view.start : view.end;
-    const from = visited?.start === view.start ? visited.index : edge;
-    const alarm = record.alarms[direction > 0 ? "find" : "findLast"](
-      ({ index }) => direction * (index - from) > 0,
-    );
-    if (!alarm) return;
-    view.showAround(surroundings(alarm, rate));
-    visited = { index: alarm.index, start: view.start };
-  }
-
   function refresh() {
     showPause();
     load();
@@ -103,15 +127,12 @@ export function sessionChart(record, view, { overlay, onSelect, onProblem }, sig
     strip.redraw();
   }
 
-  view.addEventListener("change", refresh, { signal });
-  for (const type of ["session", "alarms", "segments"]) record.addEventListener(type, refresh, { signal });
-  onKeys({ " ": togglePause, "[": () => goToAlarm(-1), "]": () => goToAlarm(1) }, signal);
+  const noteLabels = () =>
+    (workerLabels = [...new Set(record.segments.map(({ label }) => label))].filter(Boolean));
+  record.addEventListener("segments", noteLabels, { signal });
+  for (const each of [view, alarms, clock]) each.addEventListener("change", refresh, { signal });
+  for (const type of ["session", "segments"]) record.addEventListener(type, refresh, { signal });
+  onKeys({ " ": togglePause }, signal);
   showPause();
-  function goTo(range) {
-    view.showAround(range);
-    // On a narrow screen, the lists lie far below the chart.
-    if (plot.element.getBoundingClientRect().bottom < innerHeight / 3) element.scrollIntoView();
-  }
-
-  return { element, redraw: plot.redraw, goTo };
+  return { element, redraw: plot.redraw, pointedAt: plot.pointedAt };
 }

@@ -1,24 +1,34 @@
-// One session: its chart, its lists, and re-segmenting.
+// One session: its chart, its lists, and the panels for working on it.
 
+import { may } from "./access.js";
+import { AlarmList } from "./alarm-list.js";
 import { surroundings } from "./alarms.js";
+import { overlapping } from "./annotation-edits.js";
+import { annotationPanel } from "./annotation-panel.js";
+import { Annotations } from "./annotations.js";
+import { Annotator } from "./annotator.js";
 import { request, sessionPath } from "./api.js";
 import { fill, h, say, setText } from "./dom.js";
 import { exportMenu } from "./download.js";
 import { onEvent } from "./events.js";
-import { counted, hertz, position } from "./format.js";
+import { counted, whatChanged } from "./format.js";
 import { rangeField } from "./range-field.js";
 import { repeat } from "./repeat.js";
+import { replayPanel } from "./replay-panel.js";
+import { segmentList } from "./segment-list.js";
 import { segmenter } from "./segmenter.js";
 import { sessionChart } from "./session-chart.js";
-import { alarmList, segmentList } from "./session-lists.js";
+import { sessionHeading } from "./session-heading.js";
 import { SessionRecord } from "./session-record.js";
+import { settingsButton } from "./session-settings.js";
+import { tabs } from "./tabs.js";
+import { trainingPanel } from "./training-panel.js";
+import { verdictBar } from "./verdict-bar.js";
 import { clamp, Viewport } from "./viewport.js";
-import { emptyState, problemLine, showState } from "./widgets.js";
+import { button, emptyState, problemLine } from "./widgets.js";
 
 // Long enough to reach back to what the worker has segmented.
 const LIVE_SECONDS = { least: 60, most: 120 };
-// The service warns of a rate that is this far off.
-const RATE_TOLERANCE = 0.01;
 
 /** Waits for a session that is not there, and starts afresh when it is deleted or replaced. */
 export function sessionPage(main, { id, alarm }, signal) {
@@ -65,92 +75,126 @@ export function sessionPage(main, { id, alarm }, signal) {
   onEvent("session", (event) => event.session === id && open(), signal);
 }
 
-function showSession(main, session, alarm, onGone, signal) {
+function showSession(main, session, linkedAlarm, onGone, signal) {
   const { id, sample_rate: rate, next_index: length } = session;
   const record = new SessionRecord(session, signal);
   const liveSpan = clamp(2 * session.buffering.buffer, LIVE_SECONDS.least * rate, LIVE_SECONDS.most * rate);
   const view = new Viewport(length, session.state === "open" || !length ? liveSpan : length);
-  if (alarm) view.showAround(surroundings(alarm, rate));
+  if (linkedAlarm) view.showAround(surroundings(linkedAlarm, rate));
   else if (session.state === "closed" && length) view.showAll();
 
   const problem = problemLine();
   const onProblem = (error) => (error.code === "not_found" ? onGone() : say(problem, error.message));
-  const rangeInView = () => {
-    const { first_index: first, next_index: last } = record.session;
-    return {
-      start: clamp(Math.round(view.start), first, last),
-      end: clamp(Math.round(view.end), first, last),
-    };
+  record.addEventListener("problem", ({ detail }) => onProblem(detail));
+  record.addEventListener("session", () => {
+    if (record.session.incarnation === session.incarnation) view.grow(record.session.next_index);
+    else onGone();
+  });
+
+  const redraw = () => plot.redraw();
+  const chosen = rangeField(record, view, redraw);
+  const alarms = reviewedAlarms(record, view, linkedAlarm, signal);
+  const annotator = new Annotator(new Annotations(id, signal, onProblem), view);
+  const work = workCard(
+    { record, view, chosen, annotator, redraw, pointedAt: () => plot.pointedAt() },
+    signal,
+  );
+  const overlay = () => ({ selection: chosen.selection(), ...work.lanes() });
+  const plot = sessionChart(record, view, { alarms, overlay, onSelect: chosen.select, onProblem }, signal);
+  for (const type of ["change", "preview"]) annotator.addEventListener(type, redraw, { signal });
+
+  const downloads = exportMenu(id, chosen.inView, (message) => say(problem, message));
+  fill(
+    main,
+    sessionHeading(record, [settingsButton(record), downloads], signal),
+    problem,
+    h("div.workspace", {}, alarms.element, plot.element, work.element, segmentList(record, view, signal)),
+  );
+}
+
+function reviewedAlarms(record, view, linked, signal) {
+  const { id, channels } = record.session;
+  const list = new AlarmList({ channels, clock: record.clock, view }, signal);
+  const announcement = h("p.unseen", { role: "status" });
+  list.element.append(verdictBar(record, list, signal), announcement);
+
+  function update() {
+    const total = Math.max(record.alarms.length, record.session.alarm_count);
+    list.show(record.alarms, "No alarms. The detectors have seen no change.", total);
+    const found = linked && record.alarms.find(({ index }) => index === linked.index);
+    if (!found) return;
+    list.choose(found, { movesView: false });
+    linked = null;
+  }
+
+  const announce = (alarm) =>
+    `New ${alarm.severity} alarm: ${whatChanged(alarm)} in ${alarm.channels.join(", ")}`;
+  record.addEventListener("alarms", update, { signal });
+  onEvent("alarm", (alarm) => alarm.session === id && setText(announcement, announce(alarm)), signal);
+  return list;
+}
+
+function workCard({ record, view, chosen, annotator, redraw, pointedAt }, signal) {
+  const { annotations } = annotator;
+  const range = () => {
+    // A live view stops, so that what was asked about stays in sight.
+    view.pan(0);
+    return chosen.range();
   };
-  const chosen = rangeField(record, rangeInView, () => plot.redraw());
+  const newRange = () => {
+    const { start, end } = chosen.takeSelection() ?? {
+      start: view.start + view.span / 3,
+      end: view.end - view.span / 3,
+    };
+    return { start: Math.round(start), end: Math.min(Math.round(end), view.length) };
+  };
+  const annotating = annotationPanel(annotator, record, { newRange, pointedAt }, signal);
+  const replay = replayPanel(record, view, { range, onChange: redraw }, signal);
+
+  const keep = button("", () => annotator.adopt(again.lanes().at(-1).segments, { replaces: true }), {
+    disabled: !may("review"),
+  });
+  const nameKeep = () => {
+    const segments = again.lanes().at(-1)?.segments;
+    const lost =
+      segments && overlapping(annotations.items, { start: segments[0].start, end: segments.at(-1).end });
+    setText(keep, lost?.length ? `Replace ${counted(lost.length, "annotation")}` : "Keep as annotations");
+  };
   const again = segmenter(
     {
-      fields: chosen.fields,
+      fields: [],
+      preset: record.session.settings.preset,
       verb: "Re-segment",
       prepare: () => {
-        const { start, end } = chosen.range();
-        view.pan(0);
-        return (options) =>
-          request(`${sessionPath(id)}/segmentations`, { method: "POST", body: { start, end, ...options } });
+        const [path, asked] = [`${sessionPath(record.session.id)}/segmentations`, range()];
+        return (options) => request(path, { method: "POST", body: { ...asked, ...options } });
       },
-      onDone: ({ source }) => {
-        if (source.start < Math.floor(view.start) || source.end > Math.ceil(view.end))
-          view.showAround(source);
+      onDone: ({ source }) => view.include(source),
+      result: {
+        clock: () => record.clock,
+        tools: keep,
+        onChange: () => (nameKeep(), redraw()),
+        onPick: (segment) => view.reveal(segment),
+        baseline: () => record.segments,
       },
-      onChange: () => plot.redraw(),
-      onPick: (segment) => plot.goTo(segment),
-      baseline: () => record.segments,
     },
     signal,
   );
-  const overlay = () => ({ selection: chosen.selection(), lanes: again.lanes() });
-  const plot = sessionChart(record, view, { overlay, onSelect: chosen.select, onProblem }, signal);
+  annotations.addEventListener("change", nameKeep, { signal });
 
-  const [state, facts, warning] = [h("span.state"), h("p.facts"), h("p.note", { hidden: true })];
-  const describe = () => {
-    showState(state, record.session.state);
-    setText(facts, factsOf(record.session));
-    say(warning, rateWarning(record.session));
-  };
-  record.addEventListener("problem", ({ detail }) => onProblem(detail));
-  record.addEventListener("session", () => {
-    if (record.session.incarnation !== session.incarnation) return onGone();
-    view.grow(record.session.next_index);
-    describe();
+  // The two jobs share one range.
+  const withRange = ({ form, element }) => (form.prepend(...chosen.fields), element);
+  const card = tabs("Work on the session", {
+    Annotate: () => annotating,
+    "Re-segment": () => withRange(again),
+    Replay: () => (replay.show(), withRange(replay)),
+    Train: trainingPanel(record, annotations, signal),
   });
-  describe();
+  annotator.addEventListener("choice", () => card.open("Annotate"), { signal });
 
-  const downloads = exportMenu(id, rangeInView, (message) => say(problem, message));
-  const lists = h(
-    "div.lists",
-    {},
-    alarmList(record, plot.goTo, signal),
-    segmentList(record, plot.goTo, signal),
-  );
-  const form = h(
-    "section.card.segmenter",
-    { "aria-label": "Re-segment" },
-    again.form,
-    again.problem,
-    again.result,
-  );
-  fill(
-    main,
-    h("div.heading", {}, h("h1", {}, h("bdi", {}, id)), state, facts, h("div.tools", {}, downloads)),
-    problem,
-    warning,
-    h("div.columns", {}, h("div.stack", {}, plot.element, form), lists),
-  );
-}
-
-function factsOf({ sample_rate: rate, channels, settings, next_index: length, classifier }) {
-  const facts = [hertz(rate), counted(channels.length, "channel"), `${settings.preset} preset`];
-  facts.push(length ? `${position(length, rate, 0)} recorded` : "no samples yet");
-  return [...facts, ...(classifier ? [`labelled by ${classifier}`] : [])].join(" · ");
-}
-
-function rateWarning({ sample_rate: declared, measured_rate: measured }) {
-  if (!measured || Math.abs(measured / declared - 1) <= RATE_TOLERANCE) return "";
-  const shown = hertz(Number(measured.toPrecision(4)));
-  return `The device's clock shows ${shown}, but the session declared ${hertz(declared)}. Times here go by the declared rate.`;
+  const lanes = () => ({
+    replay: replay.lane(),
+    lanes: [...again.lanes(), ...(annotations.items.length ? [annotator.lane()] : [])],
+  });
+  return { element: card.element, lanes };
 }

@@ -1,12 +1,13 @@
 // The sessions as a sortable table, a page at a time.
 
-import { alarmKey, alarmMark, alarmSummary } from "./alarms.js";
+import { alarmMark, alarmSummary, verdictBadge, verdictOf } from "./alarms.js";
 import { serviceTime } from "./api.js";
 import { fill, h, keyedList, setText } from "./dom.js";
-import { ago, counted, duration, hertz, whole } from "./format.js";
+import { ago, counted, duration, hertz, timeOfDay, whole } from "./format.js";
 import { sessionLink } from "./routes.js";
 import { sparklines } from "./sparklines.js";
-import { button, iconButton, showState, STATE_NAMES } from "./widgets.js";
+import { stateOf } from "./troubles.js";
+import { button, iconButton, showState, STATE_NAMES, tagBadges } from "./widgets.js";
 
 const PAGE_SIZE = 25;
 const RECENT_SECONDS = 10;
@@ -18,6 +19,7 @@ const stateRank = (session) => Object.keys(STATE_NAMES).indexOf(session.state);
 const COLUMNS = [
   { title: "Session", compare: (a, b) => byName(a.id, b.id), order: "ascending" },
   { title: "State", compare: (a, b) => stateRank(a) - stateRank(b), order: "ascending" },
+  { title: "Last seen", compare: (a, b) => b.updated_at - a.updated_at },
   { title: "Latest signal", class: "roomy-only" },
   { title: "Rate", compare: (a, b) => b.sample_rate - a.sample_rate, class: "number" },
   { title: "Length", compare: (a, b) => seconds(b) - seconds(a), class: "number wide-only" },
@@ -77,8 +79,9 @@ function row(session) {
     "span.detail",
     {},
     `${counted(session.channels.length, "channel")} · ${session.settings.preset}`,
+    h("span.tags"),
   );
-  const contents = [[link, facts], h("span.state"), h("canvas.sparkline"), hertz(session.sample_rate)];
+  const contents = [[link, facts], h("span.state"), null, h("canvas.sparkline"), hertz(session.sample_rate)];
   const onclick = ({ target }) => target.closest("a") || link.click();
   return h(
     "tr",
@@ -88,19 +91,28 @@ function row(session) {
 }
 
 function refresh(element, session) {
-  const [, state, , , length, count, last] = element.cells;
-  showState(state.firstChild, session.state);
+  const [name, state, seen, , , length, count, last] = element.cells;
+  showState(state.firstChild, stateOf(session));
+  const silence = serviceTime() - session.updated_at;
+  // The list is read only every few seconds, so a shorter silence means nothing.
+  setText(seen, stateOf(session) === "open" && silence < RECENT_SECONDS ? "now" : ago(silence));
+  seen.title = timeOfDay(session.updated_at);
+  const tags = JSON.stringify([session.tags, session.keep]);
+  if (name.dataset.tags !== tags) {
+    name.dataset.tags = tags;
+    fill(name.querySelector(".tags"), session.keep && " · kept", tagBadges(session.tags));
+  }
   setText(length, session.next_index ? duration(session.next_index, session.sample_rate) : "empty");
   setText(count, whole(session.alarm_count));
   const alarm = session.last_alarm;
-  const key = alarm ? alarmKey(alarm) : "none";
+  const key = alarm ? `${alarm.key} ${verdictOf(alarm)}` : "none";
   if (last.dataset.alarm !== key) {
     last.dataset.alarm = key;
     if (alarm)
       fill(
         last,
         h("span.when", {}, alarmMark(alarm), h("time")),
-        h("span.detail", {}, alarmSummary(alarm, 2)),
+        h("span.detail", {}, verdictBadge(alarm), alarmSummary(alarm, 2)),
       );
     else fill(last, h("span.muted", {}, "None"));
   }

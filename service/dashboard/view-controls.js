@@ -1,12 +1,13 @@
 // The buttons and keys that move a view, and the line that says where it is.
 
 import { h, onKeys, setText } from "./dom.js";
-import { duration, position } from "./format.js";
-import { button, iconButton } from "./widgets.js";
+import { duration } from "./format.js";
+import { button, choice, iconButton } from "./widgets.js";
 
 const PAN = 0.25;
 
-export function viewControls(view, rate, signal) {
+export function viewControls(view, clock, signal) {
+  const { rate } = clock;
   const [earlier, later] = [() => view.pan(-PAN), () => view.pan(PAN)];
   const [closer, further, all] = [() => view.zoom(0.5), () => view.zoom(2), () => view.showAll()];
   const [Home, End] = [() => view.show(0, view.span), () => view.follow()];
@@ -15,14 +16,21 @@ export function viewControls(view, rate, signal) {
     signal,
   );
 
+  const kind = choice(Object.entries({ clock: "Clock time", elapsed: "Elapsed time" }), {
+    "aria-label": "Kind of time",
+    onchange: () => clock.show(kind.value === "clock"),
+  });
   const readout = h("span.readout");
   const describe = () => {
     const seconds = view.span / (rate ?? 1);
     const decimals = seconds < 1 ? 3 : seconds < 20 ? 1 : 0;
-    const [from, to] = [view.start, view.end].map((index) => position(index, rate, decimals));
-    setText(readout, `${from} – ${to} · ${duration(view.span, rate)}`);
+    setText(readout, `${clock.range(view.start, view.end, decimals)} · ${duration(view.span, rate)}`);
+    setText(kind.firstChild, clock.isByArrival(view.end) ? "Arrival time" : "Clock time");
+    kind.hidden = !clock.isKnown;
+    // Setting it anew on each frame would disturb the open menu.
+    if ((kind.value === "clock") !== clock.isShown) kind.value = clock.isShown ? "clock" : "elapsed";
   };
-  view.addEventListener("change", describe, { signal });
+  for (const each of [view, clock]) each.addEventListener("change", describe, { signal });
   describe();
 
   return [
@@ -34,6 +42,7 @@ export function viewControls(view, rate, signal) {
       iconButton("plus", "Zoom in", closer),
       button("Fit", all, { title: "Show everything" }),
     ),
+    kind,
     readout,
   ];
 }

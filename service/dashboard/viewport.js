@@ -48,6 +48,17 @@ export class Viewport extends EventTarget {
     this.show(start - 0.1 * (end - start), end + 0.1 * (end - start));
   }
 
+  /** For a thing that the user has picked in a list. Fires "reveal" too. */
+  reveal(range) {
+    this.showAround(range);
+    this.dispatchEvent(new Event("reveal"));
+  }
+
+  /** Moves only if some of the range is out of view. */
+  include(range) {
+    if (range.start < Math.floor(this.start) || range.end > Math.ceil(this.end)) this.showAround(range);
+  }
+
   showAll() {
     this.show(0, this.length);
   }

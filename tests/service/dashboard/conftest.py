@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 
@@ -7,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from support.processes import Service
 from support.streams import walks
 
-from .pages import RECORD_TEXTS, record
+from .pages import RECORD_TEXTS, TOKENS, record
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 _FLAGS = [
@@ -19,7 +20,7 @@ _FLAGS = [
     "--disable-sync",
 ]
 # Long enough for the worker to compile a cost on its first use.
-_PATIENCE_MS = 120_000
+_PATIENCE_MS = int(os.environ.get("TMP_PATIENCE", 120_000))
 # Chromium logs these itself, for a refusal or an outage that the page handles.
 _NETWORK_NOISE = ("Failed to load resource", "WebSocket connection to")
 
@@ -48,6 +49,16 @@ def service(browser_path, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def guarded(browser_path, tmp_path_factory):
+    """A service with tokens. Tests may restart it."""
+    scopes = {"reader": ":read:ward-", "gateway": ":ingest", "walker": ":read:walker", "guest": ":read"}
+    listed = ",".join(secret + scopes.get(name, "") for name, secret in TOKENS.items())
+    options = {"token": TOKENS["admin"], "env": {"HINKLEY_TOKENS": listed}, "buffer_seconds": 10}
+    with Service(tmp_path_factory.mktemp("guarded"), **options) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
 def walk(service):
     """The signal of "walk", a closed session of one minute that is segmented to its end."""
     signal = walks(3)[:6000]
@@ -61,12 +72,16 @@ def visit(browser):
     """Opens a page. The test fails on any script error, breach of the policy or request to another host."""
     contexts, complaints = [], []
 
-    def open_page(service, path="/", *, expects_refusals=False, **options):
+    def open_page(service, path="/", *, expects_refusals=False, token=None, prepare=None, **options):
         options = {"viewport": {"width": 1280, "height": 900}, "reduced_motion": "reduce", **options}
         contexts.append(browser.new_context(**options))
         page = contexts[-1].new_page()
         page.set_default_timeout(_PATIENCE_MS)
         page.add_init_script(RECORD_TEXTS)
+        if token:
+            page.add_init_script(f"sessionStorage.setItem('hinkley.token', {json.dumps(token)})")
+        if prepare:
+            prepare(page)
 
         def on_console(message):
             if message.type == "error" and not (expects_refusals and message.text.startswith(_NETWORK_NOISE)):

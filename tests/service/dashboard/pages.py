@@ -9,12 +9,17 @@ from playwright.sync_api import expect
 from support.processes import eventually
 from support.streams import IMU, gateway
 
-#: Keeps on each canvas the texts of its latest drawing.
+TOKENS = {name: f"{name}-secret-for-tests+&=" for name in ("admin", "reader", "gateway", "walker", "guest")}
+#: Keeps on each canvas the texts of its latest drawing, and how far down each stands.
 RECORD_TEXTS = """
 const { fillText, clearRect } = CanvasRenderingContext2D.prototype;
 Object.assign(CanvasRenderingContext2D.prototype, {
-  clearRect(...area) { this.canvas.texts = []; clearRect.apply(this, area); },
-  fillText(text, ...place) { this.canvas.texts.push(text); fillText.call(this, text, ...place); },
+  clearRect(...area) { this.canvas.texts = []; this.canvas.heights = {}; clearRect.apply(this, area); },
+  fillText(text, x, y) {
+    this.canvas.texts.push(text);
+    this.canvas.heights[text] = y;
+    fillText.call(this, text, x, y);
+  },
 });
 """
 _COLUMNS_PAINTED = """async (canvas, name) => {
@@ -59,16 +64,29 @@ def chart(page):
     return page.get_by_role("img", name="Traces, alarms and segments")
 
 
-def spot(page, fraction):
-    """The page's coordinates of a place on the traces, given as a fraction of the view."""
+def open_tab(page, title):
+    page.get_by_role("tab", name=title).click()
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def spot(page, fraction, lane=None):
+    """The page's coordinates of a place in a lane or on the traces, given as a fraction of the view."""
+    down = 200
+    if lane:
+        chart(page).scroll_into_view_if_needed()
+        down = eventually(lambda: chart(page).evaluate("(canvas, name) => canvas.heights?.[name]", lane))
     area = chart(page).bounding_box()
-    return area["x"] + _GUTTER + fraction * (area["width"] - _GUTTER), area["y"] + 200
+    return area["x"] + _GUTTER + fraction * (area["width"] - _GUTTER), area["y"] + down
 
 
-def drag(page, start, end):
-    page.mouse.move(*spot(page, start))
+def drag(page, start, end, lane=None):
+    page.mouse.move(*spot(page, start, lane))
     page.mouse.down()
-    page.mouse.move(*spot(page, end), steps=3)
+    page.mouse.move(*spot(page, end, lane), steps=3)
     page.mouse.up()
 
 
@@ -90,11 +108,33 @@ def expect_view(page, text):
     expect(page.locator(".readout")).to_contain_text(text)
 
 
-def downloaded(page, name):
-    """Press a button, and return the name and the text of the file that it gives."""
+def download(page, name):
     with page.expect_download() as pending:
         button(page, name).click()
-    return pending.value.suggested_filename, pending.value.path().read_text()
+    return pending.value
+
+
+def downloaded(page, name):
+    """Press a button, and return the name and the text of the file that it gives."""
+    file = download(page, name)
+    return file.suggested_filename, file.path().read_text()
+
+
+def annotations(service, session):
+    items = service.get(f"/v1/sessions/{session}/annotations")["items"]
+    return [(item["start"], item["end"], item["label"]) for item in items]
+
+
+def verdicts(service, session):
+    reviews = [alarm.get("review") for alarm in service.get(f"/v1/sessions/{session}/alarms")["items"]]
+    return [review and review["verdict"] for review in reviews]
+
+
+def becomes(probe, wanted):
+    try:
+        eventually(lambda: probe() == wanted)
+    except AssertionError:
+        assert probe() == wanted
 
 
 def downloaded_result(page):
@@ -108,6 +148,6 @@ def drop(page, name, text):
     expect(page.get_by_role("heading", level=1)).to_be_visible()
     carried = {"dataTransfer": page.evaluate_handle(make, [name, text])}
     page.dispatch_event("main", "dragenter", carried)
-    expect(page.get_by_text("Drop the file to segment it")).to_be_visible()
+    expect(page.get_by_text("Drop the file to find its changes")).to_be_visible()
     page.dispatch_event("main", "drop", carried)
-    expect(page.get_by_text("Drop the file to segment it")).to_be_hidden()
+    expect(page.get_by_text("Drop the file to find its changes")).to_be_hidden()

@@ -1,4 +1,5 @@
 import re
+import time
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -11,34 +12,49 @@ from .pages import button, expect_view, listed, record
 
 @pytest.fixture(scope="module")
 def ward(service):
-    """Beds 0 to 1000, one more than a page of the API. Every tenth is closed."""
-    for number in range(1001):
-        settings = {"sample_rate": 250 if number == 777 else 50, "channels": ["pulse"]}
-        batch = {"open": settings, "close": number % 10 == 0}
+    """Beds 0 to 60. Every other is closed."""
+    for number in range(61):
+        settings = {"sample_rate": 250 if number == 37 else 50, "channels": ["pulse"]}
+        batch = {
+            "open": settings | {"tags": {"unit": "icu"} if number == 59 else {}},
+            "close": number % 2 == 0,
+        }
         service.http.post(f"/v1/sessions/bed-{number}/samples", json=batch).raise_for_status()
+
+
+def in_small_pages(page):
+    page.route(
+        re.compile(r"/v1/sessions\?"), lambda route: route.continue_(url=f"{route.request.url}&limit=40")
+    )
 
 
 def names(page):
     return page.locator("tbody a")
 
 
-def test_a_thousand_sessions_are_paged_filtered_and_sorted(visit, service, ward):
-    page = visit(service)
+def test_more_sessions_than_one_answer_holds_are_paged_filtered_and_sorted(visit, service, ward):
+    page = visit(service, prepare=in_small_pages)
     page.get_by_label("Search").fill("bed-")
-    expect(page.get_by_text("1–25 of 1,001")).to_be_visible()
+    expect(page.get_by_text("1–25 of 61")).to_be_visible()
     expect(names(page)).to_have_count(25)
 
-    button(page, "Closed 101").click()
+    button(page, "Closed 31").click()
     button(page, "Next page").click()
-    expect(names(page)).to_have_text([f"bed-{number}" for number in range(250, 500, 10)])
+    expect(names(page)).to_have_text([f"bed-{number}" for number in range(50, 61, 2)])
 
-    button(page, "All 1,001").click()
+    button(page, "All 61").click()
     button(page, "Rate").click()
-    expect(page.locator("tbody tr").first).to_contain_text("bed-777")
+    expect(page.locator("tbody tr").first).to_contain_text("bed-37")
     expect(page.locator("tbody tr").first).to_contain_text("250 Hz")
 
-    page.get_by_label("Search").fill("PULSE 999")
-    expect(names(page)).to_have_text(["bed-999"])
+    button(page, "Last seen").click()
+    expect(names(page).first).to_have_text("bed-60")
+    expect(page.locator("tbody tr").first).to_contain_text(re.compile("just now|ago"))
+
+    page.get_by_label("Search").fill("PULSE 47")
+    expect(names(page)).to_have_text(["bed-47"])
+    page.get_by_label("Search").fill("unit=icu")
+    expect(page.locator("tbody tr")).to_have_text([re.compile("^bed-59.*unit: icu")])
     page.get_by_label("Search").fill("nowhere")
     expect(page.get_by_text("No session matches.")).to_be_visible()
 
@@ -78,7 +94,13 @@ def test_the_feed_recalls_earlier_alarms_and_leads_to_them(visit, service, walk)
     expect(listed(page, "Alarms")).to_have_count(len(alarms))
     expect(page.locator("tbody tr")).to_contain_text(alarms[-1]["channels"][0])
 
+    first = service.get("/v1/sessions/recalled/alarms")["items"][0]
+    service.http.put(f"/v1/sessions/recalled/alarms/{first['key']}/review", json={"verdict": "false"})
+    page.get_by_label("Filter by verdict").select_option("False")
+    expect(listed(page, "Alarms")).to_have_text([re.compile("arrived .*False")])
+
     listed(page, "Alarms").last.get_by_role("link").click()
+    expect(button(page, "False")).to_have_attribute("aria-pressed", "true")
     expect_view(page, "0:00")
     expect(page.locator(".readout")).not_to_contain_text("1 min")
 
@@ -115,10 +137,11 @@ def test_a_row_follows_its_session_and_keeps_the_focus(visit, service):
 
 def test_the_feed_is_read_again_when_missed_events_have_expired(visit, service, walk):
     sockets = []
-    page = visit(service)
     # Stands in for the service's socket, and passes on no alarm.
-    page.route_web_socket("**/v1/events*", lambda socket: sockets.append(socket))
-    page.reload()
+    page = visit(
+        service,
+        prepare=lambda page: page.route_web_socket("**/v1/events*", lambda socket: sockets.append(socket)),
+    )
     page.get_by_label("Search").fill("unheard")
     expect(page.get_by_text("No session matches.")).to_be_visible()
     signal = walks()
@@ -127,3 +150,32 @@ def test_the_feed_is_read_again_when_missed_events_have_expired(visit, service, 
     sockets[0].send('{"id": "0", "type": "expired"}')
     expect(page.get_by_text("away too long")).to_be_visible()
     expect(listed(page, "Alarms")).to_have_count(len(expected_alarms(signal)))
+
+
+def test_storage_trouble_and_pages_given_up_are_announced_and_nothing_is_said_to_stream(visit, service):
+    troubles = [{"code": "redis_full", "message": "Redis is <full>."}]
+    lost = {"rule": "ward-a", "type": "change", "session": "troubled", "cause": "HTTP 500"}
+    lost |= {"raised_at": time.time(), "given_up_at": time.time()}
+    paging = service.get("/v1/paging") | {"given_up": [lost, lost | {"given_up_at": 1e9}]}
+
+    def prepare(page):
+        page.clock.install()
+        page.route("**/v1/status", lambda route: route.fulfill(json={"troubles": troubles}))
+        page.route("**/v1/paging*", lambda route: route.fulfill(json=paging))
+
+    with gateway(service, "troubled"):
+        page = visit(service, prepare=prepare)
+        page.get_by_label("Search").fill("troubled")
+        banner = page.get_by_role("alert").filter(has_text="nobody is monitored. Redis is <full>.")
+        expect(banner).to_be_visible()
+        expect(page.locator("tbody tr")).to_contain_text("Not recording")
+        expect(page.get_by_text("Streaming")).to_have_count(0)
+
+        page.get_by_text("1 page reached nobody").click()
+        page.get_by_role("alert").get_by_role("link", name="troubled").click()
+        expect(page.locator(".heading")).to_contain_text("Not recording")
+        button(page, "Dismiss").click()
+        troubles.clear()
+        page.clock.fast_forward(3000)
+        expect(page.locator(".heading")).to_contain_text("Streaming")
+        expect(page.get_by_role("alert")).to_have_count(0)

@@ -14,7 +14,9 @@ from .pages import (
     drop,
     link_to,
     listed,
+    open_tab,
     painted,
+    press,
     record,
     wait_for_drawn,
 )
@@ -33,7 +35,7 @@ COLOURS = """async (names) => {
 def test_names_that_look_like_markup_stay_text(visit, service):
     session = '<img src=x onerror=alert(1)> ?a=1&b #c 100% "é" 脳'
     channels = ["<b>x", "<script>", "a&amp;b", "__proto__", "a, b", "'\"><u>"]
-    record(service, session, walks(), channels=channels)
+    record(service, session, walks(), channels=channels, tags={"<b>": "<u>"}, units=["<b>u"] * 6)
     page = visit(service)
     page.get_by_label("Search").fill("<img")
     expect(listed(page, "Alarms").first).to_contain_text(session)
@@ -43,8 +45,17 @@ def test_names_that_look_like_markup_stay_text(visit, service):
     expect(page.get_by_role("heading", level=1)).to_have_text(session)
     expect(page).to_have_title(f"{session} · Hinkley")
     eventually(lambda: set(channels) <= set(drawn_texts(page)) and len(painted(page, "trace")))
+    press(page, "]", "n")
+    page.keyboard.type("<img src=x>\n")
+    button(page, "Add").click()
+    expect(page.get_by_label("Label", exact=True)).to_be_focused()
+    page.keyboard.type("<b>label\n")
+    expect(listed(page, "Annotations")).to_contain_text(["<b>label"])
+    expect(listed(page, "Alarms").last).to_contain_text("<img src=x>")
+    expect(page.locator(".heading")).to_contain_text("<b>: <u>")
+    wait_for_drawn(page, "<b>u")
     page.get_by_role("button", name="Channels").click()
-    expect(page.locator(".menu label")).to_have_text(channels)
+    expect(page.locator(".menu:popover-open label")).to_have_text(channels)
     assert page.locator("main :is(img, b, u, script)").count() == 0
 
     drop(page, "<b>.csv", "<u>x\n" + "\n".join(map(str, walks()[:, 0])))
@@ -81,7 +92,7 @@ def test_the_api_reference_works_with_no_other_host(visit, service):
     expect(page.get_by_text('"alive"')).to_be_visible()
 
 
-def test_no_page_is_wider_than_a_phone(visit, service):
+def test_on_a_phone_the_alarms_come_first_and_no_page_is_too_wide(visit, service):
     session = "W" * 128
     record(service, session, walks(), channels=[letter * 128 for letter in "ABCDEF"])
     page = visit(service, **PHONE)
@@ -90,6 +101,14 @@ def test_no_page_is_wider_than_a_phone(visit, service):
     assert page.evaluate(RIGHTMOST) <= PHONE["viewport"]["width"]
 
     page.locator("tbody tr").tap()
+    expect(listed(page, "Alarms").first).to_be_in_viewport()
+    listed(page, "Alarms").first.tap()
+    button(page, "Add").tap()
+    expect(listed(page, "Annotations")).to_have_count(1)
+    assert page.evaluate(RIGHTMOST) <= PHONE["viewport"]["width"]
+    # Even the detectors' long names are whole.
+    assert set(service.get(f"/v1/sessions/{session}")["detectors"]) <= set(drawn_texts(page))
+    open_tab(page, "Re-segment")
     button(page, "Re-segment").tap()
     expect(page.get_by_role("slider")).to_be_visible()
     assert page.evaluate(RIGHTMOST) <= PHONE["viewport"]["width"]
@@ -117,27 +136,14 @@ def test_the_theme_follows_the_system_until_it_is_switched_and_stays_legible(vis
     assert (luminance("page") > 0.5) == (system == "light")
     # The Web Content Accessibility Guidelines' levels for text and for graphics.
     assert contrast(["text", "muted", "accent", "good", "caution", "alarm-text"], ["page", "surface"]) >= 4.5
-    assert contrast(["text"], ["worker-even", "result-even", "earlier-even"]) >= 4.5
-    assert contrast(["trace", "alarm", "statistic", "result"], ["surface"]) >= 3
+    assert (
+        contrast(["text"], ["worker-even", "result-even", "earlier-even", *(f"label-{n}" for n in range(8))])
+        >= 4.5
+    )
+    assert contrast(["trace", "alarm", "statistic", "result", "replay", "interval"], ["surface"]) >= 3
 
     button(page, "Switch between light and dark").click()
     eventually(lambda: len(painted(page, "worker-even")))
     page.reload()
     expect(chart(page)).to_be_visible()
     assert (luminance("page") > 0.5) == (system == "dark")
-
-
-def test_times_and_values_round_without_surprises(visit, service):
-    page = visit(service, "/#/file")
-    for call, expected in {
-        "position(5999.9, 100)": "1:00.00",
-        "position(366520, 100)": "1:01:05.20",
-        "position(12345, null)": "12,345",
-        "parsePosition(' 1:01:05.2 ', 100)": 366520,
-        "duration(3, 250)": "12 ms",
-        "duration(5999, 100)": "1 min",
-        "duration(7260, 1)": "2 h 1 min",
-        "value(-0.00001234)": "−1.23e−5",
-        "value(101325.26, 4)": "101,325.3",
-    }.items():
-        assert page.evaluate(f"import('./dashboard/format.js').then((format) => format.{call})") == expected

@@ -2,10 +2,14 @@ import io
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
+from hinkley._core.options import offered as options_offered
 from hinkley.offline import segment
+from hinkley.recordings._options import Options as ReaderOptions
 from support.processes import eventually
+from support.streams import expected_alarms
 
 from .pages import (
     button,
@@ -16,8 +20,16 @@ from .pages import (
     drawn_texts,
     drop,
     link_to,
+    listed,
+    open_tab,
     wait_for_drawn,
 )
+
+
+def segmenter(visit, service, **options):
+    page = visit(service, link_to("walk"), **options)
+    open_tab(page, "Re-segment")
+    return page
 
 
 def count_field(page):
@@ -35,14 +47,18 @@ def steps(*levels):
 
 
 def test_the_automatic_count_is_the_librarys_and_the_curve_offers_the_others(visit, service, walk):
-    page = visit(service, link_to("walk"))
+    page = segmenter(visit, service)
     page.get_by_label("Range").select_option("From, to")
     page.get_by_role("textbox", name="From").fill("0:02.5")
     page.get_by_role("textbox", name="To").fill("30")
     button(page, "Re-segment").click()
     curve = page.get_by_role("slider", name="Number of segments")
     expect(curve).to_be_visible()
-    cuts = [250 + cut for cut in segment(walk[250:3000], 100).change_points]
+    expect(page.get_by_label("Preset")).to_have_value("imu")
+    best = segment(walk[250:3000], 100, preset="imu")
+    cuts = [250 + cut for cut in best.change_points]
+    expect(page.locator(".summary")).to_contain_text(best.representation.removeprefix("samples"))
+    expect(page.get_by_role("columnheader", name="95 % interval")).to_be_visible()
     assert downloaded_result(page)["change_points"] == cuts
     expect(page.locator(".segments td:nth-child(2)")).to_have_text([clock(start) for start in [250, *cuts]])
     expect(page.get_by_role("columnheader", name="Nearest earlier cut")).to_be_visible()
@@ -51,7 +67,7 @@ def test_the_automatic_count_is_the_librarys_and_the_curve_offers_the_others(vis
     curve.click(position={"x": 10, "y": 50})
     curve.press("ArrowRight")
     expect(page.get_by_text("2 segments picked on the curve")).to_be_visible()
-    [cut] = segment(walk[250:3000], 100, max_segments=longest).change_points_by_count[1]
+    [cut] = segment(walk[250:3000], 100, preset="imu", max_segments=longest).change_points_by_count[1]
     name, text = downloaded(page, "CSV")
     assert name == "walk-segmentation.csv"
     assert np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1)[:, :2].tolist() == [
@@ -61,7 +77,7 @@ def test_the_automatic_count_is_the_librarys_and_the_curve_offers_the_others(vis
 
 
 def test_a_dragged_range_is_segmented_and_the_last_result_stays_beside_the_new(visit, service, walk):
-    page = visit(service, link_to("walk"))
+    page = segmenter(visit, service)
     wait_for_drawn(page, "ax")
     page.keyboard.down("Shift")
     drag(page, 0.5, 1.05)
@@ -78,7 +94,7 @@ def test_a_dragged_range_is_segmented_and_the_last_result_stays_beside_the_new(v
 
 
 def test_a_bad_request_is_explained_and_the_form_offers_every_cost(visit, service, walk):
-    page = visit(service, link_to("walk"), expects_refusals=True)
+    page = segmenter(visit, service, expects_refusals=True)
     page.get_by_label("Range").select_option("From, to")
     for start, end, count, cause in [
         ("soon", "30", "", "must be times"),
@@ -91,13 +107,18 @@ def test_a_bad_request_is_explained_and_the_form_offers_every_cost(visit, servic
         button(page, "Re-segment").click()
         expect(page.get_by_role("alert")).to_contain_text(cause)
 
+    page.get_by_text("More ways to segment").click()
+    page.get_by_label("Penalty").fill("3")
+    button(page, "Re-segment").click()
+    expect(page.get_by_role("alert")).to_contain_text("“Segments” and penalty each decide the count")
+
     refusal = service.http.post("/v1/sessions/walk/segmentations", json={"cost": "none"}).json()["message"]
     offered = page.get_by_label("Cost").evaluate("select => [...select.options].map((each) => each.value)")
     assert set(offered) == set(re.search("one of (.*);", refusal)[1].split(", "))
 
 
 def test_progress_shows_and_cancelling_reaches_the_service(visit, service, walk):
-    page = visit(service, link_to("walk"))
+    page = segmenter(visit, service)
     # However fast the worker is, the page sees a job that is still running.
     page.route("**/v1/jobs/*", lambda route: route.fulfill(json={"status": "running", "progress": 0.4}))
     with page.expect_response("**/segmentations") as accepted:
@@ -109,9 +130,9 @@ def test_progress_shows_and_cancelling_reaches_the_service(visit, service, walk)
     expect(page.get_by_role("progressbar")).to_be_hidden()
 
 
-def test_a_file_dropped_on_any_page_is_segmented(visit, service):
-    page = visit(service)
-    drop(page, "steps.csv", as_csv(time=np.arange(900) / 50, level=steps(0, 12, 0)))
+def test_a_file_dropped_on_any_page_gets_segments_and_alarms(visit, service):
+    page, level = visit(service), steps(0, 12, 0)
+    drop(page, "steps.csv", as_csv(time=np.arange(900) / 50, level=level))
     expect(page.get_by_text("50 Hz · 1 channel · 18 s")).to_be_visible()
     wait_for_drawn(page, "level")
     page.get_by_label("Cost").select_option("mean")
@@ -120,12 +141,20 @@ def test_a_file_dropped_on_any_page_is_segmented(visit, service):
     expect(page.get_by_text("3 segments as asked")).to_be_visible()
     name, text = downloaded(page, "CSV")
     assert name == "steps-segmentation.csv"
-    assert text.splitlines() == [
-        "start,end,onset (s),duration (s)",
-        "0,300,0,6",
-        "300,600,6,6",
-        "600,900,12,6",
-    ]
+    header, *rows = text.splitlines()
+    assert header == "start,end,onset (s),duration (s),mean level,spread level,dominant_frequency level"
+    table = np.loadtxt(rows, delimiter=",")
+    assert table[:, :4].tolist() == [[0, 300, 0, 6], [300, 600, 6, 6], [600, 900, 12, 6]]
+    assert table[:, 4] == pytest.approx(level.reshape(3, -1).mean(1), abs=1e-4)
+
+    alarms = expected_alarms(level.round(4), sample_rate=50, channels=["level"])
+    expect(listed(page, "Alarms").locator("time")).to_have_text(
+        [clock(each["onset"], 50) for each in alarms[::-1]]
+    )
+    _, text = downloaded(page, "Alarms as CSV")
+    assert (
+        [int(row.split(",")[0]) for row in text.splitlines()[1:]] == [each["index"] for each in alarms] != []
+    )
 
 
 def test_a_file_without_a_rate_is_shown_in_samples_until_one_is_given(visit, service):
@@ -149,17 +178,23 @@ def test_a_file_without_a_rate_is_shown_in_samples_until_one_is_given(visit, ser
 def test_an_option_that_the_reader_asks_for_is_offered(visit, service):
     page = visit(service)
     drop(page, "ticks.csv", as_csv(time=20 * np.arange(600), level=steps(0, 12)))
-    expect(page.get_by_text("give --time-unit")).to_be_visible()
+    expect(page.get_by_text("give “Time unit”")).to_be_visible()
+    expect(page.get_by_text("Alarms need a sample rate")).to_be_visible()
+    assert "--" not in page.locator("main").inner_text()
+    offered = page.locator("form [name]").evaluate_all("fields => fields.map((each) => each.name)")
+    assert sorted(offered) == sorted(each.name for each in options_offered(ReaderOptions))
     page.get_by_label("Time unit").select_option("ms")
     button(page, "Segment").click()
     expect(page.get_by_text("50 Hz · 1 channel · 12 s")).to_be_visible()
 
 
-def test_a_file_too_short_to_cut_is_one_segment(visit, service):
+def test_a_file_too_short_to_cut_is_one_segment_with_a_note(visit, service):
     page = visit(service)
     drop(page, "tiny.csv", "level\n1\n1\n1\n")
     expect(page.get_by_text("1 segment chosen automatically")).to_be_visible()
     expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", "1")
+    for note in segment(np.ones(3)).notes:
+        expect(page.locator(".result .note")).to_contain_text(note[1:20])
     wait_for_drawn(page, "level")
 
 
@@ -168,4 +203,5 @@ def test_a_file_that_is_no_recording_gets_the_services_reason(visit, service):
     reason = service.http.post("/v1/segmentations", files={"file": ("letter.txt", letter)}).json()["message"]
     page = visit(service, expects_refusals=True)
     drop(page, "letter.txt", letter)
-    expect(page.get_by_role("alert")).to_have_text(reason)
+    worded = re.sub(r"--([a-z-]+)", lambda flag: f"“{flag[1].replace('-', ' ').capitalize()}”", reason)
+    expect(page.get_by_role("alert")).to_have_text(worded)

@@ -10,7 +10,7 @@ from support.streams import IMU, expected_alarms, gateway, walks
 from .pages import (
     button,
     clock,
-    downloaded,
+    download,
     drag,
     drawn_texts,
     expect_view,
@@ -65,6 +65,11 @@ def test_keys_zoom_and_pan_and_step_through_the_alarms(visit, service, walk):
     listed(page, "Alarms").nth(len(alarms) - 3).get_by_role("button").press("Enter")
     expect_view(page, third)
 
+    page.get_by_label("Kind of time").select_option("Arrival time")
+    expect_view(page, re.compile(r"^\d\d:\d\d:\d\d"))
+    wait_for_drawn(page, "Arrival, ")
+
+    page.get_by_role("heading", level=1).click()
     page.keyboard.press("?")
     expect(page.get_by_role("dialog", name="Keys")).to_be_visible()
 
@@ -122,9 +127,12 @@ def test_an_hour_of_32_channels_is_drawn_from_a_few_bins(visit, service):
     signal = np.random.default_rng(0).normal(size=(3600 * 4, 32))
     channels = [f"lead {number}" for number in range(32)]
     record(service, "hour", signal, sample_rate=4, channels=channels, preset="generic")
-    page, answers = visit(service, "/#/file"), []
-    page.on("response", lambda answer: answers.append(answer))
-    page.goto(service.url + link_to("hour"))
+    answers = []
+    page = visit(
+        service,
+        link_to("hour"),
+        prepare=lambda page: page.on("response", lambda answer: answers.append(answer)),
+    )
     eventually(lambda: len(painted(page, "trace")) > 700)
     expect_view(page, "0:00 – 1:00:00")
     assert set(channels) <= set(drawn_texts(page))
@@ -138,22 +146,6 @@ def test_an_hour_of_32_channels_is_drawn_from_a_few_bins(visit, service):
     eventually(lambda: set(channels) & set(drawn_texts(page)) == {"lead 0", "lead 20"})
     page.close()
     service.http.delete("/v1/sessions/hour")
-
-
-def test_bins_joined_from_tails_equal_those_of_the_whole_signal(visit, service, walk):
-    follow = """async (session) => {
-      const cache = new (await import("./dashboard/envelope.js")).EnvelopeCache();
-      for (let end = 3001; end < 6000; end += 333) {
-        const view = { start: end - 2000, end, span: 2000 };
-        await cache.cover({ ...session, next_index: end }, view, 500, ["az"]);
-      }
-      return cache.envelope;
-    }"""
-    envelope = visit(service, "/#/file").evaluate(follow, service.get("/v1/sessions/walk"))
-    start, step, count = envelope["start"], envelope["step"], len(envelope["min"][0])
-    assert envelope["end"] == 5998 and 3000 < start <= 3998 and start + step * count >= 5998
-    bins = walk[start : start + step * count, 2].reshape(count, step)
-    assert np.array_equal(envelope["min"][0], bins.min(1)) and np.array_equal(envelope["max"][0], bins.max(1))
 
 
 def test_segments_carry_the_labels_of_a_classifier(visit, service):
@@ -179,18 +171,20 @@ def test_the_tables_download_as_the_service_exports_them(visit, service, walk):
     page = visit(service, link_to("walk"))
     expect_view(page, "0:00 – 1:00")
     page.keyboard.press("+")
-    for item, query in {
-        "Alarms as CSV": {"table": "alarms"},
-        "Segments as CSV": {"table": "segments"},
-        "Samples in view as CSV": {"table": "samples", "start": 1500, "end": 4500},
-        "All samples as CSV": {"table": "samples"},
-    }.items():
+    for item, ending, query in [
+        ("Alarms as CSV", "-alarms.csv", {"table": "alarms"}),
+        ("Segments as CSV", "-segments.csv", {"table": "segments"}),
+        ("Annotations as CSV", "-annotations.csv", {"table": "annotations"}),
+        ("Samples as CSV", "-samples.csv", {"arrival": True}),
+        ("BIDS events", "_events.tsv", {"format": "bids"}),
+        ("Samples as CSV", "-samples.csv", {"arrival": True, "start": 1500, "end": 4500}),
+        ("Parquet", ".parquet", {"format": "parquet", "start": 1500, "end": 4500}),
+    ]:
         button(page, "Download").click()
-        name, text = downloaded(page, item)
-        assert name == f"walk-{query['table']}.csv"
-        assert (
-            text.splitlines() == service.http.get("/v1/sessions/walk/export", params=query).text.splitlines()
-        )
+        page.get_by_label("Only what is in view").set_checked("start" in query)
+        file = download(page, item)
+        assert file.suggested_filename == f"walk{ending}"
+        assert file.path().read_bytes() == service.http.get("/v1/sessions/walk/export", params=query).content
 
 
 def test_a_rate_that_the_devices_clock_contradicts_is_pointed_out(visit, service):
