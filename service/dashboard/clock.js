@@ -4,9 +4,10 @@ import { parsePosition, position, timeOfDay } from "./format.js";
 import { countWhile, nearest } from "./sorted.js";
 
 const DAY = 86_400;
+const CHOICE_KEY = "hinkley.time";
 
-// The user's choice holds on every page until the tab is reloaded.
-let prefersClock = null;
+// "clock", "elapsed" or null. The user's choice holds on every page until the tab closes.
+let preferred = sessionStorage.getItem(CHOICE_KEY);
 
 export class Clock extends EventTarget {
   #anchors = [];
@@ -29,11 +30,11 @@ export class Clock extends EventTarget {
   }
 
   get isShown() {
-    return this.isKnown && (prefersClock ?? !this.#isMisleading);
+    return this.isKnown && (preferred ? preferred === "clock" : !this.#isMisleading);
   }
 
-  show(isShown) {
-    prefersClock = isShown;
+  prefer(kind) {
+    sessionStorage.setItem(CHOICE_KEY, (preferred = kind));
     this.dispatchEvent(new Event("change"));
   }
 

@@ -18,7 +18,7 @@ export function viewControls(view, clock, signal) {
 
   const kind = choice(Object.entries({ clock: "Clock time", elapsed: "Elapsed time" }), {
     "aria-label": "Kind of time",
-    onchange: () => clock.show(kind.value === "clock"),
+    onchange: () => clock.prefer(kind.value),
   });
   const readout = h("span.readout");
   const describe = () => {

@@ -72,14 +72,17 @@ def visit(browser):
     """Opens a page. The test fails on any script error, breach of the policy or request to another host."""
     contexts, complaints = [], []
 
-    def open_page(service, path="/", *, expects_refusals=False, token=None, prepare=None, **options):
+    def open_page(
+        service, path="/", *, expects_refusals=False, token=None, time="elapsed", prepare=None, **options
+    ):
         options = {"viewport": {"width": 1280, "height": 900}, "reduced_motion": "reduce", **options}
         contexts.append(browser.new_context(**options))
         page = contexts[-1].new_page()
         page.set_default_timeout(_PATIENCE_MS)
         page.add_init_script(RECORD_TEXTS)
-        if token:
-            page.add_init_script(f"sessionStorage.setItem('hinkley.token', {json.dumps(token)})")
+        # Left to choose its kind of time, the page would go by how fast this machine sent the signal.
+        stored = {f"hinkley.{name}": text for name, text in {"token": token, "time": time}.items() if text}
+        page.add_init_script(f"Object.assign(sessionStorage, {json.dumps(stored)})")
         if prepare:
             prepare(page)
 
