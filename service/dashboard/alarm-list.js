@@ -78,6 +78,8 @@ export class AlarmList extends EventTarget {
         : this.shown.findLast(({ index }) => index <= end);
     const next = isThere ? this.beyond(direction)[0] : fromView();
     if (next) this.choose(next);
+    // A menu would take the keys for verdicts.
+    if (document.activeElement.matches("select")) this.#rows.focus();
   }
 
   #time(alarm) {

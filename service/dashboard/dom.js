@@ -67,11 +67,14 @@ export function oncePerFrame(work) {
 export function onKeys(actions, signal) {
   const act = (event) => {
     const { key, shiftKey } = event;
-    const owners = `input, select, dialog, [popover]${key === " " ? ", button, summary" : ""}`;
+    const owners = ["input", "dialog", "[popover]"];
+    // Brackets mean nothing to a menu, so they can go on from a filter to what it has left.
+    if (key !== "[" && key !== "]") owners.push("select");
+    if (key === " ") owners.push("button", "summary");
     // Ctrl with Alt is how some keyboards type a bracket.
     const isPlain = !event.metaKey && event.ctrlKey === event.altKey;
     const name = isPlain ? key : `Ctrl+${shiftKey ? "Shift+" : ""}${key.toLowerCase()}`;
-    const isTaken = event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners);
+    const isTaken = event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners.join());
     if (isTaken || !Object.hasOwn(actions, name)) return;
     event.preventDefault();
     actions[name]();

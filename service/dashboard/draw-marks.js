@@ -6,7 +6,7 @@ import { duration } from "./format.js";
 import { labelPaint } from "./labels.js";
 import { colour } from "./theme.js";
 
-const LEAST_INTERVAL_PIXELS = 3;
+const LEAST_INTERVAL_PIXELS = 6;
 
 const inView = ({ start, end }, segments) => segments.filter((each) => each.end > start && each.start < end);
 

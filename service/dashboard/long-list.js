@@ -62,10 +62,10 @@ export function longList({ height, keyOf, versionOf, describe, onPick }) {
     if (place >= 0) wanted = Math.min(place * height, Math.max(wanted, (place + 1) * height - clientHeight));
     if (wanted !== scrollTop) element.scrollTop = wanted;
     render();
-    if (hadFocus && (hasMoved || !list.contains(document.activeElement))) {
-      list.querySelector("[tabindex='0']")?.focus({ preventScroll: true });
-    }
+    if (hadFocus && (hasMoved || !list.contains(document.activeElement))) focus();
   }
+
+  const focus = () => list.querySelector("[tabindex='0']")?.focus({ preventScroll: true });
 
   function step(event) {
     if (!Object.hasOwn(KEY_STEPS, event.key)) return;
@@ -74,5 +74,5 @@ export function longList({ height, keyOf, versionOf, describe, onPick }) {
     onPick(items[clamp(from + KEY_STEPS[event.key], 0, items.length - 1)]);
   }
 
-  return { element, show };
+  return { element, show, focus };
 }

@@ -21,8 +21,8 @@ const COLUMNS = [
   { title: "State", compare: (a, b) => stateRank(a) - stateRank(b), order: "ascending" },
   { title: "Last seen", compare: (a, b) => b.updated_at - a.updated_at },
   { title: "Latest signal", class: "roomy-only" },
-  { title: "Rate", compare: (a, b) => b.sample_rate - a.sample_rate, class: "number" },
-  { title: "Length", compare: (a, b) => seconds(b) - seconds(a), class: "number wide-only" },
+  { title: "Rate", compare: (a, b) => b.sample_rate - a.sample_rate, class: "number minor" },
+  { title: "Length", compare: (a, b) => seconds(b) - seconds(a), class: "number minor" },
   { title: "Alarms", compare: (a, b) => b.alarm_count - a.alarm_count, class: "number wide-only" },
   { title: "Last alarm", compare: (a, b) => (b.last_alarm?.at ?? 0) - (a.last_alarm?.at ?? 0) },
 ];

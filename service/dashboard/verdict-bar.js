@@ -10,12 +10,13 @@ const KEYS = { seen: "s", confirmed: "c", false: "f" };
 export function verdictBar(record, list, signal) {
   const problem = problemLine();
   const buttons = Object.entries(VERDICT_NAMES).map(([verdict, name]) =>
-    button(name, () => (verdictOf(list.chosen) === verdict ? withdraw() : judge(verdict)), {
+    button(name, () => judge(verdict), {
       "data-verdict": verdict,
       "aria-keyshortcuts": KEYS[verdict],
       title: `Key: ${KEYS[verdict].toUpperCase()}`,
     }),
   );
+  const clear = iconButton("cross", "Withdraw the verdict", withdraw);
   const note = h("input", {
     maxlength: 2000,
     placeholder: "Note",
@@ -25,7 +26,7 @@ export function verdictBar(record, list, signal) {
     onchange: saveNote,
     onkeydown: ({ key }) => (key === "Enter" || key === "Escape") && note.blur(),
   });
-  const fields = h("fieldset.verdicts", { "aria-label": "Verdict" }, h("div.group", {}, buttons), note);
+  const fields = h("fieldset.verdicts", { "aria-label": "Verdict" }, h("div.group", {}, buttons, clear), note);
   const steps = h(
     "div.group",
     {},
@@ -86,6 +87,7 @@ export function verdictBar(record, list, signal) {
     say(hint, may("review") ? invitation : needs("review", "A verdict"));
     if (!alarm) return;
     for (const each of buttons) each.ariaPressed = String(each.dataset.verdict === verdictOf(alarm));
+    clear.disabled = !alarm.review;
     const text = drafts.get(alarm.key) ?? alarm.review?.note ?? "";
     if (note.value !== text) note.value = text;
   }

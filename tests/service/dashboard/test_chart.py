@@ -48,14 +48,14 @@ def test_eeg_with_a_break_is_shown_by_the_clock_filtered_and_on_one_scale(visit,
         "units": ["µV", "µV", "°C"],
     }
     post(service, "broken", signal[:1000], open=settings, index=0, time=BEGAN)
-    page = visit(service, link_to("broken"), timezone_id="Europe/Paris", locale="en-US")
+    page = visit(service, link_to("broken"), time=None, timezone_id="Europe/Paris", locale="en-US")
     expect(page.get_by_text("The detectors leave out temperature")).to_be_visible()
 
     button(page, "Settings").click()
     page.get_by_role("spinbutton", name="Sensitivity").fill("2")
     page.get_by_label("Keep this session").check()
     button(page, "Add a tag").click()
-    page.keyboard.type("bed\t3\n")
+    press(page, *"bed", "Tab", "3", "Enter")
     expect(page.locator(".heading")).to_contain_text(re.compile("sensitivity 2.*kept.*bed: 3"))
     post(service, "broken", signal[1000:], index=1000, time=BEGAN + 7205, close=True)
     expect(page.locator(".heading")).to_contain_text(re.compile("Closedlast seen.*0:10 recorded"))
@@ -119,16 +119,16 @@ def test_a_day_with_ten_thousand_alarms_costs_few_elements_requests_and_strokes(
             json={"items": alarms[after - 1000 : after], "next": after if after < len(alarms) else None}
         )
 
+    def segments_from(route):
+        start = int(parse_qs(urlsplit(route.request.url).query)["start"][0])
+        later = [each for each in segments if each["start"] >= start]
+        route.fulfill(json={"segments": later, "failures": [], "segmented_until": length})
+
     def prepare(page):
         page.add_init_script(COUNT_BOXES)
         page.on("request", lambda request: requests.append(urlsplit(request.url).path.rpartition("/")[2]))
         page.route("**/day/alarms?*", page_of_alarms)
-        page.route(
-            "**/day/segments?*",
-            lambda route: route.fulfill(
-                json={"segments": segments, "failures": [], "segmented_until": length}
-            ),
-        )
+        page.route("**/day/segments?*", segments_from)
         page.route("**/review", lambda route: route.fulfill(json={}))
 
     page = visit(service, link_to("day"), prepare=prepare)
@@ -154,10 +154,5 @@ def test_a_day_with_ten_thousand_alarms_costs_few_elements_requests_and_strokes(
     expect(page.get_by_text("9,998 of 10,000")).to_be_visible()
     assert page.locator("*").count() < 2500
     eventually(lambda: requests.count("review") == 2)
-    assert [requests.count(name) for name in ("alarms", "segments", "annotations", "timeline")] == [
-        10,
-        1,
-        1,
-        1,
-    ]
-    assert requests.count("envelope") < 8 and "samples" not in requests
+    assert [requests.count(name) for name in ("alarms", "annotations", "timeline")] == [10, 1, 1]
+    assert requests.count("segments") <= 2 and requests.count("envelope") < 8 and "samples" not in requests

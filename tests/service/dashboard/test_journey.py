@@ -153,11 +153,11 @@ def test_a_real_recording_is_reviewed_and_after_a_restart_learnt_from_and_export
     assert set(service.get("/v1/classifiers/waist")["labels"]) == set(labels)
 
     open_tab(page, "Replay")
-    page.get_by_role("spinbutton", name="Sensitivity").fill("0.3")
+    page.get_by_role("spinbutton", name="Sensitivity").fill("0.6")
     button(page, "Replay").click()
-    fewer = expected_alarms(signal, **settings, sensitivity=0.3)
+    fewer = expected_alarms(signal, **settings, sensitivity=0.6)
     expect(page.locator(".summary")).to_contain_text(re.compile(f"^{len(fewer)} alarms? "))
-    counts = service.finished(service.http.post(f"{path}/detections", json={"sensitivity": 0.3}))["result"][
+    counts = service.finished(service.http.post(f"{path}/detections", json={"sensitivity": 0.6}))["result"][
         "comparison"
     ]
     shares = [
@@ -166,8 +166,8 @@ def test_a_real_recording_is_reviewed_and_after_a_restart_learnt_from_and_export
     expect(page.locator(".figures dd")).to_have_text([*shares, str(counts["new"])])
     expect(listed(page, "Differences")).to_have_count(len(alarms) - counts["stored"]["kept"] + counts["new"])
     wait_for_drawn(page, "Replay")
-    button(page, "Apply sensitivity 0.3").click()
-    expect(page.get_by_text("The session runs at sensitivity 0.3.")).to_be_visible()
+    button(page, "Apply sensitivity 0.6").click()
+    expect(page.get_by_text("The session runs at sensitivity 0.6.")).to_be_visible()
 
     button(page, "Download").click()
     download(page, "EDF+ with annotations").save_as(tmp_path / "waist.edf")
@@ -185,7 +185,7 @@ def test_a_real_recording_is_reviewed_and_after_a_restart_learnt_from_and_export
     session = service.get(path)
     assert (session["classifier"], session["settings"]["sensitivity"], session["keep"]) == (
         "waist",
-        0.3,
+        0.6,
         False,
     )
     assert (verdicts(service, "waist"), annotations(service, "waist")) == (judged, kept)

@@ -60,7 +60,7 @@ def test_a_key_judges_an_alarm_and_moves_on_and_another_page_sees_it(visit, serv
 
 
 def test_annotations_are_kept_from_a_segmentation_and_edited_with_undo(visit, service):
-    record(service, "edited", walks()[:3000])
+    record(service, "edited", walks(2)[:3000])
     page = visit(service, link_to("edited"))
 
     def stored():
@@ -134,7 +134,7 @@ def test_two_people_editing_at_once_lose_nothing_silently(visit, service):
     expect(page.get_by_role("alert")).to_contain_text("Someone else changed this first")
     expect(label).to_have_value("theirs")
 
-    # Whether or not the page has heard of their change, it keeps what was typed and sends it only if asked again.
+    # Whether or not it has heard of their change, the page keeps what was typed, and sends it if asked again.
     for theirs in ("heard", "unheard"):
         if theirs == "unheard":
             page.route_web_socket("**/v1/events*", lambda socket: sockets.append(socket))

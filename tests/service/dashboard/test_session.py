@@ -131,9 +131,12 @@ def test_an_hour_of_32_channels_is_drawn_from_a_few_bins(visit, service):
     page = visit(
         service,
         link_to("hour"),
+        time=None,
         prepare=lambda page: page.on("response", lambda answer: answers.append(answer)),
     )
     eventually(lambda: len(painted(page, "trace")) > 700)
+    # Sent so fast that its times of arrival would mislead.
+    expect(page.get_by_label("Kind of time")).to_have_value("elapsed")
     expect_view(page, "0:00 – 1:00:00")
     assert set(channels) <= set(drawn_texts(page))
     bins = [len(answer.json()["min"][0]) for answer in answers if "/envelope" in answer.url]
