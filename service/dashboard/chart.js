@@ -84,7 +84,14 @@ export function chart(view, scene, onSelect, signal) {
     drawBackground(frame, shown, rows);
     const counts = drawLanes(frame, shown, rows);
     drawSignal(frame, shown, rows, traces, scales);
-    drawBreaks(frame, breaks, frame.rate, rows.traces.top, rows.bottom, rows.traces.top);
+    drawBreaks(
+      frame,
+      breaks,
+      frame.rate,
+      rows.traces.top,
+      rows.bottom,
+      rows.channels.get(shown.channels[0]).top,
+    );
     const [, last] = [...rows.channels].findLast(([name]) => shown.display.affects(name)) ?? [];
     if (last) drawLegend(frame, last, scales.commonSpan, shown.display.commonUnit, shown.filterRemark);
     if (hovered !== null) upright(context, pointer.x, rows.axis.top + rows.axis.height, rows.bottom, "muted");

@@ -74,7 +74,8 @@ export function onKeys(actions, signal) {
     // Ctrl with Alt is how some keyboards type a bracket.
     const isPlain = !event.metaKey && event.ctrlKey === event.altKey;
     const name = isPlain ? key : `Ctrl+${shiftKey ? "Shift+" : ""}${key.toLowerCase()}`;
-    const isTaken = event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners.join());
+    const isTaken =
+      event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners.join());
     if (isTaken || !Object.hasOwn(actions, name)) return;
     event.preventDefault();
     actions[name]();

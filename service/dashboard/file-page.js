@@ -157,7 +157,8 @@ function signalView(source, envelope, preset, lanes, signal) {
     "aria-label": "Alarms as CSV",
   });
   const alarms = new AlarmList({ channels, clock, view, tools: download, isReviewed: false }, signal);
-  const remark = alarms.element.appendChild(h("p.note", { hidden: true }));
+  const remark = h("p.note", { hidden: true });
+  alarms.filters.element.before(remark);
   const display = displayMenu({ ...source, preset }, () => plot.redraw());
   const scene = () => ({ clock, channels, envelope, lanes: lanes(), alarmLanes: [alarms.lane()], display });
   const plot = chart(view, scene, null, signal);

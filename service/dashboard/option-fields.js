@@ -98,7 +98,7 @@ function optionFor([name, schema]) {
   const numeric = isNumber(type) ? { type: "number", step: type === "number" ? "any" : 1 } : {};
   const control = h("input.short", {
     title,
-    placeholder: items ? "Default, or a, b" : "Default",
+    placeholder: items ? "A list" : "Default",
     autocomplete: "off",
     ...numeric,
   });

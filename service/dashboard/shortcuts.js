@@ -23,7 +23,7 @@ const SHORTCUTS = {
   Annotations: [
     [["K", "J"], "Go to the previous or the next"],
     [["L"], "Type a label; Enter goes on"],
-    [["1", "9"], "Give a known label, and go on"],
+    [["1–9"], "Give a known label, and go on"],
     [[",", "."], "Move the start; or drag a boundary"],
     [["<", ">"], "Move the end"],
     [["X"], "Split, at the pointer; or double-click"],

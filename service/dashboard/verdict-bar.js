@@ -26,7 +26,12 @@ export function verdictBar(record, list, signal) {
     onchange: saveNote,
     onkeydown: ({ key }) => (key === "Enter" || key === "Escape") && note.blur(),
   });
-  const fields = h("fieldset.verdicts", { "aria-label": "Verdict" }, h("div.group", {}, buttons, clear), note);
+  const fields = h(
+    "fieldset.verdicts",
+    { "aria-label": "Verdict" },
+    h("div.group", {}, buttons, clear),
+    note,
+  );
   const steps = h(
     "div.group",
     {},

@@ -20,7 +20,7 @@ _FLAGS = [
     "--disable-sync",
 ]
 # Long enough for the worker to compile a cost on its first use.
-_PATIENCE_MS = int(os.environ.get("TMP_PATIENCE", 120_000))
+_PATIENCE_MS = 120_000
 # Chromium logs these itself, for a refusal or an outage that the page handles.
 _NETWORK_NOISE = ("Failed to load resource", "WebSocket connection to")
 

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from support.processes import eventually
 
 from .pages import (
+    becomes,
     button,
     chart,
     downloaded_result,
@@ -65,14 +66,15 @@ def test_eeg_with_a_break_is_shown_by_the_clock_filtered_and_on_one_scale(visit,
     wanted = {
         "Time, GMT+1",
         "15:30:02",
-        "17:30:07",
+        "17:30:08",
         "Break · +2 h",
         "sensitivity 2",
         "µV",
         "°C",
         "not watched",
     }
-    eventually(lambda: wanted <= set(drawn_texts(page)) and painted(page, "trace").max(initial=0) > 0.99)
+    becomes(lambda: wanted - set(drawn_texts(page)), set())
+    eventually(lambda: painted(page, "trace").max(initial=0) > 0.99)
     assert np.abs(painted(page, "trace") - 0.5).min() > 0.001
 
     button(page, "Display").click()

@@ -97,7 +97,8 @@ def test_on_a_phone_the_alarms_come_first_and_no_page_is_too_wide(visit, service
     record(service, session, walks(), channels=[letter * 128 for letter in "ABCDEF"])
     page = visit(service, **PHONE)
     page.get_by_label("Search").fill("WWW")
-    expect(listed(page, "Alarms").first).to_be_visible()
+    expect(listed(page, "Alarms").first).to_contain_text("WWW")
+    assert listed(page, "Alarms").first.bounding_box()["y"] < page.locator("tbody").bounding_box()["y"]
     assert page.evaluate(RIGHTMOST) <= PHONE["viewport"]["width"]
 
     page.locator("tbody tr").tap()

@@ -107,7 +107,8 @@ def test_a_bad_request_is_explained_and_the_form_offers_every_cost(visit, servic
         button(page, "Re-segment").click()
         expect(page.get_by_role("alert")).to_contain_text(cause)
 
-    page.get_by_text("More ways to segment").click()
+    # The last message may have unfolded them already.
+    page.locator("details").evaluate("fields => fields.open = true")
     page.get_by_label("Penalty").fill("3")
     button(page, "Re-segment").click()
     expect(page.get_by_role("alert")).to_contain_text("“Segments” and penalty each decide the count")
@@ -131,9 +132,9 @@ def test_progress_shows_and_cancelling_reaches_the_service(visit, service, walk)
 
 
 def test_a_file_dropped_on_any_page_gets_segments_and_alarms(visit, service):
-    page, level = visit(service), steps(0, 12, 0)
-    drop(page, "steps.csv", as_csv(time=np.arange(900) / 50, level=level))
-    expect(page.get_by_text("50 Hz · 1 channel · 18 s")).to_be_visible()
+    page, level = visit(service), steps(0, 0, 0, 0, 12, 12, 0)
+    drop(page, "steps.csv", as_csv(time=np.arange(2100) / 50, level=level))
+    expect(page.get_by_text("50 Hz · 1 channel · 42 s")).to_be_visible()
     wait_for_drawn(page, "level")
     page.get_by_label("Cost").select_option("mean")
     count_field(page).fill("3")
@@ -144,8 +145,8 @@ def test_a_file_dropped_on_any_page_gets_segments_and_alarms(visit, service):
     header, *rows = text.splitlines()
     assert header == "start,end,onset (s),duration (s),mean level,spread level,dominant_frequency level"
     table = np.loadtxt(rows, delimiter=",")
-    assert table[:, :4].tolist() == [[0, 300, 0, 6], [300, 600, 6, 6], [600, 900, 12, 6]]
-    assert table[:, 4] == pytest.approx(level.reshape(3, -1).mean(1), abs=1e-4)
+    assert table[:, :4].tolist() == [[0, 1200, 0, 24], [1200, 1800, 24, 12], [1800, 2100, 36, 6]]
+    assert table[:, 4] == pytest.approx([part.mean() for part in np.split(level, [1200, 1800])], abs=1e-4)
 
     alarms = expected_alarms(level.round(4), sample_rate=50, channels=["level"])
     expect(listed(page, "Alarms").locator("time")).to_have_text(

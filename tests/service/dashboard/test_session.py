@@ -139,7 +139,7 @@ def test_an_hour_of_32_channels_is_drawn_from_a_few_bins(visit, service):
     expect(page.get_by_label("Kind of time")).to_have_value("elapsed")
     expect_view(page, "0:00 – 1:00:00")
     assert set(channels) <= set(drawn_texts(page))
-    bins = [len(answer.json()["min"][0]) for answer in answers if "/envelope" in answer.url]
+    bins = [len(answer.json()["min"][0]) for answer in answers if "/envelope?" in answer.url]
     assert max(bins) < 2000
     assert not any("/samples" in answer.url for answer in answers)
 
