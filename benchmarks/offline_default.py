@@ -1,11 +1,18 @@
-"""Accuracy of `segment` with nothing given: on labelled recordings, and on stretches that hold no change."""
+"""Accuracy of `segment` with nothing given: on labelled recordings, and on stretches that hold no change.
 
+With --left-out, each price is chosen again without one set of recordings, and scored on that set.
+"""
+
+import json
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy.signal import lfilter
 
 from hinkley.offline import adjusted_rand, covering, hamming_distance, segment
+from hinkley.offline._default import bands, presets, shapes
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -25,54 +32,108 @@ def labelled_covering(truth, labels, found, n_samples):
     return sizes @ (shared / (sizes[:, None] + shared.sum(axis=0) - shared)).max(axis=1) / sizes.sum()
 
 
+def splices():
+    """EEG between seizures, followed by a seizure."""
+    fragments = list(load("eeg_bonn"))
+    before, after = (
+        [x - x.mean() for x, _, _, k in fragments if k[0] == s] for s in ("interictal", "seizure")
+    )
+    for a, b in zip(before, after, strict=False):
+        yield np.vstack([a, b]), fragments[0][1], [len(a)], np.array(["before", "after"])
+
+
+def coverings(name, preset=None):
+    if name == "tcpd":
+        scores = []
+        for data in map(np.load, sorted((DATA / name).glob("*.npz"))):
+            found, marks = segment(data["signal"]).change_points, json.loads(str(data["annotations"]))
+            scores.append(np.mean([covering(each, found, len(data["signal"])) for each in marks.values()]))
+        return scores
+    scores = []
+    for x, rate, truth, labels in splices() if name == "eeg_bonn" else load(name):
+        x = x[:, [0, 3]] if name == "gait" and not preset else x
+        found = segment(x, None if name in ("tssb", "utsa") else rate, preset=preset).change_points
+        scores.append(labelled_covering(truth, labels, found, len(x)))
+    return scores
+
+
+# Each price, the values tried, and the recordings that it bears on.
+PRICES = [
+    (bands, "_WORTH_A_CUT", [0.16, 0.19, 0.22], None, ["gait", "activity", "imu_pocket"]),
+    (shapes, "_BESIDE_THE_BEST", [0.25, 0.35, 0.45], None, ["tssb", "utsa", "tcpd"]),
+    (presets, "_WORTH_A_MOVE", [0.034, 0.042, 0.052], "imu", ["gait", "activity", "imu_pocket"]),
+    (presets, "_WORTH_A_RHYTHM", [0.7, 1.0, 1.4], "eeg", ["eeg_eyes", "eeg_bonn"]),
+]
+
+
+def left_out():
+    print("| recordings | preset | covering | left out | at each price |\n|---|---|---|---|---|")
+    for module, constant, values, preset, names in PRICES:
+        scores = []
+        for value in values:
+            with patch.object(module, constant, value):
+                scores.append([np.mean(coverings(name, preset)) for name in names])
+        scores, shipped = np.array(scores), values.index(getattr(module, constant))
+        for k, name in enumerate(names):
+            chosen = np.delete(scores, k, axis=1).mean(axis=1).argmax()
+            each = ", ".join(f"{score:.3f}" for score in scores[:, k])
+            print(
+                f"| {name} | {preset or ''} | {scores[shipped, k]:.3f} | {scores[chosen, k]:.3f} | {each} |"
+            )
+
+
 def labelled():
+    print("| recordings | preset | mean | odd files | even files |\n|---|---|---|---|---|")
     gait = [(x[:, [0, 3]], rate, truth) for x, rate, truth, _ in load("gait")]
     five = [(truth, segment(x, rate, n_segments=5).change_points, len(x)) for x, rate, truth in gait]
-    yield "gait, five segments asked for", "Rand ≥ 0.93", [adjusted_rand(*case) for case in five]
-    yield "gait, five segments asked for", "Hamming ≤ 0.045", [hamming_distance(*case) for case in five]
-    yield (
-        "gait",
-        "covering ≥ 0.92",
-        [covering(t, segment(x, rate).change_points, len(x)) for x, rate, t in gait],
-    )
-    cases = [(t, labels, segment(x, rate).change_points, len(x)) for x, rate, t, labels in load("activity")]
-    yield "activity", "covering ≥ 0.93", [labelled_covering(*case) for case in cases]
-    yield (
-        "TSSB",
-        "covering ≥ 0.86",
-        [covering(t, segment(x).change_points, len(x)) for x, _, t, _ in load("tssb")],
-    )
+    rows = [
+        (f"gait, five segments, {f.__name__}", None, [f(*c) for c in five])
+        for f in (adjusted_rand, hamming_distance)
+    ]
+    rows += [(name, preset, coverings(name, preset)) for *_, preset, names in PRICES for name in names]
+    for name, preset, scores in rows:
+        means = (f"{np.mean(part):.3f}" for part in (scores, scores[::2], scores[1::2]))
+        print(f"| {name} | {preset or ''} | {' | '.join(means)} |")
+
+
+def simulated():
+    random = np.random.default_rng(0)
+    print("\n| steady signal, 30 of each | 100 samples | 1,000 samples | 90 s at 100 Hz |\n|---|---|---|---|")
+    kinds = {
+        "white noise": lambda n: random.normal(size=n),
+        "AR(1) noise, pole 0.9": lambda n: lfilter([1], [1, -0.9], random.normal(size=n + 100))[100:],
+        "random walk": lambda n: random.normal(size=n).cumsum(),
+        "Student's t, 3 degrees": lambda n: random.standard_t(3, n),
+        "log-normal": lambda n: random.lognormal(size=n),
+    }
+    for name, make in kinds.items():
+        sizes = (100, None), (1000, None), (9000, 100)
+        cut = [sum(bool(segment(make(n), rate).change_points) for _ in range(30)) for n, rate in sizes]
+        print(f"| {name} | {' | '.join(map(str, cut))} |")
 
 
 def steady():
-    random = np.random.default_rng(0)
-    for name, pole in ("white noise", 0), ("AR(1) noise, pole 0.99", 0.99), ("random walk", 1):
-        shapes = [(12_000, channels) for channels in (1, 6) * 25]
-        yield (
-            f"{name}, 90 s",
-            [(lfilter([1], [1, -pole], random.normal(size=s), axis=0)[3000:], 100) for s in shapes],
-        )
+    print("\n| steady recording | stretches | cut with no preset | cut with the preset |\n|---|---|---|---|")
     walking, resting = [], []
     for x, rate, truth, labels in load("activity"):
         for stretch, label in zip(np.split(x, truth), labels, strict=True):
             if len(stretch) > 10 * rate and label != "unlabelled":
                 (walking if "walking" in label else resting).append((stretch[int(rate) : -int(rate)], rate))
-    yield "activity: one walk or flight of stairs", walking
-    yield "activity: one spell of standing, sitting or lying", resting
-    yield "resting EEG, 90 s", [(x[: int(90 * rate)], rate) for x, rate, _, _ in load("eeg_rest")]
-
-
-def main():
-    if DATA.is_dir():
-        print("| recordings | target | mean | odd files | even files |\n|---|---|---|---|---|")
-        for name, target, scores in labelled():
-            means = (f"{np.mean(part):.3f}" for part in (scores, scores[::2], scores[1::2]))
-            print(f"| {name} | {target} | {' | '.join(means)} |")
-    print("\n| steady signal | stretches | with any cut |\n|---|---|---|")
-    for name, cases in steady():
-        if cases:
-            print(f"| {name} | {len(cases)} | {sum(bool(segment(*case).change_points) for case in cases)} |")
+    for name, cases, preset in [
+        ("one walk or flight of stairs", walking, "imu"),
+        ("one spell of standing, sitting or lying", resting, "imu"),
+        ("resting EEG, 90 s", [(x[: int(90 * rate)], rate) for x, rate, _, _ in load("eeg_rest")], "eeg"),
+    ]:
+        cut = [sum(bool(segment(*case, preset=p).change_points) for case in cases) for p in (None, preset)]
+        print(f"| {name} | {len(cases)} | {cut[0]} | {cut[1]} |")
 
 
 if __name__ == "__main__":
-    main()
+    if "--left-out" in sys.argv:
+        left_out()
+    else:
+        simulated()
+        if DATA.is_dir():
+            steady()
+            print()
+            labelled()

@@ -13,8 +13,8 @@ from ._options import Options
 
 # A table may have up to this many channels however few its samples.
 _FEW_CHANNELS = 16
-# With this many rows, their likeness can show that they are samples.
-_ENOUGH_ROWS, _SMOOTHER = 20, 0.9
+# With this many rows, and at most so many columns for each, their likeness can show that they are samples.
+_ENOUGH_ROWS, _WIDEST, _SMOOTHER = 20, 4, 0.9
 # A step of a time index may differ from the usual one by this share, as months and jittery clocks do.
 _JITTER = 0.5
 
@@ -106,7 +106,7 @@ def _rate(seconds: Floats, options: Options, notes: list[str]) -> float | None:
 
 def _runs_down_the_rows(values: Floats) -> bool:
     """Whether neighbouring rows are more alike than neighbouring columns, as samples are."""
-    if len(values) < _ENOUGH_ROWS:
+    if len(values) < max(_ENOUGH_ROWS, values.shape[1] / _WIDEST):
         return False
     corner = np.nan_to_num(values[:200, :2000])
     down, across = (np.abs(np.diff(corner / 2, axis=axis)).mean() for axis in (0, 1))

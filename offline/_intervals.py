@@ -16,8 +16,8 @@ from ._progress import Progress
 
 Interval = tuple[int, int]
 
-# Each side may dip that far once in 40 times.
-_SURPRISE = math.log(40)
+# Each side may dip that far once in 40 times; a little more allows for μ and σ² being estimates.
+_SURPRISE = math.log(50)
 # A walk in steps overshoots a level by this many deviations of a step.
 _OVERSHOOT = 0.583
 _FIRST_REACH = 96
@@ -65,25 +65,28 @@ def plausible(costs: Floats, at: int) -> Interval:
 
 @kernel()
 def _reaches(before: Floats, after: Floats) -> Interval:
-    # If the truth lies before the cut, the dip was in the walk after the truth; and the other way round.
-    early = _deepest_dip(after if len(after) >= _LEAST_WALK else before)
-    late = _deepest_dip(before if len(before) >= _LEAST_WALK else after)
+    drift, variance = _steps(before if len(before) >= _LEAST_WALK else after)
+    other_drift, other_variance = _steps(after if len(after) >= _LEAST_WALK else before)
     back, forward = len(before) - 1, len(after) - 1
-    while before[back] > early:
-        back -= 1
-    while after[forward] > late:
-        forward -= 1
+    if min(drift, other_drift) > 0:
+        # Skewed steps make σ²/2μ too large on one side and too small on the other, so the two are pooled.
+        scale = math.sqrt(variance / drift * other_variance / other_drift) / 2
+        deepest = max(_SURPRISE * scale - _OVERSHOOT * math.sqrt(min(variance, other_variance)), 0.0)
+        while before[back] > deepest:
+            back -= 1
+        while after[forward] > deepest:
+            forward -= 1
     return back, forward
 
 
 @kernel()
-def _deepest_dip(walk: Floats) -> float:
+def _steps(walk: Floats) -> tuple[float, float]:
+    """The drift and variance a step."""
     steps = len(walk) - 1
-    if steps < 2 or walk[steps] <= 0:
-        return math.inf
+    if steps < 2:
+        return 0.0, 0.0
     # Steps may be correlated, so their variance is taken from sums of several; differences remove the bend.
     block, squares = int(steps**0.4), 0.0
     for i in range(block, steps - block + 1):
         squares += (walk[i + block] - 2 * walk[i] + walk[i - block]) ** 2
-    variance = squares / (steps - 2 * block + 1) / (2 * block)
-    return max(_SURPRISE * variance * steps / (2 * walk[steps]) - _OVERSHOOT * math.sqrt(variance), 0.0)
+    return walk[steps] / steps, squares / (steps - 2 * block + 1) / (2 * block)

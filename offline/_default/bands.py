@@ -20,7 +20,7 @@ from .code_length import lengths
 from .cuts import Cut, thin
 from .description import Description, Subject, bridge, is_timed, place_length
 from .onsets import Onset, find_onset
-from .pieces import Pieces, residuals
+from .pieces import Pieces, residuals, tails
 
 FRAME_SECONDS = 1.5
 HOPS_A_FRAME = 8
@@ -157,7 +157,7 @@ class Bands(Description):
         needed = place_length(subject.channels.size) + _MARGIN
         if not is_timed(subject.options):
             # Frames may then be short enough for a few large values to look like a change of spread.
-            needed *= _tails(subject.channels.T, points)
+            needed *= tails(residuals(subject.channels.T, points, False), points)
 
         def score(cut: Cut) -> float:
             progress()
@@ -181,12 +181,3 @@ class Bands(Description):
         return find_onset(
             self.subject, best[saved[best] >= _TELLING * saved[best[0]]], cut, low, high, self.size
         )
-
-
-def _tails(samples: Floats, points: list[int]) -> float:
-    """How many times more the squares within segments vary than those of Gaussian noise, if they do."""
-    starts, squares = [0, *points], residuals(samples, points, False) ** 2
-    second, fourth = np.add.reduceat(squares, starts), np.add.reduceat(squares**2, starts)
-    sizes = np.diff(starts, append=len(samples))[:, None]
-    kurtosis = np.sum(sizes**2 * fourth / (second**2 + 1e-30), axis=0) / len(samples)
-    return max(float(np.median(kurtosis) - 1) / 2, 1.0)

@@ -65,9 +65,9 @@ def is_timed(options: Options) -> bool:
     return options.rate >= _LEAST_TIMED_RATE
 
 
-def place_length(n_samples: int) -> float:
+def place_length(choices: float) -> float:
     """The code length of a change point's place."""
-    return 2 * math.log(n_samples)
+    return 2 * math.log(choices)
 
 
 class Description(ABC):

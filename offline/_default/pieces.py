@@ -74,6 +74,15 @@ def residuals(rows: Floats, cuts: list[int], sloped: bool) -> Floats:
     return np.asarray(left)
 
 
+def tails(left: Floats, cuts: list[int]) -> float:
+    """How many times more the squares within pieces vary than those of Gaussian noise, if they do."""
+    starts, squares = [0, *cuts], left**2
+    second, fourth = np.add.reduceat(squares, starts), np.add.reduceat(squares**2, starts)
+    sizes = np.diff(starts, append=len(left))[:, None]
+    kurtosis = np.sum(sizes**2 * fourth / (second**2 + 1e-30)) / left.size
+    return max(float(kurtosis - 1) / 2, 1.0)
+
+
 @kernel(fastmath=VECTORISE)
 def _fill(
     sums: Floats, moments: Floats, squares: Floats, starts: Indices, ends: Indices, out: Floats

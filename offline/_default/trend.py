@@ -18,14 +18,16 @@ from .bends import best_bend
 from .code_length import LAGS, lengths, moments, rounding
 from .cuts import Cut, thin
 from .description import Description, Subject, bridge, place_length
-from .pieces import Pieces, residuals
+from .pieces import Pieces, residuals, tails
 from .seasons import season
 
 # A long signal is searched in block means: about this many, but of no more than so many samples.
 _ROWS, _LONGEST_BLOCK = 600, 16
-_RUNG = 3
+# Each rung costs this many times the last. One is skipped after so many cuts that do not pay.
+_RUNG, _FAR_TOO_MANY = 3, 12
+# How many more times a cut pays for its place if the rows that it leaves are fully correlated.
 _WARINESS = 3
-_LEAST_LEVEL, _LEAST_LINE = 3, 5
+_LEAST_LEVEL, _LEAST_LINE, _BRIEF = 3, 5, 12
 # What is left is noise if its memory is at most this share of a segment, or it has next to none.
 _SHORT_MEMORY, _WHITE = 1 / 25, 0.25
 # In a signal that wanders, a cut must remove this share of the scatter, and all cuts together that one.
@@ -50,6 +52,8 @@ class _Fit:
     cuts: list[int]
     length: float = math.inf
     leaves_noise: bool = False
+    #: The correlation of successive rows in what it leaves.
+    memory: float = 0.0
 
 
 class Trend(Description):
@@ -156,8 +160,16 @@ class Trend(Description):
 
     def _choose(self, progress: Progress) -> _Fit:
         rows = self._without_season()
-        noise = _white_noise(rows, self._known) + self._floors
-        fits = [fit for sloped in (False, True) for fit in self._ladder(rows, noise, sloped, progress)]
+        if rows is not self._rows:
+            # Levels that alternate are a sum of sinusoids too, but anyone sees the steps.
+            steps = min(self._ladder(self._rows, False, progress), key=lambda fit: fit.length)
+            if steps.cuts and steps.leaves_noise and steps.memory < _WHITE:
+                return steps
+        fits = list(self._ladder(rows, False, progress))
+        if len(fits) == 1:
+            # Levels would have cut a slope too.
+            return fits[0]
+        fits += self._ladder(rows, True, progress)
         best = min(fits, key=lambda fit: fit.length)
         if best.cuts and best.leaves_noise:
             return best
@@ -186,22 +198,29 @@ class Trend(Description):
         pays = without + 3 * np.array(counts) * math.log(len(cycles)) < whole
         return self._rows - cycles * pays if pays.any() else self._rows
 
-    def _ladder(self, rows: Floats, noise: Floats, sloped: bool, progress: Progress) -> Iterator[_Fit]:
+    def _ladder(self, rows: Floats, sloped: bool, progress: Progress) -> Iterator[_Fit]:
         count, channels = rows.shape
+        noise = _white_noise(rows, self._known) + self._floors
         prices = noise * _chance(channels * (1 + sloped), self.subject.n_samples)
+        if not (cuts := self._cuts(rows, prices, sloped, progress)) and not sloped:
+            yield _Fit(sloped, rows, prices, [])
+            return
         whole = self._lengths(residuals(rows, [], sloped), [], sloped)
-        while cuts := self._cuts(rows, prices, sloped, progress):
+        while cuts:
             left = residuals(rows, cuts, sloped)
             each = self._lengths(left, cuts, sloped)
             # A channel may stay out of the change. It then weighs less on the next rung.
             idle = each >= whole
             memory, is_noise = _noise_left((left / np.sqrt(prices))[:, ~idle], cuts, sloped)
             # Noise with a memory may have more than the code allows for, and mimic a change.
-            length = np.minimum(each, whole).sum() + len(cuts) * place_length(count) * (
-                1 + _WARINESS * memory
-            )
-            yield _Fit(sloped, rows, prices, cuts, length, is_noise)
-            prices = prices * _RUNG ** (1 + (idle & ~idle.all()))
+            places = len(cuts) * place_length(min(count, math.e * count / len(cuts)))
+            length = np.minimum(each, whole).sum() + places * (1 + _WARINESS * memory)
+            # Noise with heavy tails mimics brief segments.
+            if brief := np.count_nonzero(np.diff([0, *cuts, count]) < _BRIEF):
+                length += brief * place_length(count) * (tails(left, cuts) - 1)
+            yield _Fit(sloped, rows, prices, cuts, length, is_noise, memory)
+            prices = prices * _RUNG ** (1 + (idle & (not idle.all() or len(cuts) > _FAR_TOO_MANY)))
+            cuts = self._cuts(rows, prices, sloped, progress)
         yield _Fit(sloped, rows, prices, [], whole.sum())
 
     def _lengths(self, left: Floats, cuts: list[int], sloped: bool) -> Floats:
