@@ -60,9 +60,9 @@ def coverings(name, preset=None):
 # Each price, the values tried, and the recordings that it bears on.
 PRICES = [
     (bands, "_WORTH_A_CUT", [0.16, 0.19, 0.22], None, ["gait", "activity", "imu_pocket"]),
-    (shapes, "_BESIDE_THE_BEST", [0.25, 0.35, 0.45], None, ["tssb", "utsa", "tcpd"]),
+    (shapes, "_BESIDE_THE_BEST", [0.35, 0.45, 0.55], None, ["tssb", "utsa", "tcpd"]),
     (presets, "_WORTH_A_MOVE", [0.034, 0.042, 0.052], "imu", ["gait", "activity", "imu_pocket"]),
-    (presets, "_WORTH_A_RHYTHM", [0.7, 1.0, 1.4], "eeg", ["eeg_eyes", "eeg_bonn"]),
+    (presets, "_WORTH_A_RHYTHM", [0.75, 1.05, 1.45], "eeg", ["eeg_eyes", "eeg_bonn"]),
 ]
 
 

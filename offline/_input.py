@@ -74,7 +74,7 @@ def _check_kinds(kinds: list[str], n_channels: int) -> None:
 
 def _seconds(signal: Any) -> Floats | None:
     """The time of each row, if the signal has a pandas index of dates, durations or periods."""
-    index = getattr(signal, "index", None)
+    index: Any = getattr(signal, "index", None)
     if not hasattr(index, "asi8") or index.asi8 is None or len(index) < 2:
         return None
     if hasattr(index, "start_time"):

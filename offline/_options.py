@@ -47,7 +47,9 @@ def _periods(name: str, values: Any) -> list[int]:
 
 
 def _words(name: str, values: Any) -> list[str]:
-    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [None]
+    listed: list[Any] = (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [None]
+    )
     if not all(isinstance(each, str) for each in listed):
         raise ValueError(f"{name} must be a list with a word for each channel, such as 'acc' or 'other'")
     return listed

@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+from typing import Any
 
 from ..._core.text import printable
 from ...offline import Segmentation, segment
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     check_output(arguments, recording)
-    options = given(arguments, Options) | {"kinds": recording.kinds}
+    options: dict[str, Any] = given(arguments, Options) | {"kinds": recording.kinds}
     with progress_bar("Segmenting") as progress:
         result = segment(recording.signal, recording.sample_rate, progress=progress, **options)
     for note in result.notes:

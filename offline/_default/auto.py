@@ -129,7 +129,7 @@ def _subject(prepared: Prepared, options: Options, progress: Progress) -> tuple[
 
 def _by_count(description: Description, found: list[int], most: int, progress: Progress) -> list[Partition]:
     """The best partition of each count on a grid, its cuts then moved to the sample."""
-    n_samples, least = description.subject.n_samples, description.min_size
+    n_samples, least = description.subject.n_samples, description.least_on_grid
     step = description.step * math.ceil(n_samples / description.step / _MOST_PLACES)
     places = np.union1d(grid(n_samples, step), np.array(found, np.int64))
     if n_samples // (least + 2 * step) < most:

@@ -63,7 +63,7 @@ def band_edges(size: int) -> Indices:
 def band_powers(channel: Floats, size: int, step: int, edges: Indices, progress: Progress) -> Floats:
     """For each frame, the level and then the power from each edge to the next."""
     leak = np.complex64(rfft(hann(size))[1])
-    out = np.empty((-(-len(channel) // step), len(edges) + 1), np.float32)
+    out = np.empty((-(-len(channel) // step), len(edges) + 1))
     for rows, spectrum in spectra(channel.astype(np.float32), size, step):
         out[rows, 0] = level = spectrum[:, 0].real
         # Under a Hann window the level leaks into the first frequency and no other.
@@ -106,9 +106,12 @@ class Bands(Description):
         points = self._fused(self.search(1, progress.stage(0.5, 0.8)))
         self.cuts = self._tested(self.refine(points, progress), progress)
 
+    @property
+    def least_on_grid(self) -> int:
+        return max(self.subject.min_size(self.size // self.step * self.step), self.min_size)
+
     def search(self, penalty: float, progress: Progress) -> list[int]:
-        whole_frame = self.subject.min_size(self.size // self.step * self.step)
-        return self.cost.cuts(penalty, max(whole_frame, self.min_size), progress)
+        return self.cost.cuts(penalty, self.least_on_grid, progress)
 
     def locate(self, cut: Cut, low: int, high: int) -> int:
         onset = self._onset(cut, low, high)

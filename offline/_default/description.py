@@ -87,6 +87,11 @@ class Description(ABC):
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
 
+    @property
+    def least_on_grid(self) -> int:
+        """The fewest samples in a segment while its cuts are still on the grid."""
+        return self.min_size
+
     @abstractmethod
     def search(self, penalty: float, progress: Progress) -> list[int]:
         """The candidates that make the cost least, at `penalty` each."""

@@ -19,7 +19,7 @@ _FRAMES, _AMPLE = 4, 20_000
 _BLUR = 0.1
 # Beside an abrupt cut, samples keep this share of their side's lead, less a slack, and are at most this
 # much more surprising.
-_USUAL_LEAD, _SLACK, _MISFIT = 0.65, 0.3, 1.5
+_USUAL_LEAD, _SLACK, _MISFIT = 0.7, 0.15, 1.5
 
 
 class Onset(NamedTuple):

@@ -26,12 +26,12 @@ _WEIGHTS = {"acc": (0.25, 1.0), "gyro": (0.5, 0.55)}
 _WORTH_A_MOVE = 0.042
 
 # Theta, alpha and beta, in hertz, with their weights. Blinks lie below them, and muscle mostly above.
-_RHYTHM_EDGES, _RHYTHM_WEIGHTS = (3, 8, 13, 30), (0.55, 1.0, 0.55)
+_RHYTHM_EDGES, _RHYTHM_WEIGHTS = (3, 8, 13, 30), (0.5, 1.0, 0.5)
 # So much of what the bands do together is put down to contact and muscle.
 _COMMON = 0.8
 # A rhythm must hold for half of this many frames, which are half a second apart.
 _LASTING = 13
-_WORTH_A_RHYTHM = 1.0
+_WORTH_A_RHYTHM = 1.05
 
 
 class Motion(Bands):

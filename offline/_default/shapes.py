@@ -26,7 +26,7 @@ LEAST_SHARE = 0.04
 # Over the root of the number of samples, the most that a cut gains by chance.
 _CHANCE = 2.3
 # While further cuts would save more than next to nothing, a cut must save this share of what the best do.
-_NOTHING, _BESIDE_THE_BEST = 0.01, 0.35
+_NOTHING, _BESIDE_THE_BEST = 0.01, 0.45
 # A gain could be drift, so it must come with a dip of at least this share of it.
 _DIP = 0.2
 # The count stops rising once this many cuts in a row have saved little.
