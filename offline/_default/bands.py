@@ -108,10 +108,11 @@ class Bands(Description):
 
     @property
     def least_on_grid(self) -> int:
-        return max(self.subject.min_size(self.size // self.step * self.step), self.min_size)
+        return self.subject.min_size(self.size)
 
     def search(self, penalty: float, progress: Progress) -> list[int]:
-        return self.cost.cuts(penalty, self.least_on_grid, progress)
+        whole_steps = self.subject.min_size(self.size // self.step * self.step)
+        return self.cost.cuts(penalty, max(whole_steps, self.min_size), progress)
 
     def locate(self, cut: Cut, low: int, high: int) -> int:
         onset = self._onset(cut, low, high)

@@ -89,7 +89,7 @@ class Description(ABC):
 
     @property
     def least_on_grid(self) -> int:
-        """The fewest samples in a segment while its cuts are still on the grid."""
+        """The fewest samples in a segment of the search by count, before its cuts move."""
         return self.min_size
 
     @abstractmethod

@@ -207,7 +207,9 @@ def test_neighbours_are_the_best_matches_outside_a_probes_own_cells():
         assert np.flatnonzero(links[home]).tolist() == sorted(allowed[:4])
 
 
-@pytest.mark.parametrize(("folder", "every", "least"), [("gait", 4, 0.9), ("tssb", 1, 0.88), ("utsa", 1, 0.87)])
+@pytest.mark.parametrize(
+    ("folder", "every", "least"), [("gait", 4, 0.9), ("tssb", 1, 0.88), ("utsa", 1, 0.87)]
+)
 def test_public_recordings_are_cut_near_their_labels(shared, folder, every, least):
     scores = []
     for path in sorted((shared / "data" / folder).glob("*.npz"))[::every]:
