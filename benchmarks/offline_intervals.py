@@ -49,7 +49,7 @@ def coverage(change, trials, **options):
     return len(held) / trials, np.mean(held or [np.nan]), np.median(widths or [np.nan])
 
 
-def main(trials=300):
+def main(trials=100):
     print("| change | default at 100 Hz | default, no rate | named cost, two segments |\n|---|---|---|---|")
     for name, (change, cost) in CHANGES.items():
         cells = []
