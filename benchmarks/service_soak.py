@@ -20,7 +20,7 @@ import redis
 from hinkley.client import Gateway
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
-from hinkley.service._worker.archiver import Archiver
+from hinkley.service._worker.archiving.archiver import Archiver
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.processes import Service, eventually

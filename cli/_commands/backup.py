@@ -14,7 +14,7 @@ from ...service._errors import Refusal
 from ...service._processes.embedded import embedded_server, embedded_url
 from ...service._settings import Settings
 from ...service._store import Store
-from ...service._store.archive_backup import back_up
+from ...service._store.archive.backup import back_up
 from .._flags.server import add_setting_flags, read_settings
 
 STORE_FLAGS = ("data_dir", "redis_url", "archive", "partitions", "min_replicas", "max_memory")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ...service._store.archive_restore import restore
+from ...service._store.archive.restore import restore
 from .._flags.server import add_setting_flags, read_settings
 from .backup import STORE_FLAGS, transfer
 

@@ -9,7 +9,7 @@ from ...client._messages import SAMPLE_TYPE, Samples
 from .._errors import Refusal
 from .._records import Session
 from .._store import Store
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 
 BLOCK_VALUES = 2**18
 _READ_AHEAD_VALUES = 2**20

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._records import Session
 from .._store import Store
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 from .reading import blocks
 
 _MAX_GAPS, _MAX_CHANNEL_HOLES = 10_000, 10_000

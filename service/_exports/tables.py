@@ -12,7 +12,7 @@ import numpy as np
 from ..._core.text import csv_cell
 from .._records import Session
 from .._store import Store
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
 from .._timeline.clock import DeviceClock
 from .._timeline.lookup import session_clock

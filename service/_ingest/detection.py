@@ -7,7 +7,7 @@ from typing import Any
 from ...client._messages import Frame
 from ...detectors import Alarm
 from .._records import event_json
-from .._store.appends import Write
+from .._store.sessions.appends import Write
 from .._timeline.changes import Change, long_gap
 from .layout_hint import layout_hint
 from .opening import Opened

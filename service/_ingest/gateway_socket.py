@@ -2,8 +2,8 @@
 
     socket → `serve_gateway` → `Recorder` → `Detection` → one atomic write → `Replies` → alarms and ack
 
-The write (`_store/append.lua`) stores the samples, stores and publishes their alarms, and seals a full
-buffer. Subscribers get the alarms from Redis, through `_events/hub.py`, on whichever node they are.
+The write (`_store/sessions/append.lua`) stores the samples, stores and publishes their alarms, and seals a
+full buffer. Subscribers get the alarms from Redis, through `_events/hub.py`, on whichever node they are.
 """
 
 import asyncio

@@ -9,7 +9,7 @@ from ...client._messages import Frame
 from .._errors import Refusal
 from .._node import Node
 from .._records import Session, event_json
-from .._store.inbox import Contents, Held
+from .._store.phones.inbox import Contents, Held
 from .opening import open_session
 from .phone_readings import MAX_LAG_SECONDS, Resampler, Tracks, index_at, sensor_names
 from .recorder import Recorder

@@ -11,8 +11,8 @@ from ...client._messages import Frame, Samples, parse_binary
 from .. import _metrics
 from .._errors import Refusal
 from .._node import Node
-from .._store.appends import Write
-from .._store.samples import entry_rows
+from .._store.sessions.appends import Write
+from .._store.sessions.samples import entry_rows
 from .._timeline.clock import Anchor
 from .detection import Detection
 from .opening import Opened

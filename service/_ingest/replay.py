@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from ...detectors import Alarm, Monitor
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 from .._timeline.changes import Change
 
 

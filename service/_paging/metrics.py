@@ -5,7 +5,7 @@ import time
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from .._store import Store
-from .._store.paging import OUTCOMES, Outbox
+from .._store.paging.outbox import OUTCOMES, Outbox
 
 # After so long without a pager, paging counts as switched off, and its alerts end.
 _SWITCHED_OFF_SECONDS = 7 * 86_400

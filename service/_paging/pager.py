@@ -15,7 +15,7 @@ from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
-from .._store.paging import Outbox
+from .._store.paging.outbox import Outbox
 from .pages import dashboard_url
 from .router import Router
 from .rules import Rule

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from .._records import Session
 from .._settings import Settings
-from .._store.paging import Page, Work
+from .._store.paging.outbox import Page, Work
 from .rules import Rule
 
 #: An alarm that the service raised so long after its sample's time is marked as old news.

@@ -9,7 +9,7 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from .._store.paging import Page
+from .._store.paging.outbox import Page
 from .posting import Poster
 from .rules import Rule
 

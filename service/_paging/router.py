@@ -15,7 +15,7 @@ from .._logs import Outage
 from .._records import Session
 from .._store import Store
 from .._store.events import Event
-from .._store.paging import Ending, Outbox, Work
+from .._store.paging.outbox import Ending, Outbox, Work
 from .pages import Notice, alarm_notice, silence_notice, storage_notice, work_for
 from .sender import Sender, log_given_up
 

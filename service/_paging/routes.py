@@ -4,7 +4,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from .._routes.common import Caller, ThisNode
-from .._store.paging import Outbox, PagingStatus
+from .._store.paging.outbox import Outbox, PagingStatus
 
 router = APIRouter(prefix="/v1", tags=["paging"])
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable
 
 from .._errors import Refusal
-from .._store.paging import Attempt, GivenUp, Outbox, Page
+from .._store.paging.outbox import Attempt, GivenUp, Outbox, Page
 from .posting import Undelivered
 from .receivers import receiver_for
 from .rules import Rule

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from .._errors import Refusal
 from .._store import Store
 from .._store.health import Trouble, nothing_stored
-from .._store.paging import Ending, Outbox, Page, Work
+from .._store.paging.outbox import Ending, Outbox, Page, Work
 from .pages import storage_notice, work_for
 from .sender import Sender, log_given_up
 

@@ -1,23 +1,23 @@
 """Everything that knows Redis. docs/storage.md describes the layout."""
 
 from .._settings import Settings
-from .annotations import Annotations
-from .appends import Appender
-from .archive import Archive
-from .archive_turns import Turns
-from .buffers import Buffers
-from .classifiers import Classifiers
+from .archive.catalogue import Archive
+from .archive.turns import Turns
 from .connection import Connection
-from .details import Details
 from .events import Events
 from .health import Health
-from .history import History
-from .inbox import Inbox
-from .jobs import Jobs
 from .layout import Layout
-from .reviews import Reviews
-from .samples import SampleReader
-from .sessions import Sessions
+from .phones.inbox import Inbox
+from .review.annotations import Annotations
+from .review.reviews import Reviews
+from .sessions.appends import Appender
+from .sessions.buffers import Buffers
+from .sessions.classifiers import Classifiers
+from .sessions.details import Details
+from .sessions.history import History
+from .sessions.records import Sessions
+from .sessions.samples import SampleReader
+from .work.jobs import Jobs
 
 
 class Store:

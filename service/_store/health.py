@@ -10,7 +10,7 @@ from .._settings import Settings
 from .connection import FULL, Connection, evaluate, script
 from .layout import Layout
 from .memory import Headroom, Memory
-from .queue import Backlog, buffer_queue, job_queue
+from .work.queue import Backlog, buffer_queue, job_queue
 
 #: Every code, in the order of urgency.
 CODES = (
@@ -24,7 +24,7 @@ CODES = (
 
 _REPORTED = b"hinkley:troubles"
 _REPORT = script("health", frees_memory=True)
-_PROBE = script("queue_note")
+_PROBE = script("work/note")
 
 
 class Trouble(NamedTuple):

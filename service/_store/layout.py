@@ -17,7 +17,7 @@ from .connection import Connection, evaluate, script
 
 VERSION = 2
 _LAYOUT_KEY = b"hinkley:layout"
-_NOTE = script("archive_note", frees_memory=True)
+_NOTE = script("archive/note", frees_memory=True)
 
 
 class PartitionKeys(NamedTuple):

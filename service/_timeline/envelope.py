@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from ...client._messages import SAMPLE_TYPE
 from .._records import Session
 from .._store import Store
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 
 Table = list[list[float | None]]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .._errors import Refusal
 from .._logs import Outage
-from .._store.queue import Attempt, Queue
+from .._store.work.queue import Attempt, Queue
 from .attempts import KILLED, MAX_ATTEMPTS, Door
 
 logger = logging.getLogger("hinkley.worker")

@@ -8,7 +8,7 @@ from ..._core.channel_use import channel_kinds
 from ...offline import Classifier, segment
 from .._records import BufferResult, Cut, Session, Stretch, event_json
 from .._store import Store
-from .._store.samples import Run
+from .._store.sessions.samples import Run
 from .._timeline.changes import long_gap
 from .._timeline.clock import DeviceClock
 from .._timeline.envelope import Bins

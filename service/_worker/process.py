@@ -17,8 +17,8 @@ from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
-from .._store.queue import adopt_earlier_jobs, buffer_queue, drop_earlier_queue, job_queue
-from .archiver import Archiver
+from .._store.work.queue import adopt_earlier_jobs, buffer_queue, drop_earlier_queue, job_queue
+from .archiving.archiver import Archiver
 from .attempts import Door
 from .consumer import Consumer, Work
 from .live_buffers import give_up_on_next_buffer, segment_next_buffer

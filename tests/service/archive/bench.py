@@ -11,7 +11,7 @@ from hinkley.service._records import Buffering, BufferResult, Cut, SessionSettin
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
 from hinkley.service._timeline.envelope import Bins
-from hinkley.service._worker.archiver import Archiver
+from hinkley.service._worker.archiving.archiver import Archiver
 
 RATE, BUFFER, CONTEXT, STEP = 100, 1000, 300, 10
 EPOCH = 1_700_000_000

@@ -6,8 +6,8 @@ import pytest
 from redis import RedisCluster
 
 from hinkley.service._archive.shelf import shelf_at
-from hinkley.service._store.archive_backup import back_up
-from hinkley.service._store.archive_restore import restore
+from hinkley.service._store.archive.backup import back_up
+from hinkley.service._store.archive.restore import restore
 from support.redis_servers import Redis, cluster
 
 from .bench import DAY

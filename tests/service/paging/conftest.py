@@ -11,7 +11,7 @@ from hinkley.service._paging import pager, sender, storage_watch
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
 from hinkley.service._store.connection import evaluate, script
-from hinkley.service._store.paging import Outbox
+from hinkley.service._store.paging.outbox import Outbox
 from support.processes import eventually
 from support.receivers import Alertmanager, Hook, write_rules
 from support.redis_servers import DURABLE, Redis

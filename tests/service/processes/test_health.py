@@ -27,7 +27,7 @@ TREACHEROUS = """
 import os, sys, threading
 import hinkley.offline as offline
 from hinkley.cli import main
-from hinkley.service._store.samples import SampleReader
+from hinkley.service._store.sessions.samples import SampleReader
 
 def segment(x, rate, segment=offline.segment, **more):
     if rate == 13:

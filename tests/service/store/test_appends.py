@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from hinkley.service._store.appends import Write
+from hinkley.service._store.sessions.appends import Write
 from support.redis_servers import cluster
 
 

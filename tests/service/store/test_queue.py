@@ -5,8 +5,8 @@ import pytest
 
 from hinkley.service._errors import Refusal
 from hinkley.service._records import JobSource
-from hinkley.service._store.appends import Write
-from hinkley.service._store.queue import adopt_earlier_jobs, buffer_queue, drop_earlier_queue, job_queue
+from hinkley.service._store.sessions.appends import Write
+from hinkley.service._store.work.queue import adopt_earlier_jobs, buffer_queue, drop_earlier_queue, job_queue
 from support.redis_servers import own_keys
 
 SOURCE = JobSource(session="owner", start=0, end=3, sample_rate=None, channels=["x"])

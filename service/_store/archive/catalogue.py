@@ -9,18 +9,18 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from .._archive import marker
-from .._archive.catalogue import File, sort_key
-from .._archive.parquet import UNREADABLE
-from .._archive.shelf import Shelf, shelf_at
-from .._errors import Refusal
-from .._settings import Settings
-from .connection import Connection, evaluate, script
-from .layout import Layout, write_even_if_full
+from ..._archive import marker
+from ..._archive.catalogue import File, sort_key
+from ..._archive.parquet import UNREADABLE
+from ..._archive.shelf import Shelf, shelf_at
+from ..._errors import Refusal
+from ..._settings import Settings
+from ..connection import Connection, evaluate, script
+from ..layout import Layout, write_even_if_full
 
 T = TypeVar("T")
 
-_SUSPECT = script("clock", "session", "archive_suspect", frees_memory=True)
+_SUSPECT = script("clock", "session", "archive/suspect", frees_memory=True)
 ARCHIVE_KEY = b"hinkley:archive"
 _READ_SECONDS = 30
 WRITE_SECONDS = 300

@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .connection import Connection, evaluate, script
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 from .jobs import SCHEDULE, UNFINISHED, job_key
-from .layout import Layout
 
-_TAKE = script("clock", "queue_take", frees_memory=True)
-_ATTEMPT = script("clock", "attempt", frees_memory=True)
-_NOTE = script("queue_note", frees_memory=True)
-_ADOPT = script("queue_adopt", frees_memory=True)
+_TAKE = script("clock", "work/take", frees_memory=True)
+_ATTEMPT = script("clock", "work/attempt", frees_memory=True)
+_NOTE = script("work/note", frees_memory=True)
+_ADOPT = script("work/adopt", frees_memory=True)
 _DAY_MILLISECONDS = 86_400_000
 
 

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from .._errors import Refusal, no_such
-from .connection import Connection, evaluate, script
-from .layout import Layout
-from .sessions import take_due
+from ..._errors import Refusal, no_such
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
+from ..sessions.records import take_due
 
-_HOLD = script("clock", "hold")
-_RELEASE = script("clock", "release")
-_SET_ORIGIN = script("set_origin")
+_HOLD = script("clock", "phones/hold")
+_RELEASE = script("clock", "phones/release")
+_SET_ORIGIN = script("phones/set_origin")
 _MAX_HELD = 256
 
 

@@ -3,15 +3,15 @@
 import asyncio
 import functools
 
-from .._archive import backups, catalogue
-from .._archive.backups import Manifest, SavedSession
-from .._archive.shelf import Shelf
-from . import Store
-from .archive import ARCHIVE_KEY, WRITE_SECONDS
-from .connection import Command, evaluate, script
-from .layout import VERSION
+from ..._archive import backups, catalogue
+from ..._archive.backups import Manifest, SavedSession
+from ..._archive.shelf import Shelf
+from .. import Store
+from ..connection import Command, evaluate, script
+from ..layout import VERSION
+from .catalogue import ARCHIVE_KEY, WRITE_SECONDS
 
-_FINISH = script("clock", "session", "archive_restore")
+_FINISH = script("clock", "session", "archive/restore")
 _BATCH = 256
 # Events are not backed up. Their numbers go on from far beyond any that the lost store can have given out.
 _EVENT_LEAP = 10**10

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...client._messages import SAMPLE_TYPE, Samples
-from .._archive import sample_files
-from .._archive.catalogue import File
-from .._archive.record_files import Record
-from .._archive.runs import Columns, Run
-from .._archive.shelf import Shelf
-from .._records import Session
-from .._timeline.clock import Anchor, DeviceClock
-from .archive import Archive, Replaced
-from .connection import Connection, entry_number
+from ....client._messages import SAMPLE_TYPE, Samples
+from ..._archive import sample_files
+from ..._archive.catalogue import File
+from ..._archive.record_files import Record
+from ..._archive.runs import Columns, Run
+from ..._archive.shelf import Shelf
+from ..._records import Session
+from ..._timeline.clock import Anchor, DeviceClock
+from ..archive.catalogue import Archive, Replaced
+from ..connection import Connection, entry_number
+from ..layout import Layout
 from .history import BEYOND, History
-from .layout import Layout
 
 __all__ = ["Eras", "Run", "SampleReader", "columns_of", "entry_rows"]
 

@@ -5,11 +5,11 @@ import logging
 import time
 from collections.abc import AsyncIterator
 
-from .._errors import Refusal
-from .._logs import Outage
-from .._store import Store
-from .._store.archive import ArchiveFault
-from .._store.archive_turns import Held
+from ..._errors import Refusal
+from ..._logs import Outage
+from ..._store import Store
+from ..._store.archive.catalogue import ArchiveFault
+from ..._store.archive.turns import Held
 
 logger = logging.getLogger("hinkley.archive")
 

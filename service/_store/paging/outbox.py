@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 from pydantic import BaseModel, Field
 
-from .connection import Connection, evaluate, script
-from .layout import LayoutMismatch
+from ..connection import Connection, evaluate, script
+from ..layout import LayoutMismatch
 
 VERSION = 1
 OUTCOMES = ("delivered", "given_up", "cooled_down", "stale")
@@ -40,7 +40,7 @@ class _RuleKeys(NamedTuple):
 _KEYS = _Keys(*(f"{_PREFIX}{name}".encode() for name in _Keys._fields))
 # A full Redis is when pages matter most, so it must not refuse these. `max_waiting` bounds what they add.
 _START, _ADD, _TAKE, _SETTLE, _BEAT, _RETIRE = (
-    script("clock", "paging", f"paging_{name}", frees_memory=True)
+    script("clock", "paging/shared", f"paging/{name}", frees_memory=True)
     for name in ("start", "add", "take", "settle", "beat", "retire")
 )
 # Redis checks that it could write before it runs a script, even an empty one.

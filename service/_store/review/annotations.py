@@ -5,14 +5,14 @@ import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...client._messages import MAX_INDEX
-from .._errors import Refusal, no_such
-from .._records import Session, event_json
-from .._review.annotations import MAX_ANNOTATIONS, MAX_BYTES, Annotation, Edit, Outcome, conflict, work_out
-from .connection import Command, Connection, evaluate, script
-from .layout import Layout
+from ....client._messages import MAX_INDEX
+from ..._errors import Refusal, no_such
+from ..._records import Session, event_json
+from ..._review.annotations import MAX_ANNOTATIONS, MAX_BYTES, Annotation, Edit, Outcome, conflict, work_out
+from ..connection import Command, Connection, evaluate, script
+from ..layout import Layout
 
-_ANNOTATE = script("clock", "session", "annotate")
+_ANNOTATE = script("clock", "session", "review/annotate")
 _ATTEMPTS = 20
 _KEYS_A_READ = 1000
 # The event of a larger edit only says that there was one.

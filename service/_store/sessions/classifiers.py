@@ -1,13 +1,13 @@
 """Named classifiers, as the JSON that `Classifier.to_json` writes, and the copies attached to sessions."""
 
-from .._errors import Refusal, no_such
-from .._records import Session
-from .connection import Connection, evaluate, script
-from .layout import Layout
+from ..._errors import Refusal, no_such
+from ..._records import Session
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 
 MAX_CLASSIFIERS = 1000
 _KEY = "hinkley:classifiers"
-_ATTACH = script("attach")
+_ATTACH = script("sessions/attach")
 
 
 class Classifiers:

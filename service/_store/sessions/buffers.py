@@ -6,16 +6,16 @@ from collections.abc import AsyncIterator, Sequence
 
 import numpy as np
 
-from ...client._messages import SAMPLE_TYPE
-from .._archive.record_files import Record
-from .._archive.runs import by_name
-from .._records import BufferResult, Session
-from .connection import Connection, evaluate, script
+from ....client._messages import SAMPLE_TYPE
+from ..._archive.record_files import Record
+from ..._archive.runs import by_name
+from ..._records import BufferResult, Session
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 from .history import BEYOND, History
-from .layout import Layout
 from .samples import Eras
 
-_STORE = script("clock", "session", "store_buffer", frees_memory=True)
+_STORE = script("clock", "session", "sessions/store_buffer", frees_memory=True)
 _FIRST_PAGE, _LARGEST_PAGE = 16, 1024
 _PAGE_BYTES = 2 * 2**20
 

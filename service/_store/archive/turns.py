@@ -7,18 +7,18 @@ import secrets
 from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any, Literal
 
-from ...client._messages import MAX_INDEX
-from .._archive.catalogue import TABLES, File, folder_of
-from .._errors import Refusal
-from .._settings import Settings
-from .connection import Connection, evaluate, script
-from .layout import Layout
-from .samples import Eras
-from .sessions import parse_session, take_due
+from ....client._messages import MAX_INDEX
+from ..._archive.catalogue import TABLES, File, folder_of
+from ..._errors import Refusal
+from ..._settings import Settings
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
+from ..sessions.records import parse_session, take_due
+from ..sessions.samples import Eras
 
-_BEGIN = script("clock", "session", "archive_begin", frees_memory=True)
-_COMMIT = script("clock", "session", "archive_commit", frees_memory=True)
-_SHED = script("clock", "archive_shed", frees_memory=True)
+_BEGIN = script("clock", "session", "archive/begin", frees_memory=True)
+_COMMIT = script("clock", "session", "archive/commit", frees_memory=True)
+_SHED = script("clock", "archive/shed", frees_memory=True)
 _EVENT_BYTES = 800
 _FEWEST_EVENTS = 100
 

@@ -4,17 +4,17 @@ import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._errors import no_such
-from .._records import Buffering, Session, SessionSettings
-from .._settings import Settings
-from .connection import Connection, evaluate, script
+from ..._errors import no_such
+from ..._records import Buffering, Session, SessionSettings
+from ..._settings import Settings
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 from .history import History, position_of
-from .layout import Layout
 
-_CLAIM = script("clock", "session", "claim")
-_DELETE = script("clock", "session", "delete", frees_memory=True)
-_TEND = script("clock", "session", "tend", frees_memory=True)
-_REVISIT = script("archive_revisit", frees_memory=True)
+_CLAIM = script("clock", "session", "sessions/claim")
+_DELETE = script("clock", "session", "sessions/delete", frees_memory=True)
+_TEND = script("clock", "session", "sessions/tend", frees_memory=True)
+_REVISIT = script("archive/revisit", frees_memory=True)
 _TAKE_DUE = script("clock", "take_due", frees_memory=True)
 _JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm", "tags", "units", "kinds")
 

@@ -8,14 +8,14 @@ from collections.abc import AsyncIterator
 
 import pyarrow as pa
 
-from .._archive.shelf import Shelf
-from .._settings import Settings
-from .._store import Store
-from .._store.archive import WRITE_SECONDS, ArchiveFault
-from .._store.archive_turns import Held, Turn
-from .archive_folder import Folder
-from .archive_moves import Moves
-from .archive_reports import Reports, retry_seconds
+from ..._archive.shelf import Shelf
+from ..._settings import Settings
+from ..._store import Store
+from ..._store.archive.catalogue import WRITE_SECONDS, ArchiveFault
+from ..._store.archive.turns import Held, Turn
+from .folder import Folder
+from .moves import Moves
+from .reports import Reports, retry_seconds
 
 _LANES = 3
 _ROUND_SECONDS = 1.0

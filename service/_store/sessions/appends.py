@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._errors import Refusal
-from .connection import Connection, evaluate, script
-from .layout import Layout
+from ..._errors import Refusal
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 
-_APPEND = script("clock", "session", "append")
+_APPEND = script("clock", "session", "sessions/append")
 _MAX_BATCH_WRITES = 256
 _MAX_BATCH_BYTES = 2 * 2**20
 # A call costs as much as a dozen frames, so a node with many sessions waits this long, or for this many.

@@ -1,12 +1,12 @@
 """What changes about a session apart from its samples: tags, sensitivity, `keep`, and its log of changes."""
 
-from .._errors import no_such
-from .._records import Session
-from .._timeline.changes import Change
-from .connection import Connection, evaluate, script
-from .layout import Layout
+from ..._errors import no_such
+from ..._records import Session
+from ..._timeline.changes import Change
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 
-_AMEND = script("clock", "session", "amend")
+_AMEND = script("clock", "session", "sessions/amend")
 _PAGE = 2000
 
 

@@ -5,14 +5,14 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import Refusal, no_such
-from .._records import Session, event_json
-from .._review import stored
-from .._review.verdicts import Verdict
-from .connection import Connection, evaluate, script
-from .layout import Layout
+from ..._errors import Refusal, no_such
+from ..._records import Session, event_json
+from ..._review import stored
+from ..._review.verdicts import Verdict
+from ..connection import Connection, evaluate, script
+from ..layout import Layout
 
-_REVIEW = script("clock", "session", "review")
+_REVIEW = script("clock", "session", "review/review")
 _ATTEMPTS = 20
 
 Alarm = dict[str, Any]

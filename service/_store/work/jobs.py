@@ -11,15 +11,15 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bulk import SMALL_BYTES, loads
-from .._errors import Refusal, no_such
-from .._records import Job, JobSource
-from .._settings import Settings
-from .connection import Connection, evaluate, script
+from ..._bulk import SMALL_BYTES, loads
+from ..._errors import Refusal, no_such
+from ..._records import Job, JobSource
+from ..._settings import Settings
+from ..connection import Connection, evaluate, script
 
-_SUBMIT = script("clock", "submit_job")
-_UPDATE = script("clock", "update_job", frees_memory=True)
-_DELETE = script("delete_job", frees_memory=True)
+_SUBMIT = script("clock", "work/submit_job")
+_UPDATE = script("clock", "work/update_job", frees_memory=True)
+_DELETE = script("work/delete_job", frees_memory=True)
 UNFINISHED = b"hinkley:{jobs}:unfinished"
 SCHEDULE = b"hinkley:{jobs}:dispatch"
 _FINISHED = b"hinkley:{jobs}:finished"

@@ -6,14 +6,14 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from ...client._messages import MAX_INDEX
-from .._archive import record_files
-from .._archive.catalogue import File
-from .._archive.record_files import Position, Record
-from .._archive.shelf import Shelf
-from .archive import Archive, Replaced
-from .connection import Command, Connection
-from .layout import Layout
+from ....client._messages import MAX_INDEX
+from ..._archive import record_files
+from ..._archive.catalogue import File
+from ..._archive.record_files import Position, Record
+from ..._archive.shelf import Shelf
+from ..archive.catalogue import Archive, Replaced
+from ..connection import Command, Connection
+from ..layout import Layout
 
 Table = Literal["overview", "alarms", "buffers", "clock"]
 

@@ -7,18 +7,18 @@ import secrets
 import time
 from collections.abc import AsyncIterator
 
-from .._archive import backups, catalogue
-from .._archive.backups import Manifest, SavedSession, Write
-from .._archive.catalogue import File
-from .._archive.shelf import Shelf
-from .._errors import Refusal
-from . import Store
-from .archive import ARCHIVE_KEY, WRITE_SECONDS, Replaced
-from .archive_turns import Held, Turn
-from .connection import evaluate, script
-from .layout import VERSION, SessionKeys, write_even_if_full
+from ..._archive import backups, catalogue
+from ..._archive.backups import Manifest, SavedSession, Write
+from ..._archive.catalogue import File
+from ..._archive.shelf import Shelf
+from ..._errors import Refusal
+from .. import Store
+from ..connection import evaluate, script
+from ..layout import VERSION, SessionKeys, write_even_if_full
+from .catalogue import ARCHIVE_KEY, WRITE_SECONDS, Replaced
+from .turns import Held, Turn
 
-_SNAPSHOT = script("archive_snapshot", frees_memory=True)
+_SNAPSHOT = script("archive/snapshot", frees_memory=True)
 _RUNNING_KEY = b"hinkley:backup"
 _PAGE = 256
 _PART_BYTES = 8 * 2**20

@@ -8,12 +8,12 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .._archive import catalogue, record_files, sample_files
-from .._archive.catalogue import File
-from .._archive.shelf import Shelf
-from .._store import Store
-from .._store.archive import WRITE_SECONDS, ArchiveFault
-from .._store.archive_turns import Turn
+from ..._archive import catalogue, record_files, sample_files
+from ..._archive.catalogue import File
+from ..._archive.shelf import Shelf
+from ..._store import Store
+from ..._store.archive.catalogue import WRITE_SECONDS, ArchiveFault
+from ..._store.archive.turns import Turn
 
 # A file spans at most this share of the retention, so it expires whole before any row is overdue (tend.lua).
 _SPAN_SHARE = 1 / 6

@@ -1,0 +1,1 @@
+"""The catalogue of the archive's files; backup and restore."""

@@ -1,0 +1,1 @@
+"""Pages that wait to be delivered."""

@@ -1,0 +1,1 @@
+"""A phone's messages, until their turn comes."""

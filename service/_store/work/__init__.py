@@ -1,0 +1,1 @@
+"""What waits for a worker: sealed buffers and REST jobs."""

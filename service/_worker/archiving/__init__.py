@@ -1,0 +1,1 @@
+"""Moves history from Redis to the archive, and keeps its files."""
