@@ -1,7 +1,6 @@
 """The one interface behind which every detector stands, and every step that prepares samples for them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -39,7 +38,10 @@ class Stage(ABC):
     """
 
     layout: ClassVar[Layout]
-    step: ClassVar[Callable[[Record, Record], None]]
+
+    @staticmethod
+    @abstractmethod
+    def step(stream: Record, own: Record) -> None: ...
 
     @abstractmethod
     def parameters(self, setup: Setup) -> dict[str, Any]:

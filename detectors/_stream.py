@@ -101,7 +101,7 @@ STREAM = Layout(
 @routine
 def group_end(stream: Record, first: int, largest: int) -> int:
     """Where the group that begins with channel `first` ends, if none may be larger than `largest`."""
-    return min(first + min(max(stream.channels[first].span, 1), largest), stream.count)  # type: ignore[no-any-return]
+    return min(first + min(max(stream.channels[first].span, 1), largest), stream.count)
 
 
 @routine

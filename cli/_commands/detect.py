@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ..._core.monitor_settings import PRESETS
+from ..._core.monitor_settings import Settings
 from ...recordings import Annotation, Recording
 from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
@@ -50,9 +50,12 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments, recording)
     signal, alarms = recording.signal, []
     step = max(1, _VALUES_A_BLOCK // signal.shape[1])
-    prepare(arguments.preset if arguments.preset in PRESETS else "generic", _say_compiling)
+    options = monitor_options(arguments)
+    options["kinds"] = recording.kinds
+    # A wrong flag is refused before any time goes into compiling.
+    prepare(Settings(rate, recording.channels, **options).preset, _say_compiling)
+    monitor = Monitor(rate, recording.channels, **options)
     with progress_bar("Detecting") as progress:
-        monitor = Monitor(rate, recording.channels, **monitor_options(arguments) | {"kinds": recording.kinds})
         for start in range(0, len(signal), step):
             alarms += monitor.update(signal[start : start + step])
             progress(start / len(signal))

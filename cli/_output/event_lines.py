@@ -37,6 +37,12 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
             labels = "".join(f"; {each['label']} from {place(each['start'])}" for each in event["labels"])
             span = f"{place(event['start'])} to {place(event['segmented_until'])}"
             return f"{span}: {event['error'] or cuts}{labels}"
+        case "break":
+            return f"the clock jumped by {event['seconds']:+.3f} s at {place(event['index'])}"
+        case "sensitivity":
+            return f"{event['sensitivity']:g} from {place(event['index'])}"
+        case "amended":
+            return ", ".join(name for name in ("tags", "keep", "sensitivity") if name in event)
         case "review":
             return f"{event['key']}: {event['review']['verdict'] if event['review'] else 'withdrawn'}"
         case "annotation":

@@ -152,7 +152,8 @@ def _change(own: Record, lead: Record, rhythm: int, length: int) -> float:
     spread = lead.spreads[rhythm]
     if power * contrast <= 0:
         return 0.0
-    return math.copysign(min(abs(contrast), abs(power) / own.own_share), power) / (1 + spread / own.steady)
+    size = min(abs(contrast), abs(power) / own.own_share) / (1 + spread / own.steady)
+    return math.copysign(size, power)
 
 
 @routine
@@ -166,7 +167,7 @@ def _since(own: Record, lead: Record, rhythm: int, change: float) -> int:
         )
         if total > best:
             best, since = total, ago
-    return since
+    return since  # type: ignore[no-any-return]
 
 
 @routine

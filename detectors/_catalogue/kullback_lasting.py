@@ -10,7 +10,7 @@ from typing import Any
 from ..._core.jit import routine
 from .._layout import Layout
 from .._numerics.pooling import EMPTY, pooled_score, pooled_with
-from .._numerics.records import Record
+from .._numerics.records import TINY, Record
 from .._numerics.usual import USUAL, WATCH, shown_peak
 from .._stage import Detector, Setup, Stage
 from .._stages.models import Models
@@ -77,7 +77,9 @@ class KullbackLasting(Detector):
                 if channel.fresh:
                     test.count, test.sum, test.mean, test.total, test.usual.count = 0, 0.0, 0.0, 0.0, 0
                 if channel.weighed[own.form]:
-                    test.count, test.sum = test.count + 1, test.sum + channel.w[own.form]
+                    # A sensor at rest has no rhythm.
+                    moving = channel.power / (channel.power + channel.rest_floor + TINY)
+                    test.count, test.sum = test.count + 1, test.sum + moving * channel.w[own.form]
             if stream.frame_ends:
                 if test.count > 0:
                     _page_hinkley(test, own)

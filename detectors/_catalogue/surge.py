@@ -20,7 +20,7 @@ from .._numerics.rings import quantile, sort_into
 from .._stage import Detector, Setup
 from .._stream import NEW_SIGNAL, blame, report
 
-_BANDS, _FRAMES = 3, 128
+_BANDS, _FRAMES = 2, 128
 _QUICK_RISE, _SLOW_RISE, _SLOW_FALL = range(_TESTS := 3)
 _FEW = 0.15  # The share of frames that may stay behind.
 _RENEWAL = 8  # Frames between two looks at what is usual.

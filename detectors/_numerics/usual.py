@@ -27,4 +27,4 @@ def shown_peak(usual: Record, watch: Record, value: float) -> float:
             usual.shown = usual.waiting = usual.peak
         usual.shown = max(usual.waiting, usual.shown + (usual.waiting - usual.shown) / watch.memory)
         usual.due, usual.waiting, usual.peak = usual.count + watch.block, usual.peak, 0.0
-    return usual.shown if usual.count > watch.first_block else math.inf  # type: ignore[no-any-return]
+    return usual.shown if usual.count > watch.first_block else math.inf

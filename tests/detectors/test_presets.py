@@ -21,13 +21,13 @@ def score(shared):
 FLOORS = {
     "live_gait": "f1>=0.93 median_delay_s<=0.6",
     "live_activity": "f1>=0.95",
-    "live_pocket": "f1>=0.89",
+    "live_pocket": "f1>=0.9",
     "live_foot": "f1>=0.9",
     "live_company": "lowest>=0.9",
-    "live_eeg": "recall>=0.9 median_delay_s<=2.5 alarmed_early<=0.04 "
-    "rest_per_hour<=2.5 rest_all_per_hour<=13",
-    "live_headband": "major_per_hour<=3.2 all_per_hour<=8",
-    "live_eyes": "f1>=0.82",
+    "live_eeg": "recall>=0.94 median_delay_s<=2.5 alarmed_early<=0.04 "
+    "rest_per_hour<=2.5 rest_all_per_hour<=12",
+    "live_headband": "major_per_hour<=3 all_per_hour<=8",
+    "live_eyes": "f1>=0.85",
     "live_papers": "pocket_f1>=0.89 eyes_f1>=0.8",
 }
 
@@ -68,7 +68,7 @@ def test_the_heart_preset_marks_the_start_of_each_heart_sound(score):
         starts = edges[np.isin(labels[1:], ["s1", "s2"])]
         hits += sum(np.any(np.abs(onsets - start) <= 0.06 * rate) for start in starts)
         sounds, alarms = sounds + len(starts), alarms + len(onsets)
-    assert score.f1(hits, sounds, alarms) >= 0.85
+    assert score.f1(hits, sounds, alarms) >= 0.9
 
 
 @pytest.mark.parametrize(
