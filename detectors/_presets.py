@@ -100,7 +100,7 @@ def _imu() -> Preset:
         "kullback_fused": fused,
         "kullback_vectorial": replace(fused, models=replace(scalar, form=VECTORIAL, terms=6), least=0.08),
         "delta_squared": DeltaAxes(window=2.56, reference=10, least=0.5, unusual=0.85, memory=8, faint=0.05),
-        "level": Shift(window=0.8, reference=3.3, least_reference=0.5, keep=0.25, least=2.1, floors=6),
+        "level": Shift(window=0.8, reference=3.3, least_reference=0.5, keep=0.25, least=2.1, floors=5.7),
         "energy": Movement(
             window=1.2,
             gap=0.2,
@@ -119,7 +119,13 @@ def _imu() -> Preset:
         stages=(
             Band(low=0.7, memory=20, shows_level=True),
             Sensors(
-                of_gravity=0.06, of_movement=0.17, most_borrowed=30, unsure=4.5, memory=60, rest_memory=600
+                of_gravity=0.06,
+                of_movement=0.18,
+                lent=0.034,
+                most_borrowed=30,
+                unsure=5.5,
+                memory=60,
+                rest_memory=600,
             ),
         ),
         is_major=_leaves_or_finds_rest,
@@ -223,7 +229,7 @@ def _heart() -> Preset:
             gap=0,
             least_shown=0.032,
             memory=0.08,
-            rise=1.4,
+            rise=1.65,
             fall=math.inf,
             youth=0,
             keep=0.008,

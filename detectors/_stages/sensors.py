@@ -31,8 +31,9 @@ _LEAST_GRAVITY, _MOST_GRAVITY = 50.0**2, 1e9
 
 @dataclass(frozen=True, kw_only=True)
 class Sensors(Stage):
-    of_gravity: float  # These two shares are of amplitudes,
+    of_gravity: float  # These shares are of amplitudes,
     of_movement: float
+    lent: float  # The share of gravity from which a borrowed floor follows.
     most_borrowed: float  # and these two are multiples of the amplitude at its quietest.
     unsure: float  # Where nothing tells rest from movement, only this much is surely a start.
     memory: float
@@ -43,6 +44,7 @@ class Sensors(Stage):
             "kinds": (int, MAX_CHANNELS),
             "of_gravity": float,
             "of_movement": float,
+            "lent": float,
             "most_borrowed": float,
             "unsure": float,
             "memory": float,
@@ -50,7 +52,7 @@ class Sensors(Stage):
             "costs": (float, MAX_CHANNELS + AXES),  # Scratch, as is the next.
             "spans": (int, MAX_CHANNELS),
         },
-        state={"regroup_in": int, "lent": float},
+        state={"regroup_in": int, "liveliness": float},
         channel={
             "count": int,
             "sum": float,
@@ -72,7 +74,7 @@ class Sensors(Stage):
             "kinds": kinds + [0] * (MAX_CHANNELS - len(kinds)),
             **{
                 name: getattr(self, name) ** 2
-                for name in ("of_gravity", "of_movement", "most_borrowed", "unsure")
+                for name in ("of_gravity", "of_movement", "lent", "most_borrowed", "unsure")
             },
             "memory": setup.samples(self.memory) / _BLOCK,
             "rest_memory": setup.samples(self.rest_memory) / _BLOCK,
@@ -155,18 +157,18 @@ def _sums(own: Record, first: int, end: int) -> tuple[float, float, float, float
 
 @routine
 def _set_floors(stream: Record, own: Record) -> None:
-    lent, own.lent, first = own.lent, 0.0, 0
+    liveliness, own.liveliness, first = own.liveliness, 0.0, 0
     while first < stream.count:
         end = group_end(stream, first, AXES)
         steady, latest, activity, quietest, movement = _sums(own, first, end)
         floor, start_floor = max(own.of_movement * movement, own.of_gravity * steady), 0.0
-        if lent and not steady:
-            floor = max(floor, min(activity / lent, own.most_borrowed * quietest))
-        elif steady <= _LEAST_GRAVITY * quietest:
+        if liveliness and not steady:
+            floor = max(floor, min(activity / liveliness, own.most_borrowed * quietest))
+        if steady <= _LEAST_GRAVITY * quietest:
             start_floor = own.unsure * quietest
         elif end - first == AXES:
             # The accelerometer that moves most lends, so that a still one deafens nobody.
-            own.lent = max(own.lent, activity / (own.of_gravity * steady))
+            own.liveliness = max(own.liveliness, activity / (own.lent * steady))
         for c in range(first, end):
             axis, channel = own.channels[c], stream.channels[c]
             channel.rest_floor, channel.start_floor = floor / (end - first), start_floor / (end - first)

@@ -28,7 +28,7 @@ FLOORS = {
     "rest_per_hour<=2.5 rest_all_per_hour<=12",
     "live_headband": "major_per_hour<=3 all_per_hour<=8",
     "live_eyes": "f1>=0.85",
-    "live_papers": "pocket_f1>=0.89 eyes_f1>=0.8",
+    "live_papers": "pocket_f1>=0.9 eyes_f1>=0.85",
 }
 
 
