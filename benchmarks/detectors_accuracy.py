@@ -56,10 +56,10 @@ def peers(preset):
     families = {
         "river PageHinkley, threshold": {
             h: partial(river, partial(PageHinkley, threshold=h, min_instances=10))
-            for h in (5, 10, 20, 40, 80)
+            for h in (10, 20, 40, 80, 160, 320)
         },
-        "river ADWIN, δ": {d: partial(river, partial(ADWIN, d, clock=1)) for d in (0.5, 0.002, 1e-6)},
-        "FOCuS, threshold": {h: partial(focus, h) for h in (4, 8, 16, 32, 64, 128)},
+        "river ADWIN, δ": {d: partial(river, partial(ADWIN, d, clock=1)) for d in (0.9, 0.5, 0.002, 1e-6)},
+        "FOCuS, threshold": {h: partial(focus, h) for h in (8, 16, 32, 64, 128, 256)},
     }
     for family, settings in families.items():
         results = {setting: figures(preset, once(run)) for setting, run in settings.items()}
