@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PARTS := _core cli client detectors offline recordings service
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Most modules of the dependencies are never imported, and compiling them is most of an install's time.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 .PHONY: demo test lint typecheck bench-setup
 

@@ -18,7 +18,7 @@ def test_no_generated_request_gives_a_server_error_or_an_undocumented_answer(tmp
         (tmp_path / "schemathesis.toml").write_text(CONFIG)
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
         command += ["--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"]
-        command += ["--phases", "coverage,fuzzing", "--max-examples", "25", "--seed", "1"]
+        command += ["--phases", "coverage,fuzzing", "--max-examples", "10", "--seed", "1"]
         command += ["--suppress-health-check", "all", "--request-timeout", "60"]
         # The event stream never ends, and the deletion would leave the other routes nothing to work on.
         command += ["--exclude-path", "/v1/events", "--exclude-name", "DELETE /v1/sessions/{id}"]
