@@ -65,7 +65,8 @@ async def _stream_file(arguments: argparse.Namespace) -> None:
     digest = hashlib.sha256(json.dumps([rate, whole.channels, monitor_options(arguments)]).encode())
     digest.update(np.ascontiguousarray(whole.signal).data)
     session = arguments.session or _session_name(Path(arguments.file).stem, digest.hexdigest()[:6])
-    fitting = fit_to_preset(whole, arguments.preset, arguments)
+    # What is not sent is not stored.
+    fitting = fit_to_preset(whole, arguments.preset, arguments, keeps_all=True)
     try:
         await _send(arguments, session, fitting, rate)
     except ServiceError as error:

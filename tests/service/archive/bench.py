@@ -37,7 +37,8 @@ class Bench:
             await self.store.sessions.tend_due()
             await self.archiver.round()
             due = [key for keys in self.store.layout.partitions for key in (keys.moves, keys.sweeps)]
-            if not any(self.redis.client.zcount(key, 0, time.time()) for key in due):
+            # A slow round keeps what it has taken for the next.
+            if not (self.archiver._due or any(self.redis.client.zcount(key, 0, time.time()) for key in due)):
                 return
         raise AssertionError("the archiver never rests")
 
