@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PARTS := _core cli client detectors offline recordings service
-# Most modules of the dependencies are never imported, and compiling them is most of an install's time.
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# With this set, each of the tests' many processes would compile Hinkley's source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint typecheck bench-setup
 

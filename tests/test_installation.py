@@ -56,7 +56,12 @@ class Environment:
         run(sys.executable, "-m", "venv", folder)
         self.bin = folder / "bin"
         # Compiling every module of every dependency would take most of the time.
-        self.variables = {"PYTHONPATH": "", "PIP_COMPILE": "no", "PATH": f"{self.bin}:{os.environ['PATH']}"}
+        self.variables = {
+            "PYTHONPATH": "",
+            "PIP_COMPILE": "no",
+            "PYTHONDONTWRITEBYTECODE": "",
+            "PATH": f"{self.bin}:{os.environ['PATH']}",
+        }
         self.site = next(folder.glob("lib/python*/site-packages"))
 
     def run(self, *words):
