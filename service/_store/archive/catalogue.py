@@ -125,7 +125,8 @@ class Archive:
         await self._note("HSET", ARCHIVE_KEY, "location", shelf.location)
 
     def loss_advice(self) -> str:
-        text = marker.Marker(self._identity, int(time.time())).to_json()
+        # Rounded as a file's time is, or the newest files would not count as lost.
+        text = marker.Marker(self._identity, round(time.time())).to_json()
         return f"To go on without what is lost for good, write {text} to {marker.NAME} there"
 
     def close(self) -> None:

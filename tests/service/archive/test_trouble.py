@@ -135,7 +135,6 @@ async def test_the_advice_for_a_lost_archive_works(on_disk, bench_at, tmp_path):
     assert await moved.troubles() == {} and list(tmp_path.glob("new-*/*.parquet"))
     with pytest.raises(Refusal, match="cannot be read"):
         await moved.store.sessions.alarms("old", 0, old.end, None, 100)
-    moved.make_all_due()
     await moved.settle()
     assert await moved.store.sessions.alarms("old", 0, old.end, None, 100) == (
         [a.encode() for a in old.alarms[-16:]],
