@@ -256,7 +256,8 @@ def test_a_token_shows_only_its_own_sessions(visit, guarded, ward):
 
 @pytest.mark.parametrize("remember", [False, True])
 def test_a_token_outlives_its_tab_only_if_asked_and_can_be_forgotten(visit, guarded, ward, remember):
-    page = visit(guarded, time=None)
+    # A poll may fall between the forgetting and the reload.
+    page = visit(guarded, time=None, expects_refusals=True)
     page.get_by_label("Remember it on this device").set_checked(remember)
     enter(page, TOKENS["admin"])
     expect(page.locator("tbody").get_by_role("link", name="private")).to_be_visible()
