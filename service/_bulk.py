@@ -19,6 +19,7 @@ _ITEMS_A_PIECE = 500
 
 def loads(text: bytes | str) -> Any:
     try:
+        # The hooks change no value. Each is a Python call, at which another thread can take over.
         return json.loads(
             text,
             parse_float=lambda digits: float(digits),

@@ -46,9 +46,14 @@ class Buffering(BaseModel):
     overview_step: int = Field(description="Samples in one stored min/max bin; it divides `buffer`")
 
 
+def alarm_key(index: int, kind: str) -> str:
+    """A sample raises at most one alarm of a kind."""
+    return f"{index}-{kind}"
+
+
 def completed_alarm(fields: dict[str, Any]) -> dict[str, Any]:
-    """With what the first release did not store. A sample raises at most one alarm of a kind."""
-    complete = {**fields, "key": f"{fields['index']}-{fields['kind']}"}
+    """With what the first release did not store."""
+    complete = {**fields, "key": alarm_key(fields["index"], fields["kind"])}
     complete.setdefault("severity", "minor" if fields["kind"] == "channel_restored" else "major")
     complete.setdefault("time_source", "device" if "time" in fields else "arrival")
     complete.setdefault("time", fields["at"])

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...client._messages import Frame
 from ...detectors import Alarm
-from .._records import event_json
+from .._records import alarm_key, event_json
 from .._store.sessions.appends import Write
 from .._timeline.changes import Change, long_gap
 from .layout_hint import layout_hint
@@ -21,11 +21,9 @@ _FRAMES_CHECKED_FOR_LAYOUT = 5
 class Detection:
     def __init__(self, opened: Opened) -> None:
         session, _, self._monitor, clock = opened
-        self._session, self._buffer, self._long_gap = (
-            session,
-            session.buffering.buffer,
-            long_gap(session.sample_rate),
-        )
+        self._session = session
+        self._buffer = session.buffering.buffer
+        self._long_gap = long_gap(session.sample_rate)
         self.next_index = session.next_index
         self.timekeeper = Timekeeper(session, clock)
         #: A sensitivity to apply from the next frame on, as the session's record gives it.
@@ -107,7 +105,7 @@ class Detection:
             "alarm",
             self._session.id,
             **alarm.to_dict(),
-            key=f"{alarm.index}-{alarm.kind}",
+            key=alarm_key(alarm.index, alarm.kind),
             time=clock.time_at(alarm.index),
             onset_time=clock.time_at(alarm.onset),
             time_source=clock.anchor_of(alarm.index).source,

@@ -7,7 +7,7 @@ from typing import Any
 from ...detectors import Alarm, Monitor
 from .._exports.reading import BLOCK_VALUES, blocks
 from .._ingest.replay import Replay
-from .._records import Job, JobSource, Session
+from .._records import Job, JobSource, Session, alarm_key
 from .._review.comparison import compare
 from .._store import Store
 from .._timeline.alarms import every_alarm
@@ -101,7 +101,11 @@ async def _collected(raised: AsyncIterator[list[Alarm]], start: int) -> list[Ala
 def _described(alarms: list[Alarm], time_at: Callable[[int], float | None]) -> list[dict[str, Any]]:
     return [
         each.to_dict()
-        | {"key": f"{each.index}-{each.kind}", "time": time_at(each.index), "onset_time": time_at(each.onset)}
+        | {
+            "key": alarm_key(each.index, each.kind),
+            "time": time_at(each.index),
+            "onset_time": time_at(each.onset),
+        }
         for each in alarms
     ]
 
