@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from ...client._messages import SAMPLE_TYPE, Samples
 from .._records import Session
-from .._timeline.clock import DeviceClock
+from .._records.clock import DeviceClock
+from .._records.runs import Columns, Run
 from . import parquet
-from .runs import Columns, Run
 
 # A read decodes whole row groups. Wide signals get longer ones, or the footer would outgrow them.
 _GROUP_VALUES, _LEAST_GROUP_ROWS = 2**18, 8192

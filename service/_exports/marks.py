@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from typing import Any, Literal, NamedTuple
 
 from .._records import Session
+from .._records.changes import Change
 from .._store import Store
 from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
-from .._timeline.changes import Change
 from .._timeline.segments import stored_segments
 from .survey import Survey
 

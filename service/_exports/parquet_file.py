@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 
 from .._archive import sample_files
 from .._records import Session
+from .._records.clock import DeviceClock
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
-from .._timeline.clock import DeviceClock
 from .._timeline.lookup import session_clock
 from .marks import Mark
 from .reading import blocks

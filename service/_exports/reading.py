@@ -8,8 +8,8 @@ import numpy as np
 from ...client._messages import SAMPLE_TYPE, Samples
 from .._errors import Refusal
 from .._records import Session
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
 
 BLOCK_VALUES = 2**18
 _READ_AHEAD_VALUES = 2**20

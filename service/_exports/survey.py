@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._records import Session
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
 from .reading import blocks
 
 _MAX_GAPS, _MAX_CHANNEL_HOLES = 10_000, 10_000

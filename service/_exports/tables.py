@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._core.text import csv_cell
 from .._records import Session
+from .._records.clock import DeviceClock
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
 from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
-from .._timeline.clock import DeviceClock
 from .._timeline.lookup import session_clock
 from .._timeline.segments import stored_segments
 from .reading import Stretches, blocks

@@ -7,7 +7,7 @@ samples in between are a gap. Each is compared with the frame before it alone, s
 import json
 from dataclasses import astuple, dataclass
 
-from .._timeline.changes import long_gap
+from .._records.changes import long_gap
 
 _FIRST_JITTER_SECONDS = 0.08
 _JITTERS_IN_A_GAP = 6

@@ -7,8 +7,8 @@ from typing import Any
 from ...client._messages import Frame
 from ...detectors import Alarm
 from .._records import alarm_key, event_json
+from .._records.changes import Change, long_gap
 from .._store.sessions.appends import Write
-from .._timeline.changes import Change, long_gap
 from .layout_hint import layout_hint
 from .opening import Opened
 from .replay import apply_change

@@ -13,9 +13,9 @@ from ...offline import Classifier
 from .._errors import Refusal
 from .._node import Node
 from .._records import Buffering, Session, SessionSettings
+from .._records.changes import sensitivity_at
+from .._records.clock import RECENT_ANCHORS, DeviceClock
 from .._settings import Settings
-from .._timeline.changes import sensitivity_at
-from .._timeline.clock import RECENT_ANCHORS, DeviceClock
 from .replay import Replay
 
 logger = logging.getLogger("hinkley.ingest")

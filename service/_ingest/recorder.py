@@ -11,9 +11,9 @@ from ...client._messages import Frame, Samples, parse_binary
 from .. import _metrics
 from .._errors import Refusal
 from .._node import Node
+from .._records.clock import Anchor
 from .._store.sessions.appends import Write
 from .._store.sessions.samples import entry_rows
-from .._timeline.clock import Anchor
 from .detection import Detection
 from .opening import Opened
 from .replies import Replies

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from ...detectors import Alarm, Monitor
-from .._store.sessions.samples import Run
-from .._timeline.changes import Change
+from .._records.changes import Change
+from .._records.runs import Run
 
 
 class Replay:

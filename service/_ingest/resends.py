@@ -7,9 +7,9 @@ import numpy as np
 from ...client._messages import Frame, Samples
 from .._errors import Refusal
 from .._records import Session
+from .._records.changes import spells
+from .._records.clock import Anchor
 from .._store import Store
-from .._timeline.changes import spells
-from .._timeline.clock import Anchor
 from .._timeline.lookup import index_at, session_clock
 
 # A gateway may stamp a frame as it sends it. With equal values, that much later is still a resend.

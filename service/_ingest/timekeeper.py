@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass, field
 
 from .._records import Session, event_json
-from .._timeline.changes import Change
-from .._timeline.clock import Anchor, DeviceClock
+from .._records.changes import Change
+from .._records.clock import Anchor, DeviceClock
 from .._timeline.lookup import assumed_anchor
 from .cadence import Cadence
 

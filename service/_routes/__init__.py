@@ -1,6 +1,5 @@
 """The HTTP and WebSocket routes, one file a resource."""
 
-from .._paging import routes as paging
 from . import (
     alarms,
     annotations,
@@ -12,6 +11,7 @@ from . import (
     health,
     ingest,
     jobs,
+    paging,
     reviews,
     samples,
     sensor_logger,

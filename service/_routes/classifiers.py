@@ -15,8 +15,8 @@ from .._exports.reading import Stretches
 from .._ingest.opening import fitting_model
 from .._node import Node
 from .._records import Session, check_name
+from .._records.changes import pieces
 from .._review.training import Example, LeftOut, usable
-from .._timeline.changes import pieces
 from .common import BulkRoute, Caller, ManagedSession, ThisNode, compute
 from .ranges import RangeFields
 

@@ -20,7 +20,7 @@ from .._bulk import loads
 from .._errors import Refusal, no_such
 from .._node import Node
 from .._records import Job, JobSource, Session
-from .._timeline.changes import pieces
+from .._records.changes import pieces
 from .._timeline.envelope import Bins, Envelope
 from .._worker.ranges import too_few_segments
 from .common import Caller, ReadableSession, ThisNode, compute, json_response

@@ -3,8 +3,8 @@ import asyncio
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
-from .._timeline.changes import Change
-from .._timeline.clock import Anchor, DeviceClock, TimeSource
+from .._records.changes import Change
+from .._records.clock import Anchor, DeviceClock, TimeSource
 from .._timeline.lookup import session_clock
 from .._timeline.segments import Segments, stored_segments
 from .common import ReadableSession, ThisNode, json_response

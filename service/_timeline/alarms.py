@@ -10,8 +10,8 @@ from typing import Any
 
 from .._errors import no_such
 from .._records import Session, completed_alarm
+from .._records.changes import Spell, spells
 from .._store import Store
-from .changes import Spell, spells
 from .lookup import index_at
 
 Alarm = dict[str, Any]

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from ...client._messages import SAMPLE_TYPE
 from .._records import Session
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
 
 Table = list[list[float | None]]
 

@@ -3,9 +3,9 @@
 from bisect import bisect_left
 
 from .._records import Session
+from .._records.changes import Spell, spells
+from .._records.clock import Anchor, DeviceClock
 from .._store import Store
-from .changes import Spell, spells
-from .clock import Anchor, DeviceClock
 
 # The anchors of this much signal are read at once.
 _NEAR_SECONDS = 3600

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...client._messages import SAMPLE_TYPE
 from .._records import BufferResult, Cut, Stretch
-from .._store.sessions.samples import Run
+from .._records.runs import Run
 
 
 class Window:

@@ -9,9 +9,9 @@ from itertools import pairwise
 from pydantic import BaseModel, Field
 
 from .._records import BufferResult, Cut, Session, Stretch
+from .._records.changes import pieces
+from .._records.clock import DeviceClock, TimeSource
 from .._store import Store
-from .changes import pieces
-from .clock import DeviceClock, TimeSource
 from .lookup import session_clock
 from .seams import clip
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 from ..._core.channel_use import channel_kinds
 from ...offline import Classifier, segment
 from .._records import BufferResult, Cut, Session, Stretch, event_json
+from .._records.changes import long_gap
+from .._records.clock import DeviceClock
+from .._records.runs import Run
 from .._store import Store
-from .._store.sessions.samples import Run
-from .._timeline.changes import long_gap
-from .._timeline.clock import DeviceClock
 from .._timeline.envelope import Bins
 from .._timeline.lookup import session_clock
 from .._timeline.seams import Window, choose_handover, clip, parted

@@ -8,10 +8,10 @@ from ...detectors import Alarm, Monitor
 from .._exports.reading import BLOCK_VALUES, blocks
 from .._ingest.replay import Replay
 from .._records import Job, JobSource, Session, alarm_key
+from .._records.changes import Change, sensitivity_at
 from .._review.comparison import compare
 from .._store import Store
 from .._timeline.alarms import every_alarm
-from .._timeline.changes import Change, sensitivity_at
 from .._timeline.lookup import session_clock
 
 #: The slowest preset's, rounded up.

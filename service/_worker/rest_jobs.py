@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 from .._errors import Refusal
 from .._records import Job, Session
+from .._records.changes import pieces
 from .._store import Store
-from .._timeline.changes import pieces
 from .._timeline.lookup import session_clock
 from .ranges import Piece, Result, segment_pieces
 from .replay_jobs import detect_posted, replay_stored

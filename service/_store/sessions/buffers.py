@@ -8,8 +8,8 @@ import numpy as np
 
 from ....client._messages import SAMPLE_TYPE
 from ..._archive.record_files import Record
-from ..._archive.runs import by_name
 from ..._records import BufferResult, Session
+from ..._records.runs import by_name
 from ..connection import Connection, evaluate, script
 from ..layout import Layout
 from .history import BEYOND, History

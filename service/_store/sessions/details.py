@@ -2,7 +2,7 @@
 
 from ..._errors import no_such
 from ..._records import Session
-from ..._timeline.changes import Change
+from ..._records.changes import Change
 from ..connection import Connection, evaluate, script
 from ..layout import Layout
 

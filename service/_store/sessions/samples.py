@@ -13,10 +13,10 @@ from ....client._messages import SAMPLE_TYPE, Samples
 from ..._archive import sample_files
 from ..._archive.catalogue import File
 from ..._archive.record_files import Record
-from ..._archive.runs import Columns, Run
 from ..._archive.shelf import Shelf
 from ..._records import Session
-from ..._timeline.clock import Anchor, DeviceClock
+from ..._records.clock import Anchor, DeviceClock
+from ..._records.runs import Columns, Run
 from ..archive.catalogue import Archive, Replaced
 from ..connection import Connection, entry_number
 from ..layout import Layout

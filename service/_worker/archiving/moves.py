@@ -9,11 +9,11 @@ from typing import NamedTuple
 from ....client._messages import SAMPLE_TYPE
 from ..._archive import record_files, sample_files
 from ..._archive.catalogue import File
+from ..._records.clock import RECENT_ANCHORS
+from ..._records.runs import Run
 from ..._store import Store
 from ..._store.archive.turns import Turn
 from ..._store.sessions.history import BEYOND, Table
-from ..._store.sessions.samples import Run
-from ..._timeline.clock import RECENT_ANCHORS
 from .folder import Folder
 
 # A live session's samples wait in Redis until they make a file of this size, within these times.

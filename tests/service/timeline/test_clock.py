@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hinkley.service._timeline.clock import RECENT_ANCHORS, Anchor, DeviceClock
+from hinkley.service._records.clock import RECENT_ANCHORS, Anchor, DeviceClock
 
 
 def observed(times, declared):

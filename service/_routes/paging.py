@@ -3,8 +3,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from .._routes.common import Caller, ThisNode
 from .._store.paging.outbox import Outbox, PagingStatus
+from .common import Caller, ThisNode
 
 router = APIRouter(prefix="/v1", tags=["paging"])
 

@@ -1,4 +1,4 @@
-"""What the service stores and returns, apart from samples."""
+"""The plain types that the service stores and returns. No I/O, so every layer may use them."""
 
 import json
 import time
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from ..client._messages import MonitorSettings
-from ._errors import Refusal
-from ._timeline.clock import TimeSource
+from ...client._messages import MonitorSettings
+from .._errors import Refusal
+from .clock import TimeSource
 
 MAX_NAME_LENGTH = 128
 
