@@ -97,6 +97,11 @@ def check_installed(service):
     assets = re.findall(r'(?:src|href)="([^"#:]+\.(?:js|css))"', page.text)
     assert {service.http.get(asset).status_code for asset in [*assets, "/docs"]} == {200}
     assert assets
+    dashboard = ROOT / "service/dashboard"
+    for file in filter(Path.is_file, dashboard.rglob("*")):
+        assert service.http.get(f"/dashboard/{file.relative_to(dashboard)}").content == file.read_bytes(), (
+            file
+        )
 
 
 def test_the_images_install_and_start_commands_work(environment, tmp_path):

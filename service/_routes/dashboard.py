@@ -38,9 +38,9 @@ async def dashboard_page(request: Request) -> Response:
     return await _serve(_OWN_FILES, "index.html", request)
 
 
-@router.get("/dashboard/{name}", include_in_schema=False)
-async def dashboard_file(name: str, request: Request) -> Response:
-    return await _serve(_OWN_FILES, name, request)
+@router.get("/dashboard/{path:path}", include_in_schema=False)
+async def dashboard_file(path: str, request: Request) -> Response:
+    return await _serve(_OWN_FILES, path, request)
 
 
 @router.get("/docs", include_in_schema=False)

@@ -1,19 +1,19 @@
 // Starts the dashboard: connects, and shows the page that the address names.
 
-import { learnAccess } from "./access.js";
-import { storedToken, storeToken } from "./api.js";
-import { setText } from "./dom.js";
-import { connect, onEvent } from "./events.js";
-import { onFileDrop } from "./file-drop.js";
-import { filePage } from "./file-page.js";
-import { overviewPage } from "./overview-page.js";
-import { currentRoute } from "./routes.js";
-import { sessionPage } from "./session-page.js";
-import { shortcutsButton } from "./shortcuts.js";
-import { themeButton } from "./theme.js";
-import { tokenPage } from "./token-page.js";
-import { watchTroubles } from "./troubles.js";
-import { iconButton } from "./widgets.js";
+import { learnAccess } from "./api/access.js";
+import { storedToken, storeToken } from "./api/client.js";
+import { connect, onEvent } from "./api/events.js";
+import { filePage } from "./pages/file/page.js";
+import { overviewPage } from "./pages/overview/page.js";
+import { currentRoute } from "./pages/routes.js";
+import { sessionPage } from "./pages/session/page.js";
+import { shortcutsButton } from "./pages/shortcuts.js";
+import { tokenPage } from "./pages/token/page.js";
+import { watchTroubles } from "./pages/troubles.js";
+import { iconButton } from "./widgets/controls.js";
+import { setText } from "./widgets/dom.js";
+import { onFileDrop } from "./widgets/file-drop.js";
+import { themeButton } from "./widgets/theme.js";
 
 const PAGES = { overview: overviewPage, session: sessionPage, file: filePage };
 const CONNECTION_NAMES = { open: "Connected", lost: "Reconnecting", closed: "No token" };

@@ -23,7 +23,7 @@ Object.assign(CanvasRenderingContext2D.prototype, {
 });
 """
 _COLUMNS_PAINTED = """async (canvas, name) => {
-  const { colour } = await import("./dashboard/theme.js");
+  const { colour } = await import("./dashboard/widgets/theme.js");
   const wanted = colour(name).match(/\\d+/g).map(Number);
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const columns = new Set();

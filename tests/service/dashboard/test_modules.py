@@ -39,7 +39,7 @@ def test_times_and_values_round_without_surprises(run):
         "value(101325.26, 4)": "101,325.3",
         "timeOfDay(1709251199.996, {decimals: 2})": "Mar 1, 2024, 01:00:00.00",
     }.items():
-        assert run("format", f"it.{call}") == expected
+        assert run("core/format", f"it.{call}") == expected
 
 
 def test_a_typed_time_names_its_sample_across_midnight_and_breaks(run):
@@ -53,7 +53,7 @@ def test_a_typed_time_names_its_sample_across_midnight_and_breaks(run):
       given.indices.map((index) => clock.parse(clock.typed(index), index + 3)),
       ["0:00", "00:30", "24:00", "soon"].map((text) => clock.parse(text, 0)).map(String),
     ]))(new it.Clock(250))"""
-    assert run("clock", script, {"anchors": anchors, "indices": indices}) == [
+    assert run("core/clock", script, {"anchors": anchors, "indices": indices}) == [
         indices,
         ["2500", "5000", "NaN", "NaN"],
     ]
@@ -66,7 +66,7 @@ def test_messages_name_the_pages_fields_and_leave_the_users_text_alone(run):
         "up to 5 samples (--max-job-values)": "up to 5 samples (a limit of the service)",
         "min_size.csv: no column 'a --rate' or acc_x": "min_size.csv: no column 'a --rate' or acc_x",
     }.items():
-        assert run("option-fields", "it.inPageWords(given)", message) == expected
+        assert run("analysis/option-fields", "it.inPageWords(given)", message) == expected
 
 
 def test_the_display_filter_is_scipys_forwards_and_backwards(run):
@@ -78,10 +78,10 @@ def test_the_display_filter_is_scipys_forwards_and_backwards(run):
     ):
         expected = scipy.signal.filtfilt(*design, expected, padlen=0)
     call = "it.applyFilter(given, {highPass: 0.5, lowPass: 70}, 250)"
-    assert run("filter", call, signal.tolist()) == pytest.approx(expected, abs=1e-6)
+    assert run("core/filter", call, signal.tolist()) == pytest.approx(expected, abs=1e-6)
 
     wanted, hum = (np.sin(2 * np.pi * hertz * np.arange(1000) / 250) for hertz in (10, 50))
-    notched = run("filter", "it.applyFilter(given, {notch: 50}, 250)", (wanted + hum).tolist())
+    notched = run("core/filter", "it.applyFilter(given, {notch: 50}, 250)", (wanted + hum).tolist())
     assert notched[250:750] == pytest.approx(wanted[250:750], abs=0.001)
 
 
@@ -104,7 +104,9 @@ def test_segments_fill_in_or_replace_annotations_sample_for_sample(run):
         cuts = sorted(random.choice(61, 5, replace=False).tolist())
         cases.append([items, [{"start": a, "end": b, "label": f"new {a}"} for a, b in pairwise(cuts)]])
     edits = run(
-        "annotation-edits", "JSON.stringify(given.map((c) => [it.fillIn(...c), it.replaceWith(...c)]))", cases
+        "review/annotations/edits",
+        "JSON.stringify(given.map((c) => [it.fillIn(...c), it.replaceWith(...c)]))",
+        cases,
     )
     for (items, segments), (filling, replacing) in zip(cases, json.loads(edits), strict=True):
         own, new = painted(items), painted(segments)
@@ -124,7 +126,7 @@ def test_bins_joined_from_tails_equal_those_of_the_whole_signal(run, service, wa
       }
       return cache.envelope;
     })(new it.EnvelopeCache())"""
-    envelope = run("envelope", follow, service.get("/v1/sessions/walk"))
+    envelope = run("api/envelope", follow, service.get("/v1/sessions/walk"))
     start, step, count = envelope["start"], envelope["step"], len(envelope["min"][0])
     assert envelope["end"] == 5998 and 3000 < start <= 3998 and start + step * count >= 5998
     bins = walk[start : start + step * count, 2].reshape(count, step)
@@ -139,7 +141,7 @@ def test_samples_joined_from_tails_are_filtered_on_each_side_of_a_break(run, ser
       }
       return cache.envelope;
     })(new it.FilteredCache())"""
-    envelope = run("filtered", follow, service.get("/v1/sessions/walk"))
+    envelope = run("api/filtered", follow, service.get("/v1/sessions/walk"))
     sides = [walk[envelope["start"] : 5000, 2], walk[5000:5998, 2]]
     expected = [scipy.signal.filtfilt(*scipy.signal.butter(2, 5, fs=100), side, padlen=0) for side in sides]
     assert envelope["min"][0] == pytest.approx(np.concatenate(expected), abs=1e-5)

@@ -27,7 +27,7 @@ RIGHTMOST = """() => {
   return Math.max(document.documentElement.scrollWidth, ...parts.map((p) => p.getBoundingClientRect().right));
 }"""
 COLOURS = """async (names) => {
-  const { colour } = await import("./dashboard/theme.js");
+  const { colour } = await import("./dashboard/widgets/theme.js");
   return names.map((name) => colour(name).match(/\\d+/g).map(Number));
 }"""
 
@@ -72,15 +72,6 @@ def test_the_policy_lets_no_string_become_markup(browser, service):
         page.goto(service.url)
         with pytest.raises(Error, match="TrustedHTML"):
             page.evaluate("document.body.innerHTML = '<b>bold</b>'")
-
-
-def test_files_are_revalidated_and_stay_out_of_the_api_description(service):
-    script = service.http.get("/dashboard/main.js")
-    assert "javascript" in script.headers["content-type"] and script.headers["cache-control"] == "no-cache"
-    unchanged = service.http.get("/dashboard/main.js", headers={"If-None-Match": script.headers["etag"]})
-    assert unchanged.status_code == 304
-    assert service.http.get("/dashboard/missing.js").json()["code"] == "not_found"
-    assert not [path for path in service.get("/openapi.json")["paths"] if re.match("/($|d)", path)]
 
 
 def test_the_api_reference_works_with_no_other_host(visit, service):

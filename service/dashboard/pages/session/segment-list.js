@@ -1,0 +1,44 @@
+// The worker's segments, newest first. A click on one brings it into view.
+
+import { duration, whole } from "../../core/format.js";
+import { card } from "../../widgets/controls.js";
+import { h, say, setText } from "../../widgets/dom.js";
+import { longList } from "../../widgets/long-list.js";
+
+export function segmentList(record, view, signal) {
+  const { clock } = record;
+  const { sample_rate: rate, buffering } = record.session;
+  const [count, hint] = [h("span.count"), h("p.hint", { hidden: true })];
+  const waiting = `None yet. The worker segments every ${duration(buffering.buffer, rate)} of signal, and the rest when the stream ends.`;
+  const time = ({ start }) => clock.brief(start);
+  let chosen = null;
+  const rows = longList({
+    height: 34,
+    keyOf: (segment) => segment.number,
+    versionOf: (segment) => JSON.stringify([segment.start, segment.end, segment.label, time(segment)]),
+    describe: (segment) => {
+      const { number, start, end, label } = segment;
+      const name = h("strong", {}, `#${number}`, label && [" ", h("bdi", {}, label)]);
+      const title = h("span", {}, name, h("span.muted", {}, ` · ${duration(end - start, rate)}`));
+      return [h(`span.swatch.${number % 2 ? "odd" : "even"}`), title, h("time", {}, time(segment))];
+    },
+    onPick: (segment) => {
+      chosen = segment.number;
+      view.reveal(segment);
+      render();
+    },
+  });
+  const render = () => rows.show(record.segments.toReversed(), chosen);
+
+  function update() {
+    setText(count, whole(record.segments.length));
+    say(hint, record.segments.length ? "" : waiting);
+    render();
+  }
+
+  record.addEventListener("segments", update, { signal });
+  clock.addEventListener("change", render, { signal });
+  const element = card("Segments", { count }, hint, rows.element);
+  element.classList.add("list-card", "segment-card");
+  return element;
+}
