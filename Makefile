@@ -1,19 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PARTS := _core cli client detectors offline recordings service
+KERNEL_SOURCES := $(wildcard _core/*.py detectors/*.py detectors/*/*.py offline/*.py offline/*/*.py)
+LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Much of the time goes in waiting for real servers, so there are more test processes than a small machine has cores.
+PYTEST_FLAGS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # With this set, each of the tests' many processes would compile Hinkley's source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint typecheck bench-setup
+.PHONY: demo test test-lowest lint typecheck bench-setup
 
 demo: .venv/.installed .venv/.kernels
 	$(BIN)/hinkley demo $(ARGS)
 
-# Much of the time goes in waiting for real servers, so there are more test processes than a small machine has cores.
 test: .venv/.installed-test .venv/.kernels
 	$(BIN)/python tests/support/compile_kernels.py
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/python -m pytest $(PYTEST_FLAGS) $(ARGS)
+
+# The same tests, with each run-time dependency at the lowest version that pyproject.toml allows.
+# Another numba would overwrite the kernels cached beside the source, so these have their own folder.
+test-lowest: export NUMBA_CACHE_DIR := $(abspath $(LOWEST)/kernels)
+test-lowest: $(LOWEST)/.installed $(LOWEST)/.kernels
+	$(LOWEST)/bin/python tests/support/compile_kernels.py
+	$(LOWEST)/bin/python -m pytest $(PYTEST_FLAGS) $(ARGS)
 
 lint: .venv/.installed-lint build/links
 	$(BIN)/ruff check .
@@ -32,9 +42,22 @@ build/links:
 bench-setup: .venv/.installed-bench .venv/.kernels
 
 # numba's cache misses an edit to a kernel that another file calls, so any edit clears it.
-.venv/.kernels: $(wildcard _core/*.py detectors/*.py detectors/*/*.py offline/*.py offline/*/*.py) | $(BIN)/python
+.venv/.kernels: $(KERNEL_SOURCES) | $(BIN)/python
 	@find detectors offline -name '*.nb[ic]' -delete
 	@touch $@
+
+$(LOWEST)/.kernels: $(KERNEL_SOURCES) $(LOWEST)/.installed
+	@rm -rf $(LOWEST)/kernels
+	@touch $@
+
+# The bounds are pinned first, so that a test tool that needs more is an error and not a silent upgrade.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --constraint constraints.txt uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps \
+		--extra all --output-file $(LOWEST)/bounds.txt pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/bounds.txt --editable '.[test]'
+	touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Hinkley needs Python 3.11 or later; set PYTHON=")'

@@ -174,3 +174,12 @@ def test_every_folder_of_source_is_in_the_list_of_packages():
     ]
     names = {".".join(["hinkley", *folder.relative_to(ROOT).parts]) for folder in folders}
     assert sorted(names) == settings["packages"]
+
+
+def test_every_run_time_dependency_has_a_lower_bound():
+    """`make test-lowest` would otherwise try its first release."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    optional = [line for name in extras.keys() - {"test", "lint", "bench"} for line in extras[name]]
+    requirements = [line.partition(";")[0] for line in project["dependencies"] + optional]
+    assert [line for line in requirements if not re.search(r"[>=]=|^hinkley\[", line)] == []
