@@ -9,7 +9,7 @@ PYTEST_FLAGS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # With this set, each of the tests' many processes would compile Hinkley's source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint typecheck bench-setup
+.PHONY: demo test test-lowest lint lint-js typecheck bench-setup
 
 demo: .venv/.installed .venv/.kernels
 	$(BIN)/hinkley demo $(ARGS)
@@ -25,10 +25,13 @@ test-lowest: $(LOWEST)/.installed $(LOWEST)/.kernels
 	$(LOWEST)/bin/python tests/support/compile_kernels.py
 	$(LOWEST)/bin/python -m pytest $(PYTEST_FLAGS) $(ARGS)
 
-lint: .venv/.installed-lint build/links
+lint: .venv/.installed-lint build/links lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PYTHONPATH=build/links $(BIN)/lint-imports --no-cache
+
+lint-js: node_modules/.installed
+	$(BIN)/node node_modules/.bin/eslint --max-warnings 0 .
 
 typecheck: .venv/.installed-lint build/links
 	$(BIN)/mypy $(addprefix --package hinkley.,$(PARTS))
@@ -62,6 +65,10 @@ $(LOWEST)/.installed: pyproject.toml
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Hinkley needs Python 3.11 or later; set PYTHON=")'
 	$(PYTHON) -m venv .venv
+
+node_modules/.installed: package.json package-lock.json | .venv/.installed-lint
+	$(BIN)/npm ci --loglevel error
+	touch $@
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
