@@ -23,13 +23,9 @@ def load(name):
         yield data["signal"].astype(float), float(data["fs"]), data["change_points"], data["labels"]
 
 
-def labelled_covering(truth, labels, found, n_samples):
-    """Covering over the samples that have a label; the others may hide changes."""
-    true, cut = np.r_[0, truth, n_samples], np.r_[0, found, n_samples]
-    shared = np.maximum(0, np.minimum(true[1:, None], cut[1:]) - np.maximum(true[:-1, None], cut[:-1]))
-    shared = shared[labels != "unlabelled"]
-    sizes = shared.sum(axis=1)
-    return sizes @ (shared / (sizes[:, None] + shared.sum(axis=0) - shared)).max(axis=1) / sizes.sum()
+def unlabelled(truth, labels, n_samples):
+    """The stretches that have no label. They may hide changes, so they are not scored."""
+    return np.c_[np.r_[0, truth], np.r_[truth, n_samples]][labels == "unlabelled"]
 
 
 def splices():
@@ -42,18 +38,22 @@ def splices():
         yield np.vstack([a, b]), fragments[0][1], [len(a)], np.array(["before", "after"])
 
 
-def coverings(name, preset=None):
+def by_default(x, rate, preset):
+    return segment(x, rate, preset=preset).change_points
+
+
+def coverings(name, preset=None, cut=by_default):
+    """One for each recording. `cut` takes a signal, its rate and the preset, and gives change points."""
+    scores = []
     if name == "tcpd":
-        scores = []
         for data in map(np.load, sorted((DATA / name).glob("*.npz"))):
-            found, marks = segment(data["signal"]).change_points, json.loads(str(data["annotations"]))
+            found, marks = cut(data["signal"], None, preset), json.loads(str(data["annotations"]))
             scores.append(np.mean([covering(each, found, len(data["signal"])) for each in marks.values()]))
         return scores
-    scores = []
     for x, rate, truth, labels in splices() if name == "eeg_bonn" else load(name):
         x = x[:, [0, 3]] if name == "gait" and not preset else x
-        found = segment(x, None if name in ("tssb", "utsa") else rate, preset=preset).change_points
-        scores.append(labelled_covering(truth, labels, found, len(x)))
+        found = cut(x, None if name in ("tssb", "utsa") else rate, preset)
+        scores.append(covering(truth, found, len(x), unlabelled=unlabelled(truth, labels, len(x))))
     return scores
 
 

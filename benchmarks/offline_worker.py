@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from offline_default import labelled_covering, load
+from offline_default import load, unlabelled
 
-from hinkley.offline import segment
+from hinkley.offline import covering, segment
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.processes import Service
@@ -27,5 +27,6 @@ if __name__ == "__main__":
             for number, (x, rate, truth, labels) in enumerate(recordings):
                 whole = segment(x, rate, preset=preset).change_points
                 live = service.segments(f"{name}-{number}", len(x))["change_points"]
-                scores.append([labelled_covering(truth, labels, found, len(x)) for found in (whole, live)])
+                skipped = unlabelled(truth, labels, len(x))
+                scores.append([covering(truth, found, len(x), unlabelled=skipped) for found in (whole, live)])
             print(f"| {name} | {' | '.join(f'{mean:.3f}' for mean in np.mean(scores, axis=0))} |", flush=True)

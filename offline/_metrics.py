@@ -1,9 +1,10 @@
 """How well one segmentation agrees with another."""
 
 from numbers import Integral
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._numerics.arrays import Floats, Indices
 
@@ -39,13 +40,26 @@ def adjusted_rand(true_change_points: ArrayLike, found_change_points: ArrayLike,
     return (both - chance) / ((true + found) / 2 - chance)
 
 
-def covering(true_change_points: ArrayLike, found_change_points: ArrayLike, n_samples: int) -> float:
-    """Each true segment's best Jaccard index with a found one, averaged by length; 1 is best."""
-    overlap = _Overlap(true_change_points, found_change_points, n_samples)
+def covering(
+    true_change_points: ArrayLike,
+    found_change_points: ArrayLike,
+    n_samples: int,
+    *,
+    unlabelled: ArrayLike = (),
+) -> float:
+    """Each true segment's best Jaccard index with a found one, averaged by length; 1 is best.
+
+    `unlabelled` lists stretches as `(start, end)`, with `end` excluded. Their samples are left out of both
+    segmentations, so it does not matter where in such a stretch a cut falls, or how many do.
+
+    >>> covering([40, 60], [50], 100, unlabelled=[(40, 60)])
+    1.0
+    """
+    overlap = _Overlap(true_change_points, found_change_points, n_samples, unlabelled)
     union = overlap.true_sizes[overlap.true] + overlap.found_sizes[overlap.found] - overlap.shared
     best = np.zeros(len(overlap.true_sizes))
     np.maximum.at(best, overlap.true, overlap.shared / union)
-    return float(best @ overlap.true_sizes / n_samples)
+    return float(best @ overlap.true_sizes / overlap.shared.sum())
 
 
 def f1_score(
@@ -70,16 +84,36 @@ def f1_score(
 
 
 class _Overlap:
-    """The pieces into which both segmentations together cut the signal, and the two segments of each."""
+    """The labelled pieces into which both segmentations together cut the signal, and the segments of each."""
 
-    def __init__(self, true_change_points: ArrayLike, found_change_points: ArrayLike, n_samples: int) -> None:
+    def __init__(
+        self,
+        true_change_points: ArrayLike,
+        found_change_points: ArrayLike,
+        n_samples: int,
+        unlabelled: ArrayLike = (),
+    ) -> None:
         true = _edges(true_change_points, n_samples, "true_change_points")
         found = _edges(found_change_points, n_samples, "found_change_points")
         both = np.union1d(true, found)
-        self.true_sizes, self.found_sizes, self.shared = (
-            np.diff(e).astype(float) for e in (true, found, both)
+        shared = np.diff(_labelled_before(both, _stretches(unlabelled, n_samples)))
+        if not shared.any():
+            raise ValueError("unlabelled takes in every sample, so nothing is left to score")
+        firsts, self.shared = both[:-1][shared > 0], shared[shared > 0].astype(float)
+        self.true, self.found = (np.searchsorted(e, firsts, side="right") - 1 for e in (true, found))
+        self.true_sizes, self.found_sizes = (
+            np.bincount(numbers, self.shared).astype(float) for numbers in (self.true, self.found)
         )
-        self.true, self.found = (np.searchsorted(e, both[:-1], side="right") - 1 for e in (true, found))
+
+
+def _labelled_before(places: Indices, unlabelled: Indices) -> Indices:
+    """How many labelled samples lie before each place. The places ascend from 0 to the length."""
+    starts, ends = np.sort(unlabelled, axis=0).T
+    edges = np.union1d(places, unlabelled)
+    # Stretches may overlap. A sample lies outside them all if as many have ended as have begun.
+    begun, ended = (np.searchsorted(e, edges[:-1], side="right") for e in (starts, ends))
+    counts: Indices = np.r_[0, np.cumsum(np.diff(edges) * (begun == ended))]
+    return counts[np.searchsorted(edges, places)]
 
 
 def _pairs(sizes: Floats) -> float:
@@ -90,7 +124,7 @@ def _edges(change_points: ArrayLike, n_samples: int, name: str) -> Indices:
     if not isinstance(n_samples, Integral) or n_samples < 1:
         raise ValueError(f"n_samples must be a whole number, 1 or more; got {n_samples!r}")
     points = np.asarray(change_points)
-    if points.ndim != 1 or points.dtype.kind not in "iuf" or not np.all(points == np.round(points)):
+    if points.ndim != 1 or not _are_whole(points):
         raise ValueError(f"{name} must be a list of whole sample indices")
     edges = np.concatenate([[0], points, [n_samples]])
     if np.any(np.diff(edges) <= 0):
@@ -98,3 +132,27 @@ def _edges(change_points: ArrayLike, n_samples: int, name: str) -> Indices:
             f"{name} must ascend and lie between 1 and {n_samples - 1}: leave out 0 and the length"
         )
     return edges.astype(np.int64)
+
+
+def _stretches(unlabelled: ArrayLike, n_samples: int) -> Indices:
+    not_pairs = ValueError(
+        "unlabelled must be a list of (start, end) pairs of whole sample indices, such as [(40, 60)]"
+    )
+    try:
+        pairs = np.asarray(unlabelled)
+    except ValueError:
+        raise not_pairs from None
+    if pairs.shape == (0,):
+        pairs = np.empty((0, 2))
+    if pairs.shape[1:] != (2,) or not _are_whole(pairs):
+        raise not_pairs
+    for start, end in pairs:
+        if not 0 <= start < end <= n_samples:
+            raise ValueError(
+                f"each unlabelled stretch needs 0 <= start < end <= {n_samples}; got ({start:.0f}, {end:.0f})"
+            )
+    return pairs.astype(np.int64)
+
+
+def _are_whole(values: NDArray[Any]) -> bool:
+    return values.dtype.kind in "iuf" and bool(np.all(values == np.round(values)))
