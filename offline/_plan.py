@@ -1,7 +1,8 @@
 """Whether a request can be met, and roughly what it will take, judged without the data."""
 
 import math
-from dataclasses import replace
+from bisect import bisect_left
+from typing import Any
 
 from ._costs import COSTS
 from ._costs.base import MARK, Choices
@@ -17,23 +18,57 @@ _COPIES_OF_SIGNAL = 3
 _SECONDS_A_SUMMARY = 2e-4
 
 
+class TooLarge(ValueError):
+    """A well-formed request that would take more time or memory than the library allows."""
+
+
 def check(n_samples: int, n_channels: int, options: Options) -> float:
     """Return the CPU seconds that the request usually takes, or raise ValueError."""
-    _check_names(options)
-    check_length(n_samples, options)
-    if n_channels > MOST_CHANNELS:
-        raise ValueError(
-            f"the signal has {n_channels:,} channels and the limit is {MOST_CHANNELS:,}; "
-            "it must be samples × channels, so perhaps it needs transposing"
-        )
+    _check_form(n_samples, n_channels, options)
     seconds, size = _demand(n_samples, n_channels, options)
     if seconds > MOST_SECONDS or size > MOST_BYTES:
-        raise ValueError(
+        raise TooLarge(
             f"{n_samples:,} samples × {n_channels} channels is too large for this request: it could take "
             f"{seconds:,.0f} s and {size / 1e9:,.1f} GB, and the limits are {MOST_SECONDS:,} s and "
-            f"{MOST_BYTES / 1e9:g} GB. {_what_would_fit(n_samples, n_channels, options)}"
+            f"{MOST_BYTES / 1e9:g} GB{what_would_work(n_samples, n_channels, vars(options))}"
         )
     return seconds
+
+
+def what_would_work(
+    n_samples: int,
+    n_channels: int,
+    asked: dict[str, Any],
+    *,
+    most_seconds: float = MOST_SECONDS,
+    most_values: float = math.inf,
+    auto_cost: str = "cost='auto'",
+) -> str:
+    """The sentence to append to the refusal of a request that is too large; empty if nothing would help.
+
+    `asked` holds the fields of `Options`. Each remedy passes these limits and the library's own.
+    `auto_cost` is how the caller's users name the default cost.
+    """
+
+    def fits(length: int, trial: dict[str, Any], if_malformed: bool = False) -> bool:
+        if length * n_channels > most_values:
+            return False
+        try:
+            _check_form(length, n_channels, options := Options(**trial))
+        except ValueError:
+            return if_malformed
+        seconds, size = _demand(length, n_channels, options)
+        return seconds <= min(most_seconds, MOST_SECONDS) and size <= MOST_BYTES
+
+    # A length that is too short for the options lies below those that fit, so the search goes on upwards.
+    longest = bisect_left(range(1, n_samples), True, key=lambda n: not fits(n, asked, if_malformed=True))
+    remedies = [f"at most {longest:,} samples at a time"] if longest and fits(longest, asked) else []
+    steps = (2**power for power in range(1, 14) if 2**power * 100 < n_samples)
+    if step := next((each for each in steps if fits(n_samples, asked | {"frame_step": each})), None):
+        remedies.append(f"frame_step={step}")
+    if fits(n_samples, {"sample_rate": asked.get("sample_rate")}):
+        remedies.append(f"{auto_cost} with no other option")
+    return f". What would work: {'; or '.join(remedies)}" if remedies else ""
 
 
 def check_segments(segments: int, n_channels: int) -> None:
@@ -72,6 +107,16 @@ def check_length(n_samples: int, options: Options, what: str = "samples") -> Non
             f"the signal is too short: {count} segment(s) of min_size={min_size:,} need "
             f"{(count - 1) * stride + min_size:,} {what} and it has {n_samples:,}; "
             f"{remedy} min_size{' or frame_step' if step > 1 else ''}"
+        )
+
+
+def _check_form(n_samples: int, n_channels: int, options: Options) -> None:
+    _check_names(options)
+    check_length(n_samples, options)
+    if n_channels > MOST_CHANNELS:
+        raise ValueError(
+            f"the signal has {n_channels:,} channels and the limit is {MOST_CHANNELS:,}; "
+            "it must be samples × channels, so perhaps it needs transposing"
         )
 
 
@@ -126,20 +171,3 @@ def _search_demand(n_samples: int, n_channels: int, options: Options) -> tuple[f
         seconds = min(seconds, effort.by_naps(places, entry) + 50 * walk)
     setup = 1e-9 * (cost.setup_nanoseconds(*request) + n_samples * each_sample)
     return setup + seconds, numbers + cost.footprint(*request)
-
-
-def _what_would_fit(n_samples: int, n_channels: int, options: Options) -> str:
-    def fits(n: int, trial: Options) -> bool:
-        seconds, size = _demand(n, n_channels, trial)
-        return seconds <= MOST_SECONDS and size <= MOST_BYTES
-
-    shorter = n_samples
-    while shorter and not fits(shorter, options):
-        shorter = shorter * 9 // 10
-    remedies = [f"at most {shorter:,} samples at a time"]
-    steps = (2**k for k in range(1, 14) if 2**k * 100 < n_samples)
-    if step := next((s for s in steps if fits(n_samples, replace(options, frame_step=s))), None):
-        remedies.append(f"frame_step={step}")
-    if fits(n_samples, Options(options.sample_rate)):
-        remedies.append("cost='auto' with no other option")
-    return f"What would work: {'; or '.join(remedies)}"

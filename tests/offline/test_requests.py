@@ -1,6 +1,7 @@
 """Options, refusals, results, progress and cancelling."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -122,6 +123,20 @@ def test_an_impossible_request_is_refused_alike_with_and_without_data(n_samples,
     with pytest.raises(ValueError, match=message) as without:
         estimate_seconds(n_samples, 1, **options)
     assert str(with_data.value) == str(without.value)
+
+
+@pytest.mark.parametrize(
+    "options", [{"cost": "sinusoid", "n_segments": 5}, {"cost": "rbf", "n_segments": 900, "min_size": 2}]
+)
+def test_each_remedy_for_a_request_that_is_too_large_is_accepted(options):
+    with pytest.raises(_plan.TooLarge) as refused:
+        estimate_seconds(3_000_000, 1, **options)
+    advice = re.search(r"at most ([\d,]+) samples.*frame_step=(\d+)", str(refused.value))
+    longest, step = int(advice[1].replace(",", "")), int(advice[2])
+    assert estimate_seconds(3_000_000, 1, frame_step=step, **options) <= 3600
+    assert estimate_seconds(longest, 1, **options) <= 3600
+    with pytest.raises(_plan.TooLarge):
+        estimate_seconds(longest + 1, 1, **options)
 
 
 def test_gaps_do_not_count_towards_the_length_that_a_count_needs():
