@@ -1,9 +1,13 @@
-"""Keeps users' text harmless in spreadsheets and terminals."""
+"""Text for people: counts in words, and users' own text made harmless in spreadsheets and terminals."""
 
 import unicodedata
 
 # Controls, invisible formatting such as right-to-left overrides, lone surrogates, and line separators.
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def csv_cell(text: str) -> str:

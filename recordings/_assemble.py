@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .._core.text import counted
 from ._channels.kinds import kinds_in
 from ._channels.roles import assign_roles
 from ._channels.selection import choose_channels, find_columns, make_names_unique
-from ._reading import Reading, counted, listed, quoted
+from ._reading import Reading, listed, quoted
 from ._recording import Annotation, Recording
 from ._table import Column, Floats, Kind, Role, Table, runs_of
 from ._time.grid import interpolate

@@ -63,10 +63,6 @@ def cause_of(error: Exception) -> str:
     return str(error) if isinstance(error, ValueError) else f"it is damaged ({type(error).__name__}: {error})"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def quoted(text: str) -> str:
     """A user's text as part of a message: short, and with control characters spelt out."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

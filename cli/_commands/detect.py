@@ -5,13 +5,14 @@ import sys
 from typing import TYPE_CHECKING
 
 from ..._core.monitor_settings import Settings
+from ..._core.text import counted
 from ...recordings import Annotation, Recording
 from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._flags.monitor import add_monitor_arguments, monitor_options
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
-from .._output.tables import counted, describe, format_number, format_seconds, format_table, format_wall_clock
+from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
 
 if TYPE_CHECKING:
     from ...detectors import Alarm

@@ -5,7 +5,7 @@ import math
 import sys
 from typing import Any
 
-from ..._core.text import printable
+from ..._core.text import counted, printable
 from ...offline import Segmentation, segment
 from ...offline._options import Options
 from ...recordings import Annotation, Recording
@@ -14,7 +14,7 @@ from .._flags.declared import add_flags, given
 from .._flags.files import add_file_arguments, load_recording
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
-from .._output.tables import counted, describe, format_number, format_seconds, format_table, format_wall_clock
+from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from ..._core.text import printable
+from ..._core.text import counted, printable
 from .._flags.service import add_service_arguments, require_service
 from .._output.results import write_text
-from .._output.tables import counted, format_table
+from .._output.tables import format_table
 from .._sources.rest import Rest, session_path
 
 _HEADER = ["session", "state", "channels", "rate (Hz)", "length", "alarms", "last seen", "tags"]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.text import printable
+from ..._core.text import counted, printable
 from ...offline._classification.classifier import (
     RATE_TOLERANCE,
     Classifier,
@@ -21,7 +21,7 @@ from ...offline._classification.classifier import (
 from ...recordings import Annotation, Recording
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._output.results import write_text
-from .._output.tables import counted, format_table
+from .._output.tables import format_table
 from .._sources.fragments import intervals, labelled_files, naming, uncovered
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from rich.cells import cell_len
 
-from ..._core.text import printable
+from ..._core.text import counted, printable
 from ...recordings import Recording
 
 
@@ -45,10 +45,6 @@ def format_wall_clock(recording: Recording, index: int) -> str:
     """With no zone, since files that give none are shown as they are written."""
     moment = wall_clock(recording, index)
     return moment.replace(tzinfo=None).isoformat(" ", "milliseconds") if moment else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe(recording: Recording) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.kinds import SENSOR_KINDS, kind_of
-from .._reading import Reading, counted, quoted
+from ..._core.text import counted
+from .._reading import Reading, quoted
 from .._table import Column, Floats, Integers, Kind, Role, runs_of, split_unit, words_of
 
 # In fewer rows, a channel may be constant or count upwards by chance.

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.signals import as_sample_rate
+from ..._core.text import counted
 from .._channels.kinds import take_hint
 from .._channels.roles import bookkeeping_role
-from .._reading import Reading, counted, listed, quoted
+from .._reading import Reading, listed, quoted
 from .._table import Column, Event, Floats, Integers, Kind, Role, Table, allow_columns
 
 # With no limit given, the pauses of an interrupted recording may take 2 GB.

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.text import counted
 from .._channels.roles import is_marker_name
 from .._channels.selection import choose_channels, make_names_unique
-from .._reading import Reading, counted
+from .._reading import Reading
 from .._table import Column, Event, Floats, Role, Table
 from .arrays import MOST_VALUES_IN_PAUSES, signal_column
 

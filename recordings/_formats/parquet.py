@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._core.kinds import KINDS
 from ..._core.signals import as_sample_rate
-from .._reading import Reading, counted, listed, quoted
+from ..._core.text import counted
+from .._reading import Reading, listed, quoted
 from .._table import Column, Event, Kind, Role, Table, allow_columns
 from .._text.cells import ColumnReader
 from .arrays import RATE_KEYS, array_column, spread_out

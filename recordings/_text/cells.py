@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._reading import Reading, counted, quoted
+from ..._core.text import counted
+from .._reading import Reading, quoted
 from .._table import MOST_TEXTS, Column, Floats, Kind
 from .._time.stamps import (
     ZERO_DIGITS,

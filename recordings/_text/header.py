@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from .._reading import Reading, counted, quoted
+from ..._core.text import counted
+from .._reading import Reading, quoted
 from .._time.stamps import parse_stamp
 from .banner import Banner, is_setting, names_a_rate, read_banner, settings_in
 from .cells import UNIT, Cell, classify

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._reading import Reading, counted, quoted
+from ..._core.text import counted
+from .._reading import Reading, quoted
 from .cells import Cell, ColumnReader, classify
 from .header import Header
 from .layout import COMMENT, Layout, join_quoted_lines

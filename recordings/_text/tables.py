@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._reading import Reading, counted, quoted
+from ..._core.text import counted
+from .._reading import Reading, quoted
 from .._table import Integers
 from .cells import Cell, classify
 from .layout import COMMENT, Layout

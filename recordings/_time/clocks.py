@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.text import counted
 from .._channels.roles import epoch_unit, is_time_name, unit_in_name
 from .._options import SECONDS_IN
-from .._reading import Reading, counted, quoted
+from .._reading import Reading, quoted
 from .._table import Column, Floats, Kind, words_of
 from .stamps import DAY
 

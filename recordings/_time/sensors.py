@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .._reading import Reading, counted, listed, quoted
+from ..._core.text import counted
+from .._reading import Reading, listed, quoted
 from .._table import Column, Kind, Role, Table, runs_of, words_of
 from .clocks import read_clock
 

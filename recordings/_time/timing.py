@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.text import counted
 from .._channels.roles import follow_counter
 from .._options import SECONDS_IN
-from .._reading import Reading, counted, quoted
+from .._reading import Reading, quoted
 from .._table import Column, Floats, Integers, Kind, Role
 from .beat import lattice_positions
 from .clocks import Clock, best_clock, mend_stamps, read_clock, start_of
