@@ -1,22 +1,16 @@
 """The formats that labs keep, each against its own library's reading."""
 
-import datetime as dt
 import gzip
 import io
 import json
-import struct
 import sys
 import zipfile
 
-import eeglabio.raw
-import h5py
-import hdf5storage
 import mne
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pybv
 import pytest
 import pyxdf
 import wfdb
@@ -25,124 +19,19 @@ from scipy.io import savemat
 from hinkley.cli import main
 from hinkley.recordings import Annotation, read_recording
 
-SIGNAL = np.random.default_rng(0).normal(size=(600, 3)).round(2) + np.repeat([0, 9], 300)[:, None]
-NAMES = ["C3", "C4", "ECG"]
-START = dt.datetime(2024, 5, 17, 9, 30, tzinfo=dt.UTC)
-
-
-def make_raw():
-    raw = mne.io.RawArray(
-        SIGNAL.T * 1e-6, mne.create_info(NAMES, 100, "eeg"), first_samp=250, verbose="error"
-    )
-    return raw.set_meas_date(START).set_annotations(mne.Annotations([1.5], [0.5], ["blink"]))
-
-
-def write_fif(folder):
-    make_raw().save(path := folder / "night_raw.fif", verbose="error")
-    return path
-
-
-def write_brainvision(folder):
-    pybv.write_brainvision(
-        data=SIGNAL.T * 1e-6,
-        sfreq=100,
-        ch_names=NAMES,
-        fname_base="night",
-        folder_out=folder,
-        events=np.array([[150, 7]]),
-        meas_date=START,
-    )
-    return folder / "night.vhdr"
-
-
-def write_eeglab(folder):
-    marks = [["blink"], np.array([1.5]), np.array([0.5])]
-    eeglabio.raw.export_set(str(path := folder / "night.set"), SIGNAL.T * 1e-6, 100, NAMES, annotations=marks)
-    return path
-
-
-def write_eeglab_in_two(folder, data="night.fdt"):
-    SIGNAL.astype("<f4").tofile(folder / "night.fdt")
-    places = np.array([(name,) for name in NAMES], [("labels", "O")])
-    fields = {"nbchan": 3, "pnts": 600, "trials": 1, "srate": 100.0, "xmin": 0.0, "chanlocs": places}
-    event = {"type": "blink", "latency": 151.0, "duration": 50.0}
-    savemat(path := folder / "night.set", {"EEG": {**fields, "data": data, "event": event}}, appendmat=False)
-    return path
-
-
-def write_gdf(folder):
-    def each(form, value):
-        return struct.pack(f"<{form}", value) * 3
-
-    header = b"GDF 1.25" + b"X X".ljust(160) + b"2024051709300000" + struct.pack("<q", 1024) + bytes(44)
-    header += struct.pack("<qIII", 6, 1, 1, 3) + b"".join(name.encode().ljust(16) for name in NAMES)
-    header += b" " * 240 + b"uV".ljust(8) * 3 + each("d", -300) + each("d", 300)
-    header += each("q", -30000) + each("q", 30000) + b" " * 240 + each("i", 100) + each("i", 3) + bytes(96)
-    records = np.round(SIGNAL * 100).astype("<i2").reshape(6, 100, 3).transpose(0, 2, 1).tobytes()
-    events = b"\x01\x64\0\0" + struct.pack("<IIH", 1, 151, 769)
-    (path := folder / "night.gdf").write_bytes(header + records + events)
-    return path
-
-
-def write_wfdb(folder, name="night"):
-    options = {"fmt": ["212"] * 3, "base_datetime": START.replace(tzinfo=None), "write_dir": str(folder)}
-    wfdb.wrsamp(name, 100, ["mV"] * 3, ["MLII", "V5", "Resp"], SIGNAL, **options)
-    notes = ["(AFIB", ""]
-    wfdb.wrann(name, "atr", np.array([18, 77]), ["+", "N"], aux_note=notes, write_dir=str(folder))
-    return folder / f"{name}.hea"
-
-
-def write_matlab(folder):
-    savemat(path := folder / "night.mat", {"data": SIGNAL, "fs": 100}, do_compression=True)
-    return path
-
-
-def write_matlab_73(folder):
-    variables = {"rec": {"data": SIGNAL, "Fs": 100.0, "labels": np.array(NAMES, object)}}
-    hdf5storage.savemat(str(path := folder / "new.mat"), variables, store_python_metadata=False)
-    return path
-
-
-def write_parquet(folder):
-    index = pd.date_range(START, periods=600, freq="10ms")
-    pd.DataFrame(SIGNAL, index, NAMES).to_parquet(path := folder / "night.parquet")
-    return path
-
-
-def xdf_stream(number, name, kind, rate, stamps, rows, labels=()):
-    def chunk(tag, content):
-        return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
-
-    is_text = isinstance(rows[0], str)
-    channels = "".join(
-        f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels
-    )
-    header = (
-        f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
-        f"<channel_count>{1 if is_text else len(rows[0])}</channel_count><desc>"
-        f"<channels>{channels}</channels></desc>"
-        f"<channel_format>{'string' if is_text else 'double64'}</channel_format></info>"
-    )
-    cells = [
-        bytes([1, len(row)]) + row.encode() if is_text else np.array(row, "<f8").tobytes() for row in rows
-    ]
-    samples = b"".join(struct.pack("<Bd", 8, stamp) + cell for stamp, cell in zip(stamps, cells, strict=True))
-    return chunk(2, header.encode()) + chunk(3, struct.pack("<BI", 4, len(rows)) + samples)
-
-
-def write_xdf(folder, pause=0):
-    header = b"<info><version>1.0</version><datetime>2024-05-17T11:30:00+0200</datetime></info>"
-    stamps = 5000 + np.arange(600) / 100 + np.repeat([0, pause], 300)
-    content = b"XDF:" + struct.pack("<BIH", 4, len(header) + 2, 1) + header
-    content += xdf_stream(1, "Wrist", "Accelerometer", 10, 5000 + np.arange(60) / 10, SIGNAL[::10])
-    content += xdf_stream(2, "Amp", "EEG", 100, stamps, SIGNAL, NAMES)
-    content += xdf_stream(3, "Cues", "Markers", 0, stamps[[150, 450]], ["left", "right"])
-    (path := folder / "night.xdf").write_bytes(content)
-    return path
-
-
-THROUGH_MNE = [write_fif, write_brainvision, write_eeglab, write_eeglab_in_two, write_gdf]
-WRITERS = [*THROUGH_MNE, write_wfdb, write_matlab, write_matlab_73, write_parquet, write_xdf]
+from .writers import (
+    NAMES,
+    SIGNAL,
+    START,
+    THROUGH_MNE,
+    WRITERS,
+    make_raw,
+    write_fif,
+    write_gdf,
+    write_matlab_73,
+    write_wfdb,
+    write_xdf,
+)
 
 
 def zipped(folder):
@@ -344,84 +233,3 @@ def test_a_missing_library_gives_the_install_line(write, module, extra, tmp_path
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ValueError, match=rf"pip install 'hinkley\[{extra}\]'"):
         read_recording(path)
-
-
-@pytest.mark.parametrize("write", [write_brainvision, write_wfdb, write_eeglab_in_two])
-def test_a_header_in_bytes_finds_no_data_file_even_in_the_working_folder(write, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(ValueError, match=r"data file 'night\.\w+' is missing"):
-        read_recording(write(tmp_path).read_bytes())
-
-
-def pointing_brainvision(folder):
-    return write_brainvision(folder).read_bytes().replace(b"=night.", f"={folder}/night.".encode())
-
-
-def pointing_wfdb(folder):
-    return write_wfdb(folder).read_bytes().replace(b"night.dat", f"{folder}/night.dat".encode())
-
-
-def pointing_eeglab(folder):
-    return write_eeglab_in_two(folder, str(folder / "night.fdt")).read_bytes()
-
-
-def pointing_fif(folder):
-    def tag(kind, form, content):
-        return struct.pack(">iiii", kind, form, len(content), 0) + content
-
-    content, block = write_fif(folder).read_bytes(), struct.pack(">i", 118)
-    link = tag(115, 3, struct.pack(">i", 2)) + tag(118, 10, str(folder / "night_raw.fif").encode())
-    return content[:-16] + tag(104, 3, block) + link + tag(105, 3, block) + content[-16:]
-
-
-def pointing_matlab(folder):
-    SIGNAL.tofile(other := folder / "other.bin")
-    with h5py.File(path := write_matlab_73(folder), "a") as file:
-        file.create_dataset("signal", (600, 3), "f8", external=[(other, 0, SIGNAL.nbytes)])
-    return path.read_bytes()
-
-
-@pytest.mark.parametrize(
-    "make", [pointing_brainvision, pointing_wfdb, pointing_eeglab, pointing_fif, pointing_matlab]
-)
-def test_a_path_in_a_header_is_never_followed(make, tmp_path):
-    with pytest.raises(ValueError, match=r"is missing|not in its own folder|not beside it|other files"):
-        read_recording(make(tmp_path))
-
-
-@pytest.mark.parametrize("write", [write_brainvision, write_wfdb, write_matlab, write_parquet, write_xdf])
-def test_the_limit_holds(write, tmp_path):
-    with pytest.raises(ValueError, match="holds more than the limit of 500 values"):
-        read_recording(write(tmp_path), max_values=500)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")
-def test_a_size_that_a_library_would_believe_ends_only_that_read():
-    savemat(content := io.BytesIO(), {"s": {"cells": np.array([1.0, 2.0, 3.0], object)}})
-    huge = content.getvalue().replace(struct.pack("<ii", 1, 3), struct.pack("<ii", 1, 200_000_000))
-    with pytest.raises(ValueError, match="takes more than the limit of 1,000 values"):
-        read_recording(huge, max_values=1000)
-
-
-@pytest.mark.parametrize(
-    ("content", "name"),
-    [
-        (b"\x89HDF\r\n\x1a\n" + bytes(99), "HDF5"),
-        (b"ARROW1\0\0" + bytes(99), "Arrow or Feather"),
-        (b"SQLite format 3\0" + bytes(99), "SQLite"),
-        (b"fLaC\0\0\0\x22" + bytes(99), "FLAC"),
-        (b"TDSm\x0e\0\0\0" + bytes(99), "TDMS"),
-        (b"a.csv".ljust(257, b"\0") + b"ustar\0" + bytes(250) + b"x\n1\n2\n" * 50, "tar archive"),
-        (b"Brain Vision Data Exchange Marker File, Version 1.0\n", "BrainVision marker"),
-        (b'<?xml version="1.0"?>\n<a>1</a>', "it is XML"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_other_formats_are_refused_by_name(content, name):
-    with pytest.raises(ValueError, match=name):
-        read_recording(content)
-
-
-@pytest.mark.parametrize("name", ["PAR1", "MATLAB", "OggS", "XDF:"])
-def test_a_column_named_like_a_formats_mark_is_still_text(name):
-    assert read_recording(f"{name},b\n1.5,2\n3,4.5\n".encode()).signal.shape == (2, 2)
