@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.text import counted
 from ...offline import Segmentation, estimate_seconds, segment
 
 Result = dict[str, Any]
+
+_WHOLE = {"cost": "mean", "n_segments": 1, "min_size": 1}
+_MOST_NOTES = 5  # On single pieces, of which a range may have thousands.
 
 
 class Piece(NamedTuple):
@@ -23,6 +27,7 @@ def segment_pieces(
     """`Segmentation.to_dict()` for them all, in the indices of their source.
 
     Each is segmented on its own. A count is shared out between them so that the summed cost is least.
+    A piece may be too short for what suits the range. It stays whole then, and a note says why.
     """
     done, total = 0.0, sum(len(piece.signal) for piece in pieces)
     count, most = options.get("n_segments"), options.get("max_segments") or options.get("n_segments")
@@ -30,17 +35,20 @@ def segment_pieces(
         most = None
     elif (count or most) < len(pieces):
         raise ValueError(too_few_segments(count or most, len(pieces)))
+    misfits: dict[int, str] = {}
 
     def run(piece: Piece, passes: int, **changed: Any) -> Segmentation:
         nonlocal done
         before, done = done, done + len(piece.signal) / passes
-        asked = options | changed if len(pieces) == 1 else _fitted(piece, rate, options | changed)
+        asked = options | changed
+        if len(pieces) > 1 and (cause := _misfit(piece, rate, asked)):
+            misfits[piece.first], asked = cause, _WHOLE
         return segment(
             piece.signal, rate, progress=lambda f: progress((before + f * (done - before)) / total), **asked
         )
 
     if most is None:
-        return _joined(pieces, [run(piece, 1) for piece in pieces])
+        return _joined(pieces, [run(piece, 1) for piece in pieces], misfits)
     found = [run(piece, 2, n_segments=None, max_segments=most - len(pieces) + 1) for piece in pieces]
     shares = _shares([each.cost_curve or [each.total_cost] for each in found], most)
     curve: Result = {
@@ -66,7 +74,7 @@ def segment_pieces(
             run(piece, 2, n_segments=n, max_segments=None, penalty=None)
             for piece, n in zip(pieces, counts, strict=True)
         ]
-    return _joined(pieces, found) | curve
+    return _joined(pieces, found, misfits) | curve
 
 
 def too_few_segments(asked: int, pieces: int) -> str:
@@ -75,17 +83,13 @@ def too_few_segments(asked: int, pieces: int) -> str:
     )
 
 
-def _fitted(piece: Piece, rate: float | None, options: dict[str, Any]) -> dict[str, Any]:
-    """A piece may be too short for what suits the range. It stays whole then."""
-
-    def fits(trial: dict[str, Any]) -> bool:
-        try:
-            estimate_seconds(len(piece.signal), piece.signal.shape[1], rate, **trial)
-        except ValueError:
-            return False
-        return True
-
-    return options if fits(options) else {"cost": "mean", "n_segments": 1, "min_size": 1}
+def _misfit(piece: Piece, rate: float | None, options: dict[str, Any]) -> str | None:
+    """Why the library would refuse these options for this piece."""
+    try:
+        estimate_seconds(len(piece.signal), piece.signal.shape[1], rate, **options)
+    except ValueError as error:
+        return str(error)
+    return None
 
 
 def _shares(curves: list[list[float]], most: int) -> list[tuple[float, list[int]]]:
@@ -108,7 +112,7 @@ def _points(pieces: Sequence[Piece], inside: Sequence[Sequence[int]]) -> list[in
     ][1:]
 
 
-def _joined(pieces: Sequence[Piece], found: Sequence[Segmentation]) -> Result:
+def _joined(pieces: Sequence[Piece], found: Sequence[Segmentation], misfits: dict[int, str]) -> Result:
     results = [each.to_dict() for each in found]
     joined = dict(max(results, key=lambda result: result["n_samples"]))
     strengths, intervals, segments = [], [], []
@@ -129,4 +133,21 @@ def _joined(pieces: Sequence[Piece], found: Sequence[Segmentation]) -> Result:
         "total_cost": sum(each.total_cost for each in found),
         "n_samples": sum(each.n_samples for each in found),
         "breaks": [piece.first for piece in pieces[1:]],
+        "notes": _notes(pieces, found, misfits, joined["notes"]),
     }
+
+
+def _notes(
+    pieces: Sequence[Piece], found: Sequence[Segmentation], misfits: dict[int, str], general: list[str]
+) -> list[str]:
+    """The `general` ones, which are the longest piece's, and then what they do not say of each piece."""
+    notes = []
+    for (first, signal), each in zip(pieces, found, strict=True):
+        piece = f"piece from sample {first:,} to {first + len(signal):,}"
+        if first in misfits:
+            notes.append(f"The {piece} stays whole, because the options do not fit it ({misfits[first]}).")
+        else:
+            notes += [f"In the {piece}: {note}" for note in each.notes if note not in general]
+    if (more := len(notes) - _MOST_NOTES) > 0:
+        notes[_MOST_NOTES:] = [f"Not shown: {counted(more, 'note')} on later pieces."]
+    return general + notes

@@ -80,6 +80,55 @@ def test_a_count_is_shared_out_between_the_pieces_at_the_least_cost(service, sig
     assert "2 pieces" in refusal(too_few, 422)
 
 
+def store_pieces(service, session, *lengths):
+    """Each has a step in its middle. The pauses differ, since equal ones would be taken for a wrong rate."""
+    noise, first = np.random.default_rng(2).normal, 0
+    for number, length in enumerate(lengths):
+        piece = noise(size=length) + 10 * (np.arange(length) >= length // 2)
+        post(service, session, piece, index=first, time=BEGAN + 2**number * DAY)
+        first += length
+
+
+@pytest.mark.parametrize("count", [{}, {"n_segments": 3}, {"max_segments": 6}])
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"cost": "mean", "min_size": 400}, "min_size=400 need 400 samples and it has 300"),
+        ({"frame_size": 320}, "it has 300 samples and this frame_size needs 320"),
+    ],
+)
+def test_a_piece_that_the_options_do_not_fit_stays_whole_and_a_note_says_why(
+    service, name, options, cause, count
+):
+    store_pieces(service, name, 2000, 300)
+    found = job(service, name, **options, **count)
+    assert (len(found["segments"]), spans(found["segments"])[-1]) == (3, (2000, 2300))
+    [note] = found["notes"]
+    assert "piece from sample 2,000 to 2,300 stays whole" in note
+    assert cause in note
+
+
+def test_a_piece_that_is_too_short_for_the_costs_own_min_size_is_named_too(service, name):
+    store_pieces(service, name, 2000, 6)
+    found = job(service, name, cost="autoregressive")
+    assert spans(found["segments"])[-1] == (2000, 2006)
+    [note] = found["notes"]
+    assert "piece from sample 2,000 to 2,006: The signal is too short" in note
+
+
+def test_pieces_that_the_options_fit_get_no_note(service, name):
+    store_pieces(service, name, 2000, 300)
+    found = job(service, name, cost="mean", min_size=100, penalty=20)
+    assert (found["change_points"], found["notes"]) == ([1000, 2000, 2150], [])
+
+
+def test_of_many_pieces_that_stay_whole_the_first_are_named_and_the_rest_counted(service, name):
+    store_pieces(service, name, 2000, *[300] * 8)
+    *named, rest = job(service, name, cost="mean", min_size=400)["notes"]
+    assert [note.split()[4] for note in named] == ["2,000", "2,300", "2,600", "2,900", "3,200"]
+    assert rest == "Not shown: 3 notes on later pieces."
+
+
 def test_the_timeline_and_the_export_show_the_break(service, signal):
     timeline = service.get("/v1/sessions/two days/timeline")
     assert timeline["breaks"] == [{"index": 2500, "seconds": DAY - 25, "missing": 0}]
