@@ -17,7 +17,7 @@ from support.processes import Process, Service, eventually, free_port
 from support.redis_servers import require
 from support.streams import IMU, alarms_in, expected_alarms, refusal, socket_to, walks
 
-MANUAL = (Path(__file__).parents[3] / "docs/operations.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs/reference/service.md").read_text()
 ADMIN, READER, LATER = (f"{role}-secret-0123456789" for role in ("admin", "read", "later"))
 TOKENS = f"# name: night shift\n{ADMIN}\n{READER}:read\n"
 

@@ -111,7 +111,7 @@ def test_filters_choose_events_and_storage_passes_them_all(tmp_path, filters, ch
 
 
 def test_the_manuals_rules_are_sound(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs/paging.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/reference/paging.md").read_text()
     (tmp_path / "ward-a.secret").write_text(SECRET)
     (tmp_path / "rules.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)))
     assert [rule.name for rule in load_rules(tmp_path / "rules.toml")] == ["ward-a", "on-call"]

@@ -19,7 +19,7 @@ from support.processes import Service, Worker, eventually
 from support.redis_servers import Redis, frozen, require
 from support.streams import gateway, record, walks
 
-MANUAL = (Path(__file__).parents[3] / "docs/monitoring.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs/reference/monitoring.md").read_text()
 SECRET = "a-secret-of-redis"
 TIMERS = {"lease_seconds": 1, "stall_seconds": 2}
 # A signal at 13 Hz kills its worker, one at 19 Hz raises, and one at 17 Hz hangs once for each file `trap`.
