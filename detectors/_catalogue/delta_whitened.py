@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._evidence import report_evidence
 from .._layout import Layout
-from .._numerics.calibration import AIM, TAIL, aim_at, calibrate
+from .._numerics.calibration import AIM, TAIL, aim_at
 from .._numerics.records import Record
 from .._numerics.spectra import HALVES, HOPS, TRANSFORM, compare_halves, remember, transform_of, unsaturated
 from .._stage import Detector, Setup, Stage
 from .._stages.whitener import Whitener, maturity
-from .._stream import blame, report
 
 _HALF_WINDOW = 128
 # On white noise, peaks of −log(1 − Δ²) above x come at a rate of 0.15 exp(−21 x) a sample.
@@ -49,9 +49,4 @@ class DeltaWhitened(Detector):
                     test.evidence = _NATS * unsaturated(distance) * maturity(channel) ** 2
             highest = max(highest, test.evidence)
         if stream.frame_ends:
-            threshold = calibrate(
-                own.tail, own.aim, highest, own.inflow, (highest > 0) & (stream.gathering == 0)
-            )
-            report(stream, own.column, highest / threshold, _HALF_WINDOW)
-            for c in range(stream.count):
-                blame(stream, c, c + 1, own.channels[c].evidence / threshold)
+            report_evidence(stream, own, highest, _HALF_WINDOW)

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._core.jit import routine
+from .._evidence import report_evidence
 from .._layout import Layout
-from .._numerics.calibration import AIM, TAIL, aim_at, calibrate
+from .._numerics.calibration import AIM, TAIL, aim_at
 from .._numerics.records import Record
 from .._numerics.rings import TRACK, extend, mean_of
 from .._stage import Detector, Setup, Stage
 from .._stages.whitener import Whitener, maturity
-from .._stream import blame, report
 
 _BLOCK = 8  # In samples. The rest are in blocks.
 _WINDOWS = (5, 12)
@@ -76,12 +76,7 @@ class ResidualWindows(Detector):
             if test.evidence > highest:
                 highest, since = test.evidence, test.window * _BLOCK
         if stream.frame_ends:
-            threshold = calibrate(
-                own.tail, own.aim, highest, own.inflow, (highest > 0) & (stream.gathering == 0)
-            )
-            report(stream, own.column, highest / threshold, since)
-            for c in range(stream.count):
-                blame(stream, c, c + 1, own.channels[c].evidence / threshold)
+            report_evidence(stream, own, highest, since)
 
 
 @routine
