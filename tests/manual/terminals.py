@@ -6,7 +6,7 @@
 | "leave it running" in that line | Nobody waits for its end. |
 | a `python` block | It runs as a script. |
 | a `text` block | These lines must appear, from the latest command or in the terminal that "shows" them. |
-| "Ctrl-C in terminal 2" | That terminal is interrupted. |
+| "Ctrl-C in terminal 2" | That terminal is interrupted, and what any has shown so far counts no more. |
 """
 
 import contextlib
@@ -55,8 +55,11 @@ class Terminal:
                 start_new_session=True,
             )
 
-    def type(self, code):
+    def clear(self):
         self._seen = self._log.stat().st_size
+
+    def type(self, code):
+        self.clear()
         self._shell.stdin.write(f"{{\n{code}}} </dev/null\necho; echo '{_DONE}'\n".encode())
         self._shell.stdin.flush()
 
@@ -117,6 +120,8 @@ class Reader:
 
     def _press_keys(self, prose):
         for number in re.findall(r"Ctrl-C\sin\sterminal\s(\d)", prose):
+            for terminal in self._terminals.values():
+                terminal.clear()
             self._terminals.pop(number).interrupt()
 
     def _run(self, code):

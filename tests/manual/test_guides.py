@@ -44,9 +44,19 @@ def test_analysing_recordings(reader):
 
 def test_watching_wearers(reader):
     require("openssl")
-    reader.follow(guide("wearers.md"))
+    until_restarted, failing, rest = guide("wearers.md").partition("Now let the devices fail")
+    assert failing
+    reader.follow(until_restarted)
+
+    def stored():
+        return get(reader, "/v1/sessions/ward.1").json()["next_index"]
+
+    # The wearers come back by themselves.
+    at_restart = stored()
+    eventually(lambda: stored() > at_restart)
+    reader.follow(rest)
     exported = read_recording(reader.clone / "ward-1.edf")
-    assert len(exported.signal) == get(reader, "/v1/sessions/ward.1").json()["next_index"]
+    assert len(exported.signal) == stored()
     assert [each.text for each in exported.annotations] == [], "the restart left a gap or a break"
     assert ",major," in (reader.clone / "ward-1-alarms.csv").read_text()
 
@@ -110,7 +120,7 @@ def test_a_wrong_guide_fails(reader, text):
 
 def test_the_example_receiver_refuses_what_is_forged_or_old(tmp_path):
     (tmp_path / "secret").write_text(SECRET)
-    port, body = free_port(), '{"data": {"status": "firing", "summary": "a page"}}'
+    port, body = free_port(), '{"data": {"rule": "ward", "summary": "a page"}}'
 
     def post(signed, age=0):
         sent = datetime.now(UTC) - timedelta(seconds=age)
@@ -123,4 +133,4 @@ def test_the_example_receiver_refuses_what_is_forged_or_old(tmp_path):
     with Process(command, tmp_path / "receiver.log") as receiver:
         eventually(receiver.output)
         assert [post(body), post("something else"), post(body, age=3600)] == [204, 401, 401]
-    assert receiver.output() == "Waiting for pages\nfiring: a page\n"
+    assert receiver.output() == "Waiting for pages\nward: a page\n"
