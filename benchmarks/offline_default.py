@@ -42,15 +42,15 @@ def by_default(x, rate, preset):
     return segment(x, rate, preset=preset).change_points
 
 
-def coverings(name, preset=None, cut=by_default):
-    """One for each recording. `cut` takes a signal, its rate and the preset, and gives change points."""
+def coverings(name, preset=None, cut=by_default, every=1):
+    """That of `every` nth recording. `cut` gives the change points of a signal, a rate and a preset."""
     scores = []
     if name == "tcpd":
-        for data in map(np.load, sorted((DATA / name).glob("*.npz"))):
+        for data in map(np.load, sorted((DATA / name).glob("*.npz"))[::every]):
             found, marks = cut(data["signal"], None, preset), json.loads(str(data["annotations"]))
             scores.append(np.mean([covering(each, found, len(data["signal"])) for each in marks.values()]))
         return scores
-    for x, rate, truth, labels in splices() if name == "eeg_bonn" else load(name):
+    for x, rate, truth, labels in list(splices() if name == "eeg_bonn" else load(name))[::every]:
         x = x[:, [0, 3]] if name == "gait" and not preset else x
         found = cut(x, None if name in ("tssb", "utsa") else rate, preset)
         scores.append(covering(truth, found, len(x), unlabelled=unlabelled(truth, labels, len(x))))

@@ -4,6 +4,8 @@ ClaSP pins an older numba, so it needs an environment of its own:
 
     python -m venv clasp && clasp/bin/pip install claspy==0.2.8
     python benchmarks/offline_peers.py --clasp clasp/bin/python
+
+It takes a minute or two for each activity recording; `--sets activity --every 5` scores a sample.
 """
 
 import argparse
@@ -50,7 +52,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
     parser.add_argument("--clasp", metavar="PYTHON", help="an interpreter that has claspy")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="score only every Nth recording")
     arguments = parser.parse_args()
+    if arguments.every < 1:
+        parser.error("--every must be 1 or more")
     if not DATA.is_dir():
         raise SystemExit("the public recordings are not in ../shared")
     with ExitStack() as stack:
@@ -61,7 +66,7 @@ def main():
             print("ClaSP is left out: it needs an interpreter of its own, given with --clasp.\n")
         print(f"| recordings | files | {' | '.join(methods)} |\n|---|--:{'|--:' * len(methods)}|")
         for name in arguments.sets:
-            scores = [coverings(name, cut=cut) for cut in methods.values()]
+            scores = [coverings(name, cut=cut, every=arguments.every) for cut in methods.values()]
             means = " | ".join(f"{np.mean(each):.3f}" for each in scores)
             print(f"| {name} | {len(scores[0])} | {means} |", flush=True)
 
