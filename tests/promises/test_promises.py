@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import tarfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +9,10 @@ import pytest
 from hinkley.detectors import Monitor
 from hinkley.offline import Classifier, segment
 from support.processes import Service, eventually
+from support.releases import RELEASES, differences, unpack
 from support.streams import IMU, gateway, stored_samples, subscriber
 from support.surface import REQUIRES, surface
 
-RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/surface.txt"))
 STOPPED_AT = 1530
 
 
@@ -25,10 +23,7 @@ def release(request):
 
 @pytest.fixture(scope="module")
 def stored(release, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stored")
-    with tarfile.open(release / "stored.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder
+    return unpack(release, tmp_path_factory.mktemp("stored"))
 
 
 @pytest.fixture(scope="module")
@@ -46,17 +41,6 @@ def service(stored):
     with Service(stored, sample_retention="never", result_retention="never") as running:
         yield running
     assert [record for record in running.records() if record["level"] == "ERROR"] == []
-
-
-def differences(then, now, path=""):
-    """Later releases may add fields, and give a time where there was none."""
-    if isinstance(then, dict) and isinstance(now, dict):
-        return [
-            d for key, each in then.items() for d in differences(each, now.get(key, "gone"), f"{path}.{key}")
-        ]
-    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        return [d for pair in zip(then, now, strict=True) for d in differences(*pair, path)]
-    return [] if then == now or (then is None and path.endswith("time")) else [(path, then, now)]
 
 
 def assert_reads_as_it_did(service, answers, signal):

@@ -5,6 +5,7 @@ PYTHONPATH=tests python tests/promises/write_fixtures.py tests/promises/VERSION
 
 import json
 import pickle
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -16,13 +17,34 @@ import numpy as np
 from hinkley.detectors import Monitor
 from hinkley.offline import train
 from hinkley.recordings import simulate_walk
-from support.processes import Service
+from support.processes import HINKLEY, Service, eventually
+from support.receivers import Hook, write_rules
 from support.streams import IMU, gateway, record
 from support.surface import surface
 
-BEGAN, STOPPED_AT = 1_790_000_000, 1530
+BEGAN, STOPPED_AT, WALKS = 1_790_000_000, 1530, 14
 # So that the job is still there whenever the tests run.
 LASTING = {"sample_retention": 3e9, "result_retention": 3e9, "job_retention": 3e9, "buffer_seconds": 10}
+
+
+def review_a_long_session(service, signal):
+    """So long that each table has a file in the archive. Returns the paths that show it."""
+    path, long = "/v1/sessions/long", np.tile(signal, (WALKS, 1))
+    with gateway(service, "long", **IMU, sensitivity=1.2, tags={"ward": "Süd"}) as socket:
+        for first in range(0, len(long), 100):
+            socket.send(type="clock", index=first, time=BEGAN + first / 100 + first // 100 % 2 * 0.6)
+            socket.send_rows(first, long[first : first + 100])
+        socket.close_session()
+    service.segments("long", len(long))
+    added = {"add": [{"start": 10, "end": 500, "label": "walk"}, {"start": 900, "end": 901, "note": "é\n="}]}
+    service.http.patch(f"{path}/annotations", json=added).raise_for_status()
+    alarms = service.get(f"{path}/alarms")["items"]
+    for alarm, verdict in (alarms[0], "confirmed"), (alarms[-1], "false"):
+        review = {"verdict": verdict, "note": "looked at"}
+        service.http.put(f"{path}/alarms/{alarm['key']}/review", json=review).raise_for_status()
+    for table in "0", "_alarms", "_buffers", "_clock", "_overview":
+        eventually(lambda table=table: list(service.data_dir.glob(f"archive/long-*/{table}*")))
+    return [path + part for part in ("", "/alarms", "/segments", "/envelope?bins=20", "/annotations")]
 
 
 def main(target, scratch):
@@ -51,7 +73,7 @@ def main(target, scratch):
                 socket.send(type="clock", index=first, time=BEGAN + first / 100)
                 socket.send_rows(first, signal[first : first + 50])
             socket.close_session()
-        paths = ["/v1/classifiers/gait"]
+        paths = ["/v1/classifiers/gait", *review_a_long_session(service, signal)]
         for name in "closed", "timed":
             service.segments(name, len(signal))
             paths += [
@@ -60,10 +82,20 @@ def main(target, scratch):
         job = service.finished(service.http.post("/v1/sessions/timed/segmentations", json={"n_segments": 5}))
         answers |= {path: service.http.get(path).json() for path in [*paths, f"/v1/jobs/{job['id']}"]}
     # With no worker, so that a buffer and a job still wait when the service is killed.
-    service = Service(scratch, segmenters=0, **LASTING).start()
+    # The receiver is never started, so pages wait too.
+    rules = write_rules(scratch / "rules", Hook().rule("ward", on="change", sessions="paged"))
+    service = Service(scratch, segmenters=0, rules=rules, **LASTING).start()
+    with gateway(service, "paged") as socket:
+        # Past the first checkpoint.
+        socket.stream(np.tile(signal, (2, 1))[: len(signal) + STOPPED_AT], rows=10)
+        answers["paged"] = service.get("/v1/sessions/paged/alarms")["items"]
+    eventually(
+        lambda: [each["waiting"] for each in service.get("/v1/paging")["rules"]] == [len(answers["paged"])]
+    )
     with gateway(service, "killed") as socket:
         socket.stream(signal[:STOPPED_AT], rows=10)
         answers["/v1/sessions/killed/alarms?end=1530"] = service.get("/v1/sessions/killed/alarms")
+        subprocess.run([*HINKLEY, "backup", scratch / "backup", "--data-dir", service.data_dir], check=True)
         waiting = service.http.post(
             "/v1/sessions/closed/segmentations", json={"cost": "mean", "n_segments": 3}
         )
@@ -75,7 +107,10 @@ def main(target, scratch):
         return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
     with tarfile.open(target / "stored.tar.xz", "w:xz") as archive:
-        for file in [*scratch.glob("*.*"), scratch / "data/appendonlydir"]:
+        for file in [
+            *scratch.glob("*.*"),
+            *(scratch / name for name in ("data/appendonlydir", "data/archive", "backup")),
+        ]:
             if file.suffix != ".log":
                 archive.add(file, file.relative_to(scratch), filter=anonymous)
 
