@@ -75,9 +75,14 @@ async def _release(node: Node, name: str) -> None:
         if messages:
             # Readings that lag come with the next message, so the wait must outlast one.
             patience = max(_PATIENCE_SECONDS, 2 * messages[max(messages)].seconds)
-            has_stopped = time.time() >= max(held.arrived_at for held in contents.messages) + patience
+            has_stopped = _has_waited(max(held.arrived_at for held in contents.messages), patience)
             keep_from, has_tail = await _record(node, name, contents, messages, has_stopped)
         await node.store.inbox.release(name, last, keep_from, has_tail)
+
+
+def _has_waited(since: float, seconds: float) -> bool:
+    """A time that lies ahead is from before a step of the clock, and must not be waited for."""
+    return abs(time.time() - since) >= seconds
 
 
 def _parsed(messages: list[Held]) -> dict[int, Tracks]:
@@ -90,7 +95,7 @@ def _due(contents: Contents) -> list[Held]:
     for held in contents.messages:
         expected = (due[-1].number if due else contents.released) + 1
         if held.number == expected or (
-            held.number > expected and time.time() >= held.arrived_at + _PATIENCE_SECONDS
+            held.number > expected and _has_waited(held.arrived_at, _PATIENCE_SECONDS)
         ):
             due.append(held)
         elif held.number > expected:

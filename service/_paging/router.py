@@ -61,6 +61,8 @@ class Router:
         self._senders = senders
         self._dashboard = dashboard
         self._since = time.time() - _FIRST_START_SECONDS
+        # Where each feed ended when this pager first saw it. Later events are news, whatever a clock says.
+        self._found_ends: dict[int, int] = {}
 
     async def follow(self, group: Sequence[int]) -> None:
         outage = Outage(logger, "paging")
@@ -78,7 +80,9 @@ class Router:
     async def _find_place(self, group: Sequence[int]) -> dict[int, int]:
         while True:
             stored, self._since = await self._outbox.start(len(self._store.layout.partitions), self._since)
-            extents = zip(group, await self._store.events.extents(group), strict=True)
+            extents = list(zip(group, await self._store.events.extents(group), strict=True))
+            for each, extent in extents:
+                self._found_ends[each] = min(extent.last, self._found_ends.get(each, extent.last))
             # A shard that failed over may have lost the end of its feed, and will use those numbers again.
             rewinds = {
                 each: (stored[each], extent.last) for each, extent in extents if stored[each] > extent.last
@@ -116,13 +120,14 @@ class Router:
             logger.error("events were lost before paging read them", extra={"count": batch.lost})
         return True
 
-    def _is_news(self, event: Mapping[str, Any]) -> bool:
-        return bool(event.get("at", self._since) >= self._since)
+    def _is_news(self, event: Event) -> bool:
+        is_later = event.number > self._found_ends[event.partition]
+        return is_later or bool(json.loads(event.body).get("at", self._since) >= self._since)
 
     async def _read(self, batch: _Batch, event: Event) -> None:
         body, name = json.loads(event.body), event.session
         state = body["state"] if body["type"] == "session" else None
-        if not self._is_news(body):
+        if not self._is_news(event):
             return
         if state in _ENDS_OF_SILENCE:
             batch.end_silence(name, state, body["at"])
@@ -140,7 +145,7 @@ class Router:
         gapped = [
             partition
             for partition, first in firsts.items()
-            if first.number > positions[partition] + 1 and self._is_news(json.loads(first.body))
+            if first.number > positions[partition] + 1 and self._is_news(first)
         ]
         for partition, extent in zip(gapped, await self._store.events.extents(gapped), strict=True):
             batch.lost += max(0, min(extent.dropped, firsts[partition].number - 1) - positions[partition])

@@ -15,7 +15,8 @@ local function begin(rule, limits, page)
   local since = math.min(page.at, now)
   if page.cools and limits.cooldown > 0 then
     local last = tonumber(redis.call('ZSCORE', rule.cooldowns, page.cools))
-    if last and page.at < last + limits.cooldown then
+    -- One that lies further ahead than a page is ever put off is from before a step of the clock.
+    if last and page.at < last + limits.cooldown and last <= page.at + limits.cooldown + STEP_BACK_SECONDS then
       if not page.subject then return count(rule, 'cooled_down') end
       -- What lasts is only put off, or a gateway that flapped and then died would never be reported.
       since, page.put_off_by = last + limits.cooldown, last

@@ -6,6 +6,6 @@ end
 if redis.call('EXISTS', rule.waiting) == 0 then
   redis.call('UNLINK', rule.pages, rule.due, rule.cooldowns, rule.open.silent, rule.open.storage)
   redis.call('ZREM', rules, rule.name)
-  redis.call('HDEL', state, 'failure:' .. rule.name)
+  redis.call('HDEL', state, 'failure:' .. rule.name, 'polled:' .. rule.name)
 end
 return abandoned
