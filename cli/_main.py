@@ -15,6 +15,8 @@ COMMANDS = {
     "worker": "run one more segmentation worker",
     "backup": "copy a running service's data to a folder",
     "restore": "fill an empty service's storage from a backup",
+    "recover": "take sessions back from the archive, after Redis has lost them",
+    "verify": "check every file of a backup or an archive",
     "page": "check a rules file, and send a test message to its receivers",
     "stream": "send a recording or a Lab Streaming Layer stream to a server",
     "watch": "print a server's alarms and segmentations as they come",

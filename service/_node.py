@@ -3,6 +3,9 @@
 import asyncio
 import contextlib
 import logging
+import os
+import socket
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from weakref import WeakValueDictionary
 
@@ -12,6 +15,7 @@ from ._errors import Refusal
 from ._events.hub import Hub
 from ._settings import Settings
 from ._store import Store
+from ._store.archive.catalogue import ArchiveFault, report_margin, retry_seconds
 from ._store.health import Trouble, nothing_stored
 from ._store.layout import LayoutMismatch
 
@@ -39,6 +43,7 @@ class Node:
     async def running(self, *chores: Coroutine[None, None, None]) -> AsyncIterator[None]:
         async with asyncio.TaskGroup() as group:
             chores += (self._compile(), self.hub.run(), self._flush_metrics(), self._log_troubles())
+            chores += (self._watch_archive(),)
             tasks = [group.create_task(chore) for chore in chores]
             yield
             for task in tasks:
@@ -115,6 +120,27 @@ class Node:
         while True:
             _metrics.tally.flush()
             await asyncio.sleep(1)
+
+    async def _watch_archive(self) -> None:
+        """A worker's word is not enough: this process may lack a mount, a key or a permission."""
+        host, is_reported = socket.gethostname(), False
+        health, source = self.store.health, f"{host} {os.getpid()}"
+        while True:
+            began = time.monotonic()
+            with contextlib.suppress(Refusal):
+                try:
+                    await self.store.archive.probe()
+                except ArchiveFault as fault:
+                    lapse = retry_seconds(spent := time.monotonic() - began) + report_margin(spent)
+                    await health.report(
+                        "archive_unavailable", f"For the API on {host}, {fault}.", lapse, source
+                    )
+                    is_reported = True
+                else:
+                    if is_reported:
+                        await health.clear("archive_unavailable", source)
+                    is_reported = False
+            await asyncio.sleep(retry_seconds(time.monotonic() - began))
 
     async def _log_troubles(self) -> None:
         known: dict[str, str] = {}

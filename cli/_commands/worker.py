@@ -18,6 +18,7 @@ _FLAGS = (
     "stall_seconds",
     "sample_retention",
     "result_retention",
+    "retention_notice",
     "event_backlog",
     "rules",
     "public_url",

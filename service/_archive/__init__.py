@@ -1,1 +1,1 @@
-"""History in Parquet files, on a folder or S3. Knows nothing of Redis; docs/storage.md has the format."""
+"""History in Parquet files, on a folder or S3. Knows no Redis. docs/internals/storage.md has the format."""

@@ -1,27 +1,19 @@
 """A backup's folder: a manifest, and each session's archived files and the commands that refill Redis."""
 
-import contextlib
+import json
 import zlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import pyarrow as pa
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
-from . import catalogue, parquet
+from . import catalogue, checked
+from .parquet import Damaged
 from .shelf import Shelf
 
 MANIFEST = "_backup.json"
-_FORMAT = 1
-#: What fills a key of each type.
-COMMANDS = {"string": "SET", "hash": "HSET", "zset": "ZADD", "set": "SADD", "list": "RPUSH", "stream": "XADD"}
-
-
-class Write(NamedTuple):
-    #: The key's name within its session.
-    key: str
-    command: str
-    arguments: Sequence[bytes]
+#: The table of the files that hold what Redis did.
+PARTS = "redis"
+_FORMAT = 2
 
 
 class SavedSession(BaseModel):
@@ -33,36 +25,61 @@ class SavedSession(BaseModel):
 
 
 class Manifest(BaseModel):
-    format: int = _FORMAT
     layout: int
     store: str
     #: None until the folder's first backup is complete.
     finished_at: float | None = None
     last_event: int = 0
+    retention: tuple[float, float] | None = None
     classifiers: dict[str, str] = {}
     sessions: list[SavedSession] = []
+    #: Files that no session names: those that the store did not know, and older parts of those it had lost.
+    spare: dict[str, int] = {}
+    #: Why each file that should be here is not.
+    lost: dict[str, str] = {}
 
     @property
     def checksums(self) -> dict[str, int]:
-        return {path: crc for each in self.sessions for path, crc in (each.parts | each.files).items()}
+        named = {path: crc for each in self.sessions for path, crc in (each.parts | each.files).items()}
+        return named | self.spare
+
+    @property
+    def losses(self) -> list[str]:
+        return [f"{path} was not backed up: {cause}" for path, cause in self.lost.items()]
 
 
 def read_manifest(shelf: Shelf) -> Manifest | None:
     try:
-        manifest = Manifest.model_validate_json(shelf.read(MANIFEST))
+        fields = json.loads(shelf.read(MANIFEST))
+        found = fields["format"]
+        if found in (1, _FORMAT):
+            if fields.pop("checksum", None) != (None if found == 1 else _checksum(fields)):
+                raise ValueError
+            return Manifest.model_validate(fields)
     except FileNotFoundError:
         return None
-    except ValidationError:
-        raise ValueError(f"{MANIFEST} in {shelf.location} is damaged, or from a later release") from None
-    if manifest.format != _FORMAT:
+    except (ValueError, KeyError, TypeError):
         raise ValueError(
-            f"the backup has format {manifest.format}, and this release reads {_FORMAT}; upgrade"
-        )
+            f"{MANIFEST} in {shelf.location} is damaged. To get its sessions back, copy the folder "
+            "without that file, and give the copy to `hinkley recover --archive`"
+        ) from None
+    raise ValueError(f"the backup has format {found}, and this release reads {_FORMAT}; upgrade")
+
+
+def read_finished_manifest(shelf: Shelf) -> Manifest:
+    manifest = read_manifest(shelf)
+    if manifest is None or manifest.finished_at is None:
+        raise ValueError(f"{shelf.location} holds no finished backup")
     return manifest
 
 
 def write_manifest(shelf: Shelf, manifest: Manifest) -> None:
-    shelf.write(MANIFEST, manifest.model_dump_json().encode())
+    fields = {"format": _FORMAT, **manifest.model_dump(mode="json")}
+    shelf.write(MANIFEST, json.dumps({**fields, "checksum": _checksum(fields)}).encode())
+
+
+def _checksum(fields: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(fields).encode())
 
 
 def save(shelf: Shelf, path: str, data: Any) -> int:
@@ -71,21 +88,11 @@ def save(shelf: Shelf, path: str, data: Any) -> int:
 
 
 def load(shelf: Shelf, path: str, checksum: int) -> bytes:
-    with contextlib.suppress(FileNotFoundError):
-        if zlib.crc32(data := shelf.read(path)) == checksum:
-            return data
-    raise ValueError(f"{path} in the backup is missing or damaged")
-
-
-def encode_part(session: str, writes: Sequence[Write]) -> Any:
-    keys, commands, arguments = zip(*writes, strict=True)
-    columns = {"key": keys, "command": commands, "arguments": pa.array(arguments, pa.list_(pa.binary()))}
-    table = pa.table(columns, metadata=parquet.metadata("redis", session))
-    return parquet.write(table.schema, [table], use_dictionary=["key", "command"], write_statistics=False)
-
-
-def decode_part(data: bytes) -> list[Write]:
-    return [Write(**row) for row in parquet.open_file(pa.BufferReader(data))[0].read().to_pylist()]
+    """The manifest's checksum is not enough: a backup of format 1 took whatever the archive held."""
+    data = checked.read(shelf, path) if catalogue.parse(path) else shelf.read(path)
+    if zlib.crc32(data) != checksum:
+        raise Damaged("it is damaged: its checksum is wrong")
+    return data
 
 
 def prune(shelf: Shelf, manifest: Manifest) -> None:

@@ -1,15 +1,19 @@
-"""The names of a session's files, and the choice of those to merge. No I/O."""
+"""The names of a session's files, and the choice of those to merge."""
 
 import hashlib
 import re
 import secrets
+import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._records import Session
+from .shelf import Shelf
 
 TABLES = ("samples", "overview", "alarms", "buffers", "clock")
-_NAME = re.compile(r"(?:_([a-z]+)-)?(\d+)-(\d+)-[0-9a-f]{8}\.(?:parquet|pq)")
+#: The table of the one file that holds the rest of a session: all that Redis had of it at the last move.
+IMAGE = "session"
+# The second tag is the file's CRC-32. Archives of format 1 have none.
+_NAME = re.compile(r"(?:_([a-z]+)-)?(\d+)-(\d+)-[0-9a-f]{8}(?:-([0-9a-f]{8}))?\.(?:parquet|pq)")
 # Before compression. Records are merged whole in memory, and samples a row group at a time.
 _MOST_SAMPLE_BYTES, _MOST_RECORD_BYTES = 64 * 2**20, 8 * 2**20
 _FILES_TO_MERGE = 8
@@ -38,41 +42,48 @@ class File(NamedTuple):
         table, end, first, size, since, columns, path = text.decode().split(" ")
         return cls(table, int(end), int(first), int(size), int(since), int(columns), path)
 
+    def covers(self, other: "File") -> bool:
+        return self.table == other.table and self.first <= other.first and other.end <= self.end
+
+    def overlaps(self, other: "File") -> bool:
+        return self.table == other.table and self.first < other.end and other.first < self.end
+
 
 def sort_key(table: str, end: int) -> str:
     return f"{table} {end:016d}"
 
 
-def folder_of(session: Session) -> str:
+def folder_of(session: str, incarnation: str) -> str:
     """Recognisable, yet never shared with another session, whatever the id holds."""
-    readable = re.sub(r"[^A-Za-z0-9._-]+", "_", session.id).lstrip("._-")[:64] or "session"
-    return f"{readable}-{hashlib.sha256(f'{session.incarnation} {session.id}'.encode()).hexdigest()[:16]}"
+    readable = re.sub(r"[^A-Za-z0-9._-]+", "_", session).lstrip("._-")[:64] or "session"
+    return f"{readable}-{hashlib.sha256(f'{incarnation} {session}'.encode()).hexdigest()[:16]}"
 
 
 def is_folder(name: str) -> bool:
     return bool(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]*-[0-9a-f]{16}", name))
 
 
-def new_path(folder: str, table: str, first: int, end: int) -> str:
+def new_path(folder: str, table: str, first: int, end: int, data: Any) -> str:
     """Readers of a folder of Parquet pass over names that start with an underscore."""
-    stem = f"{first:012d}-{end:012d}-{secrets.token_hex(4)}"
+    stem = f"{first:012d}-{end:012d}-{secrets.token_hex(4)}-{zlib.crc32(data):08x}"
     return f"{folder}/{stem}.parquet" if table == "samples" else f"{folder}/_{table}-{stem}.pq"
 
 
-def covers(path: str, file: File) -> bool:
-    """Whether a file of this name holds all the rows of that one."""
-    first, end = _range_in(path, file.table)
-    return first <= file.first and file.end <= end
-
-
-def overlaps(path: str, file: File) -> bool:
-    first, end = _range_in(path, file.table)
-    return first < file.end and file.first < end
-
-
-def _range_in(path: str, table: str) -> tuple[int, int]:
+def parse(path: str) -> File | None:
+    """As much as the name of an archive's file says."""
     match = _NAME.fullmatch(path.rpartition("/")[2])
-    return (int(match[2]), int(match[3])) if match and (match[1] or "samples") == table else (0, 0)
+    if match is None or (table := match[1] or "samples") not in (*TABLES, IMAGE):
+        return None
+    return File(table, int(match[3]), int(match[2]), 0, 0, 0, path)
+
+
+def files_in(shelf: Shelf, folder: str) -> list[File]:
+    return sorted(filter(None, (parse(f"{folder}/{name}") for name in shelf.names(folder))))
+
+
+def checksum_in(path: str) -> int | None:
+    match = _NAME.fullmatch(path.rpartition("/")[2])
+    return int(match[4], 16) if match and match[4] else None
 
 
 def is_ours(name: str) -> bool:

@@ -12,13 +12,21 @@ FORMAT = 1
 UNREADABLE = (OSError, pa.ArrowException)
 
 
+class Damaged(OSError):
+    """The file is there, but is not what was written."""
+
+
+def cause_of(error: BaseException) -> str:
+    return "it is missing" if isinstance(error, FileNotFoundError) else str(error)
+
+
 def metadata(table: str, session: str, **more: Any) -> dict[str, str]:
     return {"hinkley": json.dumps({"format": FORMAT, "table": table, "session": session, **more})}
 
 
 def open_file(source: Any) -> tuple[Any, dict[str, Any]]:
     """The file, and what it says of itself."""
-    file = pq.ParquetFile(source, pre_buffer=True, page_checksum_verification=True)
+    file = pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
     try:
         described: dict[str, Any] = json.loads(file.metadata.metadata[b"hinkley"])
     except (TypeError, KeyError, ValueError):

@@ -1,5 +1,6 @@
 """Parquet files of a session's alarms, segments, clock or overviews, with their fields as Redis held them."""
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -34,12 +35,15 @@ def encode(table: str, session: str, records: Sequence[Record]) -> Any:
     return _write(pa.table(columns, metadata=parquet.metadata(table, session)))
 
 
-def rewrite(parts: Iterable[tuple[Any, int, int]], keep_one_before: bool) -> Any:
+def rewrite(session: str, parts: Iterable[tuple[Any, int, int]], keep_one_before: bool) -> Any:
     """One file from the range [start, end) of each source; None if they hold no rows there."""
     tables: list[Any] = []
     for source, start, end in parts:
         with source:
-            table = parquet.open_file(source)[0].read(use_threads=False)
+            file, described = parquet.open_file(source)
+            table = file.read(use_threads=False)
+        if described["session"] != session:
+            table = _renamed(table, described["table"], session)
         if keep_one_before and not tables:
             indices = table.column(0).to_numpy()
             start = int(indices[indices <= start].max(initial=0))
@@ -67,6 +71,18 @@ def read(source: Any, low: Position, high: Position, limit: int, newest_first: b
             if len(found) == limit:
                 break
     return found
+
+
+def renamed_alarm(body: str | bytes, session: str) -> str:
+    """For a recovered session that has another id."""
+    return json.dumps(json.loads(body) | {"session": session}, separators=(",", ":"))
+
+
+def _renamed(table: Any, name: str, session: str) -> Any:
+    if name == "alarms":
+        bodies = pa.array([renamed_alarm(body, session) for body in table["body"].to_pylist()])
+        table = table.set_column(table.column_names.index("body"), "body", bodies)
+    return table.replace_schema_metadata(parquet.metadata(name, session))
 
 
 def _records(table: Any, names: list[bytes]) -> list[Record]:

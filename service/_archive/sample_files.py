@@ -1,5 +1,7 @@
 """Parquet files with a row for each sample: index, time, channels, statistics and session."""
 
+import json
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import Any
@@ -36,7 +38,7 @@ def table(session: Session, runs: Sequence[Run], clock: DeviceClock) -> Any:
         pa.array(microseconds, pa.timestamp("us", "UTC"), mask=~is_dated),
         *map(pa.array, np.ascontiguousarray(samples.T)),
         *(pa.array(each, mask=~has_statistics) for each in statistics),
-        pa.DictionaryArray.from_arrays(np.zeros(len(indices), np.int32), [session.id]),
+        _ids(session, len(indices)),
     ]
     described = parquet.metadata(
         "samples",
@@ -54,9 +56,13 @@ def rewrite(session: Session, parts: Iterable[tuple[Any, int, int]]) -> Any:
     def tables() -> Iterator[Any]:
         for source, start, end in parts:
             with source:
-                file, _ = parquet.open_file(source)
+                file, described = parquet.open_file(source)
+                metadata = {"hinkley": json.dumps(described | {"session": session.id})}
                 for group in parquet.groups_within(file, start, end):
-                    yield parquet.rows_within(file.read_row_group(group, use_threads=False), start, end)
+                    rows = parquet.rows_within(file.read_row_group(group, use_threads=False), start, end)
+                    # A recovered session may have another id.
+                    rows = rows.set_column(rows.num_columns - 1, "session", _ids(session, len(rows)))
+                    yield rows.replace_schema_metadata(metadata)
 
     return _write(session, tables())
 
@@ -65,13 +71,36 @@ def read(source: Any, start: int, end: int, wanted: Columns) -> Iterator[list[Ru
     """The runs in [start, end), a row group at a time."""
     with source:
         file, described = parquet.open_file(source)
-        stored = Columns(described["detectors"], described["statistics_step"])
+        stored = columns_in(described)
         index, _, *values, _ = file.schema_arrow.names
         width = len(described["channels"])
         for group in parquet.groups_within(file, start, end):
             rows = file.read_row_group(group, [index, *values], use_threads=False)
             runs = _runs(parquet.rows_within(rows, start, end), width, stored.step)
             yield [run.translated(stored, wanted) for run in runs]
+
+
+def read_times(source: Any, start: int, end: int) -> Iterator[tuple[Any, Any]]:
+    """The indices in [start, end) that have a time, and those times in seconds, a row group at a time."""
+    with source:
+        file, _ = parquet.open_file(source)
+        for group in parquet.groups_within(file, start, end):
+            rows = file.read_row_group(group, ["index", "time"], use_threads=False)
+            if len(rows := parquet.rows_within(rows, start, end).drop_null()):
+                yield rows.column(0).to_numpy(), rows.column(1).cast(pa.int64()).to_numpy() / 1e6
+
+
+def columns_in(described: dict[str, Any]) -> Columns:
+    return Columns(described["detectors"], described["statistics_step"])
+
+
+def shape_of(columns: Columns) -> int:
+    """For `File.columns`."""
+    return zlib.crc32(repr(columns).encode())
+
+
+def _ids(session: Session, rows: int) -> Any:
+    return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [session.id])
 
 
 def _runs(table: Any, width: int, step: int) -> list[Run]:

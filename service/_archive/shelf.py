@@ -43,6 +43,10 @@ class Shelf(ABC):
     @abstractmethod
     def delete_folder(self, folder: str) -> None: ...
 
+    def delete_folder_if_empty(self, folder: str) -> None:
+        if not self.names(folder):
+            self.delete_folder(folder)
+
     def free_bytes(self) -> int | None:
         return None
 

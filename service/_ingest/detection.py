@@ -8,6 +8,7 @@ from ...client._messages import Frame
 from ...detectors import Alarm
 from .._records import alarm_key, event_json
 from .._records.changes import Change, long_gap
+from .._records.clock import DeviceClock
 from .._store.sessions.appends import Write
 from .layout_hint import layout_hint
 from .opening import Opened
@@ -57,7 +58,10 @@ class Detection:
         if news:
             write.extras |= _extras(news)
         if alarms:
-            write.extras["alarms"] = [{"index": each.index, "body": self._describe(each)} for each in alarms]
+            write.extras["alarms"] = [
+                {"index": each.index, "body": alarm_json(self._session.id, each, self.timekeeper.clock)}
+                for each in alarms
+            ]
         if (full_until := end - end % self._buffer) > self.next_index:
             write.extras["seal"] = full_until
         if end >= self._next_checkpoint:
@@ -99,17 +103,17 @@ class Detection:
             self._layout_checks = 0
             news.warn(self._session, "odd_values", hint)
 
-    def _describe(self, alarm: Alarm) -> str:
-        clock = self.timekeeper.clock
-        return event_json(
-            "alarm",
-            self._session.id,
-            **alarm.to_dict(),
-            key=alarm_key(alarm.index, alarm.kind),
-            time=clock.time_at(alarm.index),
-            onset_time=clock.time_at(alarm.onset),
-            time_source=clock.anchor_of(alarm.index).source,
-        )
+
+def alarm_json(session: str, alarm: Alarm, clock: DeviceClock) -> str:
+    return event_json(
+        "alarm",
+        session,
+        **alarm.to_dict(),
+        key=alarm_key(alarm.index, alarm.kind),
+        time=clock.time_at(alarm.index),
+        onset_time=clock.time_at(alarm.onset),
+        time_source=clock.anchor_of(alarm.index).source,
+    )
 
 
 def _extras(news: News) -> dict[str, Any]:

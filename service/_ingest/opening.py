@@ -62,7 +62,7 @@ async def open_session(
             if not await is_connected():
                 raise Refusal("superseded", "the connection closed before the session was opened")
             details["replaces"] = known.notes.writer
-        buffering = _plan_buffers(settings, node.settings.buffer_seconds)
+        buffering = plan_buffers(settings, node.settings.buffer_seconds)
         claim = await sessions.claim(
             name, writer, known, settings, buffering, monitor.detectors, monitor.statistics_step, details
         )
@@ -157,7 +157,7 @@ def _new_monitor(settings: SessionSettings) -> Monitor:
         raise Refusal("bad_request", str(error)) from None
 
 
-def _plan_buffers(settings: SessionSettings, seconds: float) -> Buffering:
+def plan_buffers(settings: SessionSettings, seconds: float) -> Buffering:
     most = _MAX_BUFFER_VALUES // len(settings.channels)
     wanted = min(max(round(seconds * settings.sample_rate), 1), most)
     step = max(1, round(wanted / _OVERVIEW_BINS))

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 from ...detectors import Alarm, Monitor
 from .._records.changes import Change
@@ -27,6 +28,15 @@ class Replay:
     def _update_until(self, run: Run, end: int) -> list[Alarm]:
         start = self.monitor.next_index
         return self.monitor.update(run.samples[start - run.first : end - run.first]) if start < end else []
+
+
+def monitor_at(origin: int, settings: dict[str, Any]) -> Monitor:
+    monitor = Monitor(**settings)
+    if origin:
+        monitor.skip(origin)
+        # Or it would take the samples that it is not shown for lost channels.
+        monitor.restart()
+    return monitor
 
 
 def apply_change(monitor: Monitor, change: Change) -> None:

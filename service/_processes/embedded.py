@@ -13,17 +13,17 @@ from pathlib import Path
 from urllib.parse import quote
 
 from .._settings import Settings
+from .._settings.storage import EMBEDDED_SOCKET
 
-_SOCKET = "valkey.sock"
 _LOCK_WAIT_SECONDS = 3
 _PR_SET_PDEATHSIG = 1
 
 
 def embedded_url(data_dir: Path) -> str:
     """The address of the server that a running `serve` keeps in this folder. It outlasts a restart."""
-    if not (data_dir / _SOCKET).exists():
+    if not (data_dir / EMBEDDED_SOCKET).exists():
         raise ValueError(f"no `hinkley serve` is running in {data_dir}; pass --redis-url, or its --data-dir")
-    return _url(data_dir.resolve() / _SOCKET)
+    return _url(data_dir.resolve() / EMBEDDED_SOCKET)
 
 
 class EmbeddedServer:
@@ -31,7 +31,7 @@ class EmbeddedServer:
         self._data_dir = settings.data_dir.resolve()
         self._lock = lock
         # Socket paths are limited to about 100 bytes, which a data folder's may exceed.
-        self._socket = run_dir / _SOCKET
+        self._socket = run_dir / EMBEDDED_SOCKET
         self._max_memory = (
             settings.max_memory or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
         )
@@ -68,11 +68,11 @@ class EmbeddedServer:
 def embedded_server(settings: Settings, run_dir: Path) -> Iterator[EmbeddedServer]:
     """Hold the data folder. Valkey inherits the lock, so two can never write to one file."""
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    link = settings.data_dir / _SOCKET
+    link = settings.data_dir / EMBEDDED_SOCKET
     with (settings.data_dir / "lock").open("w") as lock:
         _take_lock(lock.fileno(), settings.data_dir)
         link.unlink(missing_ok=True)
-        link.symlink_to(run_dir / _SOCKET)
+        link.symlink_to(run_dir / EMBEDDED_SOCKET)
         try:
             yield EmbeddedServer(settings, run_dir, lock.fileno())
         finally:

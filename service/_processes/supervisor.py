@@ -21,6 +21,7 @@ from .._paging.rules_file import load_rules
 from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
+from .._store.disk import DISK_FULL, Disk
 from .child import STOP_SIGNALS, PythonProcess, load_shared_modules
 from .embedded import embedded_server
 
@@ -29,6 +30,7 @@ logger = logging.getLogger("hinkley.serve")
 _STOP_SECONDS = 20
 _START_SECONDS = 60
 _MAX_FAILED_STARTS = 3
+_FULL_DISK_SECONDS = 5
 _UNACKNOWLEDGED_MILLISECONDS = 60_000
 
 
@@ -36,9 +38,10 @@ Process = subprocess.Popen[bytes] | PythonProcess
 
 
 class _Child:
-    def __init__(self, role: str, spawn: Callable[[Pulse], Process]) -> None:
+    def __init__(self, role: str, spawn: Callable[[Pulse], Process], disk: Disk | None = None) -> None:
         self.role = role
         self._spawn = spawn
+        self._disk = disk or Disk(None)
         self._failed_starts = 0
         self._start()
 
@@ -55,6 +58,8 @@ class _Child:
             self.process.wait()
         # The pause keeps a child that cannot start from spinning.
         if (status := self.process.poll()) is not None and time.monotonic() > self._started + 1:
+            if self._disk.is_full:
+                return self._wait_for_room(facts)
             logger.error("died", extra={**facts, "status": status})
             _forget_metrics_of(self.process.pid)
             # A kill may be bad luck. An early exit of its own, again and again, is a broken installation.
@@ -62,6 +67,12 @@ class _Child:
             self._failed_starts = self._failed_starts + 1 if gave_up else 0
             if self._failed_starts == _MAX_FAILED_STARTS:
                 raise ValueError(f"the {self.role} process cannot start; its own message is above")
+            self._start()
+
+    def _wait_for_room(self, facts: dict[str, object]) -> None:
+        """The other processes stay up meanwhile, to say what is wrong."""
+        if time.monotonic() > self._started + _FULL_DISK_SECONDS:
+            logger.error("died", extra={**facts, "status": self.process.poll(), "cause": DISK_FULL})
             self._start()
 
     def reap(self) -> None:
@@ -93,12 +104,14 @@ def serve(
         if settings.redis_url is None:
             embedded = stack.enter_context(embedded_server(settings, run_dir))
             stores = stack.enter_context(_stopped_together())
-            stores.append(_Child("valkey", lambda _: embedded.spawn()))
+            disk = Disk(settings.data_dir)
+            stores.append(_Child("valkey", lambda _: embedded.spawn(), disk))
             settings = settings.with_embedded(embedded.url)
             while not asyncio.run(_check_store(settings, is_starting=True)) and not stopping.is_set():
                 time.sleep(0.02)
                 if stores[0].process.poll() is not None:
-                    raise ValueError(f"the embedded Valkey did not start; {embedded.log} says why")
+                    cause = DISK_FULL if disk.is_full else f"{embedded.log} says why"
+                    raise ValueError(f"the embedded Valkey did not start; {cause}")
         elif not asyncio.run(_check_store(settings)):
             logger.warning("Redis does not answer yet; the service is not ready until it does")
 

@@ -21,6 +21,7 @@ _UNMEASURED_DRIFT, _MEASURED_DRIFT = 0.05, 0.005
 _LEAST_MEASURED_SECONDS = 10.0
 _RATE_TOLERANCE = 0.01
 _ARRIVAL_PRECISION_SECONDS = 1.0
+_FILE_PRECISION_SECONDS = 2e-6
 
 
 class Anchor(NamedTuple):
@@ -145,6 +146,22 @@ class DeviceClock:
         periods = [_period(a, b) for a, b in pairwise(stamps)]
         is_quick = stamps[-1].sample - stamps[0].sample < 3 * _LEAST_MEASURED_SECONDS * self._declared_rate
         return 1 / median(periods) if is_quick and 1e-9 < max(periods) < 1.05 * min(periods) else None
+
+
+def anchors_through(indices: NDArray[np.int64], times: NDArray[np.float64], rate: float) -> list[Anchor]:
+    """Few anchors that give these samples these times again, to the microseconds that a file keeps."""
+    anchors, pieces = [], [(0, len(indices))]
+    while pieces:
+        first, end = pieces.pop()
+        steps, elapsed = indices[first:end] - indices[first], times[first:end] - times[first]
+        period = float(elapsed[-1] / steps[-1]) if steps[-1] else 1 / rate
+        errors = np.abs(elapsed - steps * period)
+        if errors.max() <= _FILE_PRECISION_SECONDS:
+            anchors.append(Anchor(int(indices[first]), float(times[first]), period))
+        else:
+            worst = first + int(errors.argmax())
+            pieces += [(worst, end), (first, worst)]
+    return anchors
 
 
 def _period(earlier: Anchor, later: Anchor) -> float:

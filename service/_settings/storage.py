@@ -2,11 +2,15 @@
 
 from pathlib import Path
 from typing import Annotated, Self
+from urllib.parse import unquote
 
 from pydantic import Field
 from pydantic_settings import BaseSettings
 
-from .values import Count, Seconds, Size
+from .values import Count, Duration, Seconds, Size
+
+#: The link in the data folder to the embedded server's socket.
+EMBEDDED_SOCKET = "valkey.sock"
 
 
 class StorageSettings(BaseSettings):
@@ -29,8 +33,18 @@ class StorageSettings(BaseSettings):
 
     sample_retention: Seconds = Field(86_400, description="how long raw samples are kept: 12h, 7d, never")
     result_retention: Seconds = Field(30 * 86_400, description="how long alarms and segments are kept")
+    retention_notice: Duration = Field(600, description="how long a shortened retention is announced first")
     job_retention: Seconds = Field(86_400, description="how long a job and its result are kept")
     event_backlog: Count = Field(10_000, description="events of each partition kept for resuming subscribers")
+
+    @property
+    def embedded_dir(self) -> Path | None:
+        """The data folder, if the Redis in use is the embedded server that writes there."""
+        socket = Path(unquote((self.redis_url or "").removeprefix("unix://")))
+        is_embedded = (
+            socket.name == EMBEDDED_SOCKET and socket.resolve() == (self.data_dir / socket.name).resolve()
+        )
+        return self.data_dir.resolve() if is_embedded else None
 
     def with_embedded(self, url: str) -> Self:
         """These settings for the embedded server at `url`, which has an archive without being asked."""

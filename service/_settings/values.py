@@ -46,6 +46,14 @@ def parse_duration(text: str) -> float:
         raise ValueError(f"{text!r} is not a duration such as 90, 5m, 1h30m, 7d or never") from None
 
 
+def duration_text(seconds: float) -> str:
+    """As a person would give it to a flag, to three digits."""
+    if seconds >= NEVER:
+        return "never"
+    unit = next((each for each in "dhm" if seconds >= _SECONDS[each]), "s")
+    return f"{float(f'{seconds / _SECONDS[unit]:.3g}'):g}{unit}"
+
+
 def parse_size(text: str) -> int:
     """Bytes, from `1048576`, `2GB` or `512MiB`."""
     words = text.strip().lower()

@@ -1,8 +1,10 @@
-"""Everything that knows Redis. docs/storage.md describes the layout."""
+"""Everything that knows Redis. docs/internals/storage.md describes the layout."""
 
 from .._settings import Settings
 from .archive.catalogue import Archive
+from .archive.ownership import Ownership
 from .archive.turns import Turns
+from .archive.unknown import UnknownFiles
 from .connection import Connection
 from .events import Events
 from .health import Health
@@ -16,6 +18,7 @@ from .sessions.classifiers import Classifiers
 from .sessions.details import Details
 from .sessions.history import History
 from .sessions.records import Sessions
+from .sessions.retention import Retention
 from .sessions.samples import SampleReader
 from .work.jobs import Jobs
 
@@ -26,9 +29,12 @@ class Store:
         self.layout = layout = Layout(redis, settings)
         self.health = Health(redis, layout, settings)
         self.archive = archive = Archive(redis, layout, settings)
+        self.ownership = Ownership(redis, archive, settings)
+        self.unknown_files = UnknownFiles(redis)
         self.history = history = History(redis, layout, archive)
         self.turns = Turns(redis, layout, settings)
-        self.sessions = Sessions(redis, layout, history, settings)
+        self.sessions = Sessions(redis, layout, history)
+        self.retention = Retention(redis, layout, self.sessions, self.health, settings)
         self.details = Details(redis, layout)
         self.annotations = Annotations(redis, layout)
         self.reviews = Reviews(redis, layout)

@@ -17,6 +17,7 @@ from .._errors import Refusal
 from .._logs import Sparing
 from .._settings import Settings
 from .clients import TIMEOUT_SECONDS, client_for, is_cluster, passwords_in
+from .disk import DISK_FULL, Disk
 from .memory import Headroom, Memory
 
 logger = logging.getLogger("hinkley.redis")
@@ -58,6 +59,7 @@ class Connection:
         self._turns = asyncio.Semaphore(_CONCURRENT_CALLS)
         self._client = client_for(url, _CONCURRENT_CALLS + 3 * settings.partitions + 8)
         self._headrooms: defaultdict[str, Headroom] = defaultdict(Headroom)
+        self.disk = Disk(settings.embedded_dir)
         self.log = Sparing(logger)
         self._hides_memory = False
         #: Off while a server that was just started is awaited.
@@ -161,6 +163,8 @@ class Connection:
     async def _commit(self, command: Command, size: int) -> Any:
         if command[1].startswith(_ALLOWED_WHEN_FULL):
             return await self._replicate(command)
+        if self.disk.is_full:
+            raise Refusal("unavailable", DISK_FULL)
         headroom = await self._headroom(command[3])
         if headroom.is_used_up:
             raise Refusal("unavailable", FULL)
@@ -244,7 +248,7 @@ class Connection:
             # Redis's own text may name keys and addresses, so it goes only to the log.
             is_full = isinstance(error, errors.OutOfMemoryError)
             message = FULL if is_full else f"Redis is unavailable ({kind}); try again"
-            raise Refusal("unavailable", message) from error
+            raise Refusal("unavailable", DISK_FULL if self.disk.is_full else message) from error
         finally:
             # On Python 3.11 redis-py can swallow a cancellation, and a loop over calls would never end.
             if task.cancelling() > cancellations:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .._errors import Refusal
 from .._settings import Settings
+from .archive.unknown import UnknownFiles
 from .connection import FULL, Connection, evaluate, script
 from .layout import Layout
 from .memory import Headroom, Memory
@@ -17,9 +18,12 @@ CODES = (
     "redis_unavailable",
     "redis_full",
     "work_stalled",
+    "disk_short",
     "archive_full",
     "archive_unavailable",
     "memory_short",
+    "retention_shortened",
+    "archive_unknown_files",
 )
 
 _REPORTED = b"hinkley:troubles"
@@ -54,14 +58,13 @@ class Health:
         """Write to every shard as a gateway would: a full or read-only Redis still answers PING."""
         await self._check_takes_writes(await self._headrooms())
 
-    async def report(self, code: str, message: str, seconds: float = 60) -> None:
+    async def report(self, code: str, message: str, seconds: float = 60, source: str = "") -> None:
         """Tell every process of a trouble. It lapses unless it is reported again within `seconds`."""
-        await self._redis.call(
-            *evaluate(_REPORT, [_REPORTED], code, json.dumps([time.time() + seconds, message]))
-        )
+        await self._note(code, source, json.dumps([time.time() + seconds, message]))
 
-    async def clear(self, code: str) -> None:
-        await self._redis.call(*evaluate(_REPORT, [_REPORTED], code, ""))
+    async def clear(self, code: str, source: str = "") -> None:
+        """What other sources have reported stays."""
+        await self._note(code, source, "")
 
     async def troubles(self) -> list[Trouble]:
         """The most urgent first. Never raises."""
@@ -72,15 +75,23 @@ class Health:
             headrooms = await self._headrooms()
             backlogs = {queue.name: await queue.backlog() for queue in self._queues}
             reported = await self._redis.call("HGETALL", _REPORTED)
+            unknown = await UnknownFiles(self._redis).summary()
         except Refusal as refusal:
-            return Survey([nothing_stored(refusal)], None, {})
+            return Survey([nothing_stored(refusal), *self._of_disk(0)], None, {})
         memory = _fullest(headrooms)
-        troubles = [*await self._of_redis(headrooms), *self._of_work(backlogs)]
-        for code, text in reported.items():
+        troubles = [*await self._of_redis(headrooms), *self._of_work(backlogs), *self._of_disk(memory.used)]
+        troubles += [Trouble("archive_unknown_files", unknown)] if unknown else []
+        lasting: dict[str, str] = {}
+        for name, text in sorted(reported.items()):
             until, message = json.loads(text)
-            troubles += [Trouble(code.decode(), message)] if time.time() < until else []
+            if time.time() < until:
+                lasting.setdefault(name.decode().partition(" ")[0], message)
+        troubles += map(Trouble._make, lasting.items())
         troubles.sort(key=lambda trouble: (*CODES, trouble.code).index(trouble.code))
         return Survey(troubles, memory, backlogs)
+
+    async def _note(self, code: str, source: str, text: str) -> None:
+        await self._redis.call(*evaluate(_REPORT, [_REPORTED], f"{code} {source}".strip(), text))
 
     async def _headrooms(self) -> list[Headroom]:
         return [await self._redis.headroom(key) for key in await self._redis.one_for_each_shard(self._probes)]
@@ -102,6 +113,10 @@ class Health:
             f"Redis holds {memory.share:.0%} of its {memory.limit / 1e6:,.0f} MB; at 90% samples are refused."
         )
         return [Trouble("memory_short", message)]
+
+    def _of_disk(self, held: int) -> list[Trouble]:
+        shortage = self._redis.disk.shortage(held)
+        return [Trouble("disk_short", shortage)] if shortage else []
 
     def _of_work(self, backlogs: dict[str, Backlog]) -> list[Trouble]:
         stalled = {

@@ -15,7 +15,7 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 from .._settings import Settings
 from .connection import Connection, evaluate, script
 
-VERSION = 2
+VERSION = 3
 _LAYOUT_KEY = b"hinkley:layout"
 _NOTE = script("archive/note", frees_memory=True)
 
@@ -83,12 +83,12 @@ class Layout:
         return (*self.session(session), *self.partitions[self.partition_of(session)])
 
     async def verify(self) -> None:
-        """Mark an empty store with this layout, and so one of the first release; refuse any other."""
+        """Mark an empty store with this layout, and so one of an earlier release; refuse any other."""
         ours = json.dumps({"version": VERSION, "partitions": len(self.partitions)})
         if await self.check() is None:
             await self._redis.call("SETNX", _LAYOUT_KEY, ours)
-        if await self.check() == 1:
-            # Its keys need no change. The mark keeps out the first release, to which moved history is a gap.
+        if await self.check() != VERSION:
+            # Its keys need no change. The mark keeps out earlier releases, which would misread the archive.
             await write_even_if_full(self._redis, "SET", _LAYOUT_KEY, ours)
 
     async def check(self) -> int | None:
@@ -96,7 +96,7 @@ class Layout:
         if (stored := await self._redis.call("GET", _LAYOUT_KEY)) is None:
             return None
         theirs = json.loads(stored)
-        if theirs["version"] not in (1, VERSION):
+        if theirs["version"] not in range(1, VERSION + 1):
             raise LayoutMismatch(
                 f"this Redis holds Hinkley's layout {theirs['version']}, and this release reads {VERSION}; "
                 "upgrade Hinkley"

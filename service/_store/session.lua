@@ -32,7 +32,7 @@ local function set_state(s, state)
   local before, next_index = unpack(redis.call('HMGET', s.meta, 'state', 'next_index'))
   if before ~= state then
     redis.call('HSET', s.meta, 'state', state)
-    redis.call('ZADD', s.due, now, s.id)
+    redis.call('ZADD', s.due, 0, s.id)
     announce(s, state, next_index)
   end
 end
@@ -52,11 +52,29 @@ local function offer_to_archive(s)
   redis.call('ZADD', s.moves, 'LT', now, s.id)
 end
 
-local function remove(s)
+-- The session's image in the archive is out of date. The wait gathers a person's edits into one file.
+local function note_edit(s)
+  redis.call('HINCRBY', s.meta, 'edits', 1)
+  redis.call('HSET', s.meta, 'has_news', 1)
+  redis.call('ZADD', s.moves, 'LT', now + 60, s.id)
+end
+
+-- What the turn to change the session's files is held for, if it is. A clock that steps back ends it.
+local function held_for(s)
+  local purpose, held_until, lease = unpack(redis.call('HMGET', s.meta, 'held_for', 'held_until', 'lease'))
+  local left = tonumber(held_until or 0) - now
+  return left > 0 and left <= tonumber(lease or 3600) + 1 and purpose
+end
+
+-- With `paths`, the rest of the session's folder is kept.
+local function remove(s, paths)
   local folder, holder = unpack(redis.call('HMGET', s.meta, 'folder', 'holder'))
-  if folder then redis.call('ZADD', s.sweeps, now, folder) end
-  -- A worker may yet finish a file, and be killed before it learns that the session is gone.
-  if folder and holder then redis.call('ZADD', s.sweeps, now + 30, folder .. ' again') end
+  if folder then
+    local sweep = paths and folder .. ' only ' .. table.concat(paths, ' ') or folder
+    redis.call('ZADD', s.sweeps, now, sweep)
+    -- A worker may yet finish a file, and be killed before it learns that the session is gone.
+    if holder then redis.call('ZADD', s.sweeps, now + 30, sweep .. ' again') end
+  end
   local from = redis.call('HGET', s.meta, 'first_event')
   local next_index = redis.call('HGET', s.meta, 'next_index')
   for _, event in ipairs(redis.call('XRANGE', s.events, from, '+')) do

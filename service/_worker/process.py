@@ -81,8 +81,11 @@ class Worker:
             return
         async with asyncio.TaskGroup() as group:
             # These come before the compiler, since they make room in a full Redis.
-            group.create_task(self._repeat("tending", store.sessions.tend_due))
-            group.create_task(self._repeat("archive", Archiver(store, self._settings).step))
+            group.create_task(self._repeat("tending", store.retention.tend_due))
+            archiver = Archiver(store, self._settings)
+            group.create_task(self._repeat("archive", archiver.step))
+            # Apart from the rounds, since one long merge must not look like a store that has stopped.
+            group.create_task(self._repeat("ownership", archiver.own, self._settings.lease_seconds / 3))
             group.create_task(
                 self._repeat("upgrade", lambda: adopt_earlier_jobs(store.redis), _ADOPT_SECONDS)
             )

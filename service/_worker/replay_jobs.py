@@ -6,7 +6,7 @@ from typing import Any
 
 from ...detectors import Alarm, Monitor
 from .._exports.reading import BLOCK_VALUES, blocks
-from .._ingest.replay import Replay
+from .._ingest.replay import Replay, monitor_at
 from .._records import Job, JobSource, Session, alarm_key
 from .._records.changes import Change, sensitivity_at
 from .._review.comparison import compare
@@ -59,7 +59,7 @@ async def replay_stored(store: Store, job: Job, session: Session, progress: Prog
         changes = [each for each in changes if each.kind != "sensitivity"]
     else:
         settings["sensitivity"] = sensitivity_at(changes, origin, session.notes.sensitivity)
-    monitor = await asyncio.to_thread(_monitor_at, origin, settings)
+    monitor = await asyncio.to_thread(monitor_at, origin, settings)
     replay = Replay(monitor, changes)
 
     async def raised() -> AsyncIterator[list[Alarm]]:
@@ -76,15 +76,6 @@ async def replay_stored(store: Store, job: Job, session: Session, progress: Prog
     settings["sensitivity"] = sensitivity_at(changes, end, session.notes.sensitivity)
     warnings = _warnings(changes, origin, start)
     return _result(alarms, monitor, settings | job.options, warnings) | {"comparison": comparison}
-
-
-def _monitor_at(origin: int, settings: dict[str, Any]) -> Monitor:
-    monitor = Monitor(**settings)
-    if origin:
-        monitor.skip(origin)
-        # Or it would take the samples that it is not shown for lost channels.
-        monitor.restart()
-    return monitor
 
 
 async def _collected(raised: AsyncIterator[list[Alarm]], start: int) -> list[Alarm]:

@@ -43,6 +43,11 @@ def clean_environment(**extra):
     return {name: value for name, value in os.environ.items() if not name.startswith("HINKLEY_")} | extra
 
 
+def hinkley(*words):
+    command = [*HINKLEY, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, env=clean_environment(), check=False)
+
+
 def flags(options):
     pairs = ((f"--{name.replace('_', '-')}", value) for name, value in options.items())
     return [word for flag, value in pairs for word in ([flag] if value is True else [flag, str(value)])]
@@ -132,6 +137,9 @@ class Service(Process):
         response = self.http.get(path, params=params)
         assert response.status_code == 200, response.text
         return response.json()
+
+    def troubles(self):
+        return {each["code"]: each["message"] for each in self.get("/v1/status")["troubles"]}
 
     def segments(self, session, until):
         def caught_up():

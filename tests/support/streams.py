@@ -6,6 +6,7 @@ import struct
 from urllib.parse import quote, urlencode
 
 import numpy as np
+import redis
 from websockets.sync.client import connect
 
 from hinkley.detectors import Monitor
@@ -30,6 +31,11 @@ def alarms_in(messages):
 
 def stored_samples(service, session, **span):
     return np.array(service.get(f"/v1/sessions/{session}/samples", **span)["data"], "<f4")
+
+
+def has_left_redis(service, session):
+    client = redis.Redis.from_url(service.redis_url)
+    return client.xlen(*client.keys(f"*:{session}:samples")) == 0
 
 
 def pages(service, path, **query):

@@ -6,13 +6,13 @@ if redis.call('EXISTS', s.meta) == 0 then
   redis.call('ZREM', s.moves, s.id)
   return 'deleted'
 end
-local held_until, held_for = unpack(redis.call('HMGET', s.meta, 'held_until', 'held_for'))
-if tonumber(held_until or 0) > now and (purpose == 'move' or held_for == 'backup') then
+local other = held_for(s)
+if other and (purpose == 'move' or other == 'backup') then
   redis.call('ZADD', s.moves, now + 1, s.id)
   return 'held'
 end
 
-redis.call('HSET', s.meta, 'holder', holder, 'held_for', purpose, 'held_until', now + lease)
+redis.call('HSET', s.meta, 'holder', holder, 'held_for', purpose, 'held_until', now + lease, 'lease', lease)
 redis.call('HDEL', s.meta, 'has_news')
 -- In case the holder dies.
 redis.call('ZADD', s.moves, now + lease, s.id)

@@ -2,18 +2,20 @@
 local s = session_at(0, ARGV[2])
 local holder, lease, folder, change = ARGV[3], tonumber(ARGV[4]), ARGV[5], cjson.decode(ARGV[6])
 
-local stored = redis.call('HMGET', s.meta, 'holder', 'folder', 'has_news')
+local stored = redis.call('HMGET', s.meta, 'holder', 'folder', 'has_news', 'next_index')
 if stored[1] ~= holder then
   -- The holder may have written a file that nothing names.
   if change.has_written and stored[2] == folder then
     redis.call('HSET', s.meta, 'untidy', 1)
     offer_to_archive(s)
   elseif change.has_written then
-    redis.call('ZADD', s.sweeps, now, folder)
+    redis.call('ZADD', s.sweeps, 'XX', now, folder .. ' again')
   end
   return 0
 end
+if change.next_index_was and change.next_index_was ~= stored[4] then return 0 end
 
+for _, name in ipairs(change.unset or {}) do redis.call('HDEL', s.meta, name) end
 for name, value in pairs(change.fields or {}) do redis.call('HSET', s.meta, name, value) end
 for _, file in ipairs(change.removed or {}) do redis.call('ZREM', s.files, file) end
 for _, file in ipairs(change.added or {}) do redis.call('ZADD', s.files, 0, file) end

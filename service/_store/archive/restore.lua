@@ -5,6 +5,8 @@ if redis.call('EXISTS', s.meta) == 1 then return 0 end
 
 redis.call('HSET', s.meta, unpack(ARGV, 3))
 redis.call('HSET', s.meta, 'first_event', 0)
+-- Its arrival times are by another store's clock; see tend.lua.
+redis.call('HSETNX', s.meta, 'foreign_offset', redis.call('HGET', s.meta, 'clock_offset') or 0)
 redis.call('HDEL', s.meta, 'holder', 'held_for', 'held_until', 'attempts', 'runner')
 redis.call('ZADD', s.sessions, 0, s.id)
 redis.call('ZADD', s.due, now, s.id)

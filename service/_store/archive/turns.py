@@ -8,16 +8,21 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import Any, Literal
 
 from ....client._messages import MAX_INDEX
-from ..._archive.catalogue import TABLES, File, folder_of
+from ..._archive.catalogue import IMAGE, TABLES, File, folder_of
+from ..._archive.images import Write
 from ..._errors import Refusal
+from ..._records import Session
 from ..._settings import Settings
 from ..connection import Connection, evaluate, script
 from ..layout import Layout
 from ..sessions.records import parse_session, take_due
 from ..sessions.samples import Eras
+from .catalogue import Sweep
+from .images import writes_of
 
 _BEGIN = script("clock", "session", "archive/begin", frees_memory=True)
 _COMMIT = script("clock", "session", "archive/commit", frees_memory=True)
+_REFILL = script("clock", "session", "archive/refill")
 _SHED = script("clock", "archive/shed", frees_memory=True)
 _EVENT_BYTES = 800
 _FEWEST_EVENTS = 100
@@ -31,12 +36,9 @@ class Turn:
     def __init__(self, turns: "Turns", name: str, holder: str, survey: list[Any]) -> None:
         self._turns, self._holder = turns, holder
         fields, files, now, *counts = survey
-        self._meta = dict(zip(fields[::2], fields[1::2], strict=True))
-        session = parse_session(name, self._meta)
-        assert session is not None
-        self.session = session
-        self.folder = self._meta.get(b"folder", b"").decode() or folder_of(session)
-        self.eras = Eras(*(self._meta.get(field.encode()) for field in Eras.FIELDS))
+        self._meta: dict[bytes, bytes] = dict(zip(fields[::2], fields[1::2], strict=True))
+        self._parse(name)
+        self.folder = self.text("folder") or folder_of(name, self.session.incarnation)
         #: By Redis's clock.
         self.began_at = int(now)
         #: How many records of each table were in Redis when the turn began.
@@ -52,6 +54,25 @@ class Turn:
         """A field of the session's record, as it was at the start or as this turn has set it."""
         return int(self._meta.get(field.encode(), 0))
 
+    def text(self, field: str) -> str:
+        return self._meta.get(field.encode(), b"").decode()
+
+    def marked(self, kind: Literal["spent", "suspect"]) -> dict[str, int]:
+        """The paths that have a field `KIND:PATH`, and its value."""
+        fields = (name.decode().partition(":") for name in self._meta)
+        return {path: self.number(f"{kind}:{path}") for start, _, path in fields if start == kind}
+
+    def live_from(self, table: str) -> int:
+        """Below this, files hold the table."""
+        return self.number("archived_until" if table == "samples" else f"{table}_live_from")
+
+    def kept_from(self, table: str) -> int:
+        """Below this, the table has expired."""
+        if table in ("samples", "overview"):
+            # An overview is named by its end.
+            return self.session.first_index + (table == "overview")
+        return self.number(f"{table}_from")
+
     def files(self, table: str | None = None) -> list[File]:
         return sorted(file for file in self._files if table in (None, file.table))
 
@@ -61,11 +82,17 @@ class Turn:
         added: Sequence[File] = (),
         removed: Sequence[File] = (),
         freed: Mapping[str, int] | None = None,
+        unset: Sequence[str] = (),
     ) -> None:
         """All or nothing. Below `freed`, a table leaves Redis. With no change, it proves the turn is ours."""
         # As text, since Redis's JSON decoder would round the digits.
         texts = {name: str(value) for name, value in (fields or {}).items()}
+        if any(file.table != IMAGE for file in (*added, *removed)):
+            texts["imaged_edits"] = "-1"
+        unset = [*unset, *(f"spent:{file.path}" for file in added)]
         if not await self.send(
+            next_index_was=str(self.session.next_index) if "next_index" in texts else None,
+            unset=unset,
             fields=texts,
             added=[file.to_text() for file in added],
             removed=[file.to_text() for file in removed],
@@ -73,14 +100,40 @@ class Turn:
         ):
             raise Held
         texts |= {f"{table}_live_from": str(below) for table, below in (freed or {}).items()}
-        self._meta |= {name.encode(): text.encode() for name, text in texts.items()}
+        self._meta = {name: value for name, value in self._meta.items() if name.decode() not in unset}
+        self._note(texts)
         self._files = self._files - set(removed) | set(added)
+
+    async def image(self) -> list[Write]:
+        return [write async for write in self._turns.writes_of(self.session.id)]
+
+    async def refill(self, fields: Mapping[str, int | str], writes: Sequence[Write]) -> None:
+        """All or nothing. A new `next_index` is refused if a gateway has written meanwhile."""
+        texts = {name: str(value) for name, value in fields.items()}
+        record = [Write("meta", "HSET", [name.encode(), text.encode()]) for name, text in texts.items()]
+        words = [
+            word for key, command, given in (*writes, *record) for word in (key, command, len(given), *given)
+        ]
+        expected = self.session.next_index if "next_index" in texts else ""
+        if not await self._turns.call(_REFILL, self.session.id, self._holder, expected, *words):
+            raise Held
+        self._note(texts | {"edits": str(self.number("edits") + 1)})
 
     async def send(self, **change: Any) -> bool:
         given = {name: value for name, value in change.items() if value is not None}
         text = json.dumps(given | {"has_written": self.has_written})
         lease = self._turns.lease_seconds
         return bool(await self._turns.call(_COMMIT, self.session.id, self._holder, lease, self.folder, text))
+
+    def _note(self, texts: Mapping[str, str]) -> None:
+        self._meta |= {name.encode(): text.encode() for name, text in texts.items()}
+        self._parse(self.session.id)
+
+    def _parse(self, name: str) -> None:
+        session = parse_session(name, self._meta)
+        assert session is not None
+        self.session: Session = session
+        self.eras = Eras(*(self._meta.get(field.encode()) for field in Eras.FIELDS))
 
 
 class Turns:
@@ -93,12 +146,16 @@ class Turns:
         """Sessions that may have something to move, merge or drop."""
         return await take_due(self._redis, [keys.moves for keys in self._layout.partitions], again_after=5)
 
-    async def take_abandoned(self) -> list[str]:
-        """The folders of deleted sessions. Each comes up again until `swept` is told of it."""
-        return await take_due(self._redis, [keys.sweeps for keys in self._layout.partitions], again_after=5)
+    async def take_abandoned(self) -> list[Sweep]:
+        """What deleted sessions have left. Each comes up again until `swept` is told of it."""
+        schedules = [keys.sweeps for keys in self._layout.partitions]
+        return list(map(Sweep, await take_due(self._redis, schedules, again_after=5)))
 
-    async def swept(self, entries: Sequence[str]) -> None:
-        await self._redis.call_many([("ZREM", keys.sweeps, *entries) for keys in self._layout.partitions])
+    async def swept(self, sweep: Sweep) -> None:
+        await self._redis.call_many([("ZREM", keys.sweeps, sweep.entry) for keys in self._layout.partitions])
+
+    def writes_of(self, session: str) -> AsyncIterator[Write]:
+        return writes_of(self._redis, self._layout.session(session))
 
     async def hurry(self, event_bytes: float) -> None:
         """Make due the sessions that wait for a file's worth, and drop the oldest events beyond this size."""

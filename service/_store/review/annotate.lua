@@ -22,5 +22,6 @@ for _, swap in ipairs(swaps) do
   if after == '' then redis.call('HDEL', s.annotations, key) else redis.call('HSET', s.annotations, key, after) end
 end
 redis.call('HSET', s.meta, 'annotation_revision', whole(revision + 1), 'annotation_bytes', whole(bytes))
+note_edit(s)
 publish(s, string.sub(event, 1, -2) .. ',"revision":' .. whole(revision + 1) .. '}')
 return {'done', revision + 1}

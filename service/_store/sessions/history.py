@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from ....client._messages import MAX_INDEX
-from ..._archive import record_files
+from ..._archive import checked, record_files
 from ..._archive.catalogue import File
 from ..._archive.record_files import Position, Record
 from ..._archive.shelf import Shelf
@@ -80,18 +80,13 @@ def _read(
     file: File, low: Position, high: Position, limit: int, newest_first: bool, shelf: Shelf
 ) -> list[Record]:
     is_small = file.size <= _CACHED_FILE_BYTES
-    source = pa.BufferReader(_contents(shelf, file.path)) if is_small else shelf.open(file.path)
-    try:
-        return record_files.read(source, low, high, limit, newest_first)
-    except Exception:
-        # Someone may mend the file.
-        _contents.cache_clear()
-        raise
+    source = (
+        pa.BufferReader(_contents(shelf, file.path)) if is_small else checked.open_source(shelf, file.path)
+    )
+    return record_files.read(source, low, min(high, (file.end, 0)), limit, newest_first)
 
 
-@functools.lru_cache(maxsize=64)
-def _contents(shelf: Shelf, path: str) -> bytes:
-    return shelf.read(path)
+_contents = functools.lru_cache(maxsize=64)(checked.read)
 
 
 def _range(

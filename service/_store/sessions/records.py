@@ -1,4 +1,4 @@
-"""Sessions: claiming, listing, tending and deleting them, and reading their alarms."""
+"""Sessions: claiming, listing and deleting them, and reading their alarms."""
 
 import json
 from collections.abc import Sequence
@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 
 from ..._errors import no_such
 from ..._records import Buffering, Session, SessionSettings
-from ..._settings import Settings
 from ..connection import Connection, evaluate, script
 from ..layout import Layout
 from .history import History, position_of
 
 _CLAIM = script("clock", "session", "sessions/claim")
 _DELETE = script("clock", "session", "sessions/delete", frees_memory=True)
-_TEND = script("clock", "session", "sessions/tend", frees_memory=True)
-_REVISIT = script("archive/revisit", frees_memory=True)
 _TAKE_DUE = script("clock", "take_due", frees_memory=True)
 _JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm", "tags", "units", "kinds")
 
@@ -25,12 +22,10 @@ class Claim(NamedTuple):
 
 
 class Sessions:
-    def __init__(self, redis: Connection, layout: Layout, history: History, settings: Settings) -> None:
+    def __init__(self, redis: Connection, layout: Layout, history: History) -> None:
         self._redis = redis
         self._layout = layout
         self._history = history
-        self._settings = settings
-        self._has_applied_retention = False
 
     async def find(self, session: str) -> Session | None:
         return parse_session(session, await self._redis.call("HGETALL", self._layout.session(session).meta))
@@ -106,26 +101,6 @@ class Sessions:
     async def delete(self, session: str) -> bool:
         keys = self._layout.script_keys(session)
         return bool(await self._redis.call(*evaluate(_DELETE, keys, self._layout.event_backlog, session)))
-
-    async def tend_due(self) -> None:
-        settings = self._settings
-        periods = (settings.idle_seconds, settings.sample_retention, settings.result_retention)
-        if not self._has_applied_retention:
-            policy = json.dumps(periods)
-            await self._redis.call_many(
-                [
-                    evaluate(_REVISIT, [keys.due, self._layout.key(number, "policy")], policy)
-                    for number, keys in enumerate(self._layout.partitions)
-                ]
-            )
-            self._has_applied_retention = True
-        due = await take_due(self._redis, [keys.due for keys in self._layout.partitions], again_after=5)
-        await self._redis.call_many(
-            [
-                evaluate(_TEND, self._layout.script_keys(each), self._layout.event_backlog, each, *periods)
-                for each in due
-            ]
-        )
 
     async def alarms(
         self, session: str, start: int, end: int, after: str | None, limit: int, newest_first: bool = False

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....client._messages import SAMPLE_TYPE, Samples
-from ..._archive import sample_files
+from ..._archive import checked, sample_files
 from ..._archive.catalogue import File
 from ..._archive.record_files import Record
 from ..._archive.shelf import Shelf
@@ -21,8 +21,6 @@ from ..archive.catalogue import Archive, Replaced
 from ..connection import Connection, entry_number
 from ..layout import Layout
 from .history import BEYOND, History
-
-__all__ = ["Eras", "Run", "SampleReader", "columns_of", "entry_rows"]
 
 # Frames are stored in entries of at most this size, so that a page of entries has a known bound.
 MAX_ENTRY_BYTES = 64 * 2**10
@@ -163,7 +161,8 @@ class SampleReader:
 
 
 def _open(session: Session, file: File, start: int, end: int, shelf: Shelf) -> Iterator[list[Run]]:
-    return sample_files.read(shelf.open(file.path), start, end, columns_of(session))
+    source = checked.open_source(shelf, file.path)
+    return sample_files.read(source, max(start, file.first), min(end, file.end), columns_of(session))
 
 
 def _next_group(groups: Iterator[list[Run]], _: Shelf) -> list[Run] | None:

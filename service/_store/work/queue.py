@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..connection import Connection, evaluate, script
-from ..layout import Layout
+from ..layout import Layout, write_even_if_full
 from .jobs import SCHEDULE, UNFINISHED, job_key
 
 _TAKE = script("clock", "work/take", frees_memory=True)
@@ -115,6 +115,11 @@ def job_queue(redis: Connection) -> Queue:
 
 async def adopt_earlier_jobs(redis: Connection) -> None:
     await redis.call(*evaluate(_ADOPT, [SCHEDULE, UNFINISHED]))
+
+
+async def offer_all_jobs(redis: Connection) -> None:
+    """After the clock has stepped back, their turns would lie in the future."""
+    await write_even_if_full(redis, "ZUNIONSTORE", SCHEDULE, 1, SCHEDULE, "WEIGHTS", 0)
 
 
 async def drop_earlier_queue(redis: Connection) -> None:

@@ -11,22 +11,23 @@ import pyarrow as pa
 from ..._archive.shelf import Shelf
 from ..._settings import Settings
 from ..._store import Store
-from ..._store.archive.catalogue import WRITE_SECONDS, ArchiveFault
+from ..._store.archive.catalogue import ArchiveFault, retry_seconds
 from ..._store.archive.turns import Held, Turn
 from .folder import Folder
 from .moves import Moves
-from .reports import Reports, retry_seconds
+from .reports import Reports
+from .stocktaking import Stocktaking
+from .tidying import Tidying
 
 _LANES = 3
 _ROUND_SECONDS = 1.0
-# The embedded server shares the archive's disk, and stops when that is full.
 _LEAST_FREE_BYTES = 100 * 10**6
 # Events are never archived, and their backlog alone could fill a small Redis for good.
 _EVENTS_SHARE = 0.2
 # An idle session counts as at rest after this many idle times, so that one that sends in bursts never does.
 _REST_IDLE_TIMES = 4
 # What a report is about, if not a session. No session's id holds a slash.
-_WHOLE_ARCHIVE, _ROOM, _SWEEPING = "/archive", "/room", "/sweeping"
+_WHOLE_ARCHIVE, _ROOM, _SWEEPING, _SURVEY = "/archive", "/room", "/sweeping", "/survey"
 
 
 class Archiver:
@@ -35,8 +36,9 @@ class Archiver:
         self._retentions = (settings.sample_retention, settings.result_retention)
         self._rest_seconds = _REST_IDLE_TIMES * settings.idle_seconds
         self._reports = Reports(store)
+        self._stocktaking = Stocktaking(store)
         self._due: deque[str] = deque()
-        self._next_round = 0.0
+        self._next_round, self._has_written = 0.0, False
         # A merge holds a whole file in memory.
         self._merging = asyncio.Lock()
 
@@ -47,15 +49,24 @@ class Archiver:
             if await self.round():
                 self._next_round = 0
 
+    async def own(self) -> Shelf | None:
+        """The archive, if this store may change it. Call it several times a lease."""
+        async with self._reports.about(_WHOLE_ARCHIVE):
+            has_written, self._has_written = self._has_written, False
+            return await self._store.ownership.renew(has_written)
+        return None
+
     async def round(self) -> bool:
         """About a second's work. Returns whether more may be waiting."""
         store = self._store
-        shelf = None
-        async with self._reports.about(_WHOLE_ARCHIVE):
-            shelf = await store.archive.check()
-        if shelf is None:
+        if (shelf := await self.own()) is None:
             return False
-        await self._sweep(shelf)
+        if sweeps := await store.turns.take_abandoned():
+            async with self._reports.about(_SWEEPING):
+                for sweep in sweeps:
+                    await self._stocktaking.sweep(shelf, sweep)
+        async with self._reports.about(_SURVEY):
+            await self._stocktaking.survey(shelf)
         await self._check_room(shelf)
         memory = await store.health.memory()
         if memory.is_short:
@@ -69,6 +80,8 @@ class Archiver:
             for outcome in await asyncio.gather(*lanes, return_exceptions=True):
                 if outcome is not None:
                     raise outcome
+        if self._has_written:
+            await self.own()
         return is_busy or memory.is_short or bool(self._due)
 
     async def visit(self, shelf: Shelf, name: str, is_short: bool) -> None:
@@ -82,6 +95,8 @@ class Archiver:
                 except Exception:
                     turn.again_after = retry_seconds(time.monotonic() - began)
                     raise
+                finally:
+                    self._has_written |= turn.has_written
 
     async def _check_room(self, shelf: Shelf) -> None:
         async with self._reports.about(_ROOM):
@@ -97,15 +112,16 @@ class Archiver:
 
     async def _tend_files(self, shelf: Shelf, turn: Turn, is_short: bool) -> None:
         session, folder = turn.session, Folder(self._store, shelf, turn)
+        tidy = Tidying(self._store, shelf, turn).run
         is_at_rest = session.state != "open" and session.segmented_until == session.next_index
         rests_in = session.updated_at + self._rest_seconds - turn.began_at
-        if is_at_rest and session.state == "idle" and rests_in > 0 and not is_short:
+        if is_at_rest and session.state == "idle" and 0 < rests_in <= self._rest_seconds + 1 and not is_short:
             is_at_rest, turn.again_after = False, rests_in
         # A step that fails does not hold up the next: deleting is what mends a full disk.
         faults: list[ArchiveFault] = []
         async with _gathering(faults):
             await folder.drop_expired()
-            await folder.tidy()
+            await tidy()
         async with _gathering(faults):
             await Moves(self._store, turn, folder, is_at_rest, is_short).make()
         # A backlog is moved first, and merged once.
@@ -113,19 +129,16 @@ class Archiver:
             async with _gathering(faults), self._merging:
                 await folder.rewrite(files)
                 pa.default_memory_pool().release_unused()
-                await folder.tidy()
+                await tidy()
         async with _gathering(faults):
-            await folder.tidy()
+            await folder.save_image()
+        imaged = turn.files()
+        async with _gathering(faults):
+            await tidy()
+        if turn.files() != imaged:
+            turn.again_after = 0
         if faults:
             raise faults[0]
-
-    async def _sweep(self, shelf: Shelf) -> None:
-        if entries := await self._store.turns.take_abandoned():
-            folders = {entry.split()[0] for entry in entries}
-            async with self._reports.about(_SWEEPING):
-                deleting = map(shelf.delete_folder, folders)
-                await self._store.archive.run_if_present(shelf, lambda: list(deleting), WRITE_SECONDS)
-                await self._store.turns.swept(entries)
 
 
 @contextlib.asynccontextmanager

@@ -3,12 +3,13 @@
 import contextlib
 import functools
 import time
-import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....client._messages import SAMPLE_TYPE
 from ..._archive import record_files, sample_files
 from ..._archive.catalogue import File
+from ..._archive.record_files import Record
 from ..._records.clock import RECENT_ANCHORS
 from ..._records.runs import Run
 from ..._store import Store
@@ -70,6 +71,21 @@ class Moves:
                 if not self._has_time():
                     break
 
+    async def flush(self, table: str, until: int) -> None:
+        """Move all that Redis holds of a table below this index, however little, and whoever needs it."""
+        turn = self._turn
+        if table in _RULES:
+            page = functools.partial(
+                self._store.history.page, self._session.id, table, end=until, limit=2**31
+            )
+            await self._file_records(table, await page(turn.live_from(table)), until)
+            return
+        self._settled = self._needed_from = min(until, self._session.next_index)
+        self._is_hurried = True
+        while await self._move_samples():
+            pass
+        await turn.commit(freed={"samples": max(self._settled, turn.number("samples_live_from"))})
+
     def _has_time(self) -> bool:
         if time.monotonic() > self._deadline:
             self._turn.again_after = 0
@@ -94,7 +110,7 @@ class Moves:
         added = []
         if runs:
             clock = await self._store.samples.clock(session, runs[0].first, end)
-            shape = zlib.crc32(repr(columns).encode())
+            shape = sample_files.shape_of(columns)
             file = File("samples", runs[-1].end, runs[0].first, size, self._turn.began_at, shape, "")
             added = await self._folder.write(file, lambda: sample_files.encode(session, runs, clock))
         freed = max(min(self._needed_from, end), self._turn.number("samples_live_from"))
@@ -118,7 +134,10 @@ class Moves:
             return 0
         # Records of one index stay together.
         boundary = records[-rule.staying].sample
-        if not (records := [record for record in records if record.sample < boundary]):
+        return await self._file_records(table, [each for each in records if each.sample < boundary], boundary)
+
+    async def _file_records(self, table: str, records: Sequence[Record], boundary: int) -> int:
+        if not records:
             return 0
         size = sum(16 + sum(map(len, record.fields.values())) for record in records)
         file = File(table, boundary, records[0].sample, size, self._turn.began_at, 0, "")

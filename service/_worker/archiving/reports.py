@@ -8,17 +8,10 @@ from collections.abc import AsyncIterator
 from ..._errors import Refusal
 from ..._logs import Outage
 from ..._store import Store
-from ..._store.archive.catalogue import ArchiveFault
+from ..._store.archive.catalogue import ArchiveFault, report_margin, retry_seconds
 from ..._store.archive.turns import Held
 
 logger = logging.getLogger("hinkley.archive")
-
-_MARGIN_SECONDS = 15
-
-
-def retry_seconds(spent: float) -> float:
-    """A damaged file must not take the worker's time from the rest."""
-    return min(max(2, 10 * spent), 60)
 
 
 class Reports:
@@ -47,7 +40,7 @@ class Reports:
 
     async def _report(self, subject: str, fault: ArchiveFault, spent: float) -> None:
         code = "archive_full" if fault.is_full else "archive_unavailable"
-        seconds = retry_seconds(spent) + 2 * spent + _MARGIN_SECONDS
+        seconds = retry_seconds(spent) + report_margin(spent)
         self._open[subject] = (code, time.monotonic() + seconds)
         self._outage.failed(fault)
         await self._health.report(code, f"{str(fault)[0].upper()}{str(fault)[1:]}.", seconds)

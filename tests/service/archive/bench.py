@@ -1,6 +1,10 @@
 """A store and its archiver in the test's own process, fed by writing the stored layout directly."""
 
+import asyncio
+import contextlib
+import itertools
 import json
+import secrets
 import time
 
 import numpy as np
@@ -12,6 +16,7 @@ from hinkley.service._settings import Settings
 from hinkley.service._store import Store
 from hinkley.service._timeline.envelope import Bins
 from hinkley.service._worker.archiving.archiver import Archiver
+from hinkley.service._worker.recovery import recover
 
 RATE, BUFFER, CONTEXT, STEP = 100, 1000, 300, 10
 EPOCH = 1_700_000_000
@@ -34,13 +39,37 @@ class Bench:
     async def settle(self):
         """Do all that is due."""
         for _ in range(100):
-            await self.store.sessions.tend_due()
+            await self.store.retention.tend_due()
             await self.archiver.round()
             due = [key for keys in self.store.layout.partitions for key in (keys.moves, keys.sweeps)]
             # A slow round keeps what it has taken for the next.
             if not (self.archiver._due or any(self.redis.client.zcount(key, 0, time.time()) for key in due)):
                 return
         raise AssertionError("the archiver never rests")
+
+    async def take_over(self):
+        """Wait until the archive is this store's again, and do all that is due."""
+        async with asyncio.timeout(60):
+            while await self.archiver.own() is None:
+                assert "archive_unavailable" not in await self.troubles()
+                await asyncio.sleep(0.1)
+        await self.settle()
+
+    async def recover(self):
+        outcome = await recover(self.store, self.settings)
+        await self.settle()
+        return outcome
+
+    def snapshot(self):
+        return {key: self.redis.client.dump(key) for key in self.redis.client.keys("*")}
+
+    def load(self, snapshot):
+        self.redis.client.flushall()
+        for key, value in snapshot.items():
+            self.redis.client.restore(key, 0, value)
+
+    def contents(self):
+        return {path: self.shelf.read(path) for path in self.paths()}
 
     def make_all_due(self):
         for keys in self.store.layout.partitions:
@@ -66,6 +95,34 @@ class Bench:
         return dict(await self.store.health.troubles())
 
 
+class Killed(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def killed_at(bench, moment, monkeypatch):
+    """From that step on, nothing of the worker's reaches Redis or the archive: not even its cleaning up."""
+    effects, shelf = itertools.count(), bench.store.archive._configured
+
+    def check():
+        if next(effects) >= moment:
+            raise Killed
+
+    def mortal(effect):
+        return lambda *arguments: check() or effect(*arguments)
+
+    with monkeypatch.context() as patch:
+        for owner, name in [(bench.store.turns, "call"), (shelf, "write"), (shelf, "delete")]:
+            patch.setattr(owner, name, mortal(getattr(owner, name)))
+        yield
+
+
+def flip(path, at):
+    data = bytearray(path.read_bytes())
+    data[at] ^= 1
+    path.write_bytes(data)
+
+
 class Feed:
     """Stands in for a gateway and the segmenter, and remembers what it stored."""
 
@@ -81,7 +138,7 @@ class Feed:
         settings = SessionSettings(sample_rate=RATE, channels=self.channels, preset="imu")
         buffering = Buffering(buffer=BUFFER, context=CONTEXT, overview_step=50)
         known = await sessions.find(self.name)
-        await sessions.claim(self.name, "writer", known, settings, buffering, detectors, step)
+        await sessions.claim(self.name, secrets.token_hex(8), known, settings, buffering, detectors, step)
         self.detectors, self.step = list(detectors), step
 
     async def session(self):
@@ -102,13 +159,20 @@ class Feed:
             pipeline.xadd(self.keys.samples, {"r": frame.tobytes(), "s": peaks.tobytes()}, f"{end}-0")
             pipeline.xadd(self.keys.clock, {"time": repr(self.time_of(start))}, f"{start}-*")
             for kind in ("change", "channel_lost"):
-                self.alarms.append(
-                    json.dumps({"index": start, "kind": kind, "note": "é"}, ensure_ascii=False)
-                )
+                alarm = {"type": "alarm", "session": self.name, "index": start, "onset": start, "kind": kind}
+                self.alarms.append(json.dumps(alarm | {"channels": ["é"], "at": EPOCH}, ensure_ascii=False))
                 pipeline.xadd(self.keys.alarms, {"body": self.alarms[-1]}, f"{start}-*")
         fields = {"next_index": self.end, "checkpoint_index": self.end, "updated_at": time.time()}
         pipeline.hset(self.keys.meta, mapping=fields)
         pipeline.execute()
+
+    def rewind(self, end):
+        """Forget what Redis has lost, as a gateway does that is started again."""
+        self.end = end
+        self.samples = {index: row for index, row in self.samples.items() if index < end}
+        self.statistics = {index: row for index, row in self.statistics.items() if index <= end}
+        self.alarms = [each for each in self.alarms if json.loads(each)["index"] < end]
+        self.results = [each for each in self.results if each.end <= end]
 
     def time_of(self, index):
         return EPOCH + index / RATE

@@ -43,13 +43,31 @@ async def bench_at(redis_server):
         await each.store.close()
 
 
+@pytest.fixture(scope="package")
+def second_redis(tmp_path_factory):
+    with Redis(tmp_path_factory.mktemp("second"), save="") as server:
+        yield server
+
+
+@pytest.fixture
+def elsewhere(bench_at, second_redis):
+    """Makes benches on another Redis, which starts empty."""
+    second_redis.client.flushall()
+    return lambda archive, **options: bench_at(archive, second_redis, **options)
+
+
 @pytest.fixture
 def on_disk(bench_at, tmp_path):
     return bench_at(tmp_path / "archive")
 
 
 @pytest.fixture(params=["folder", "s3"])
-def bench(request, bench_at, tmp_path):
+def location(request, tmp_path):
     if request.param == "folder":
-        return bench_at(tmp_path / "archive")
-    return bench_at(request.getfixturevalue("s3").url(f"{secrets.token_hex(4)}/archive"))
+        return tmp_path / "archive"
+    return request.getfixturevalue("s3").url(f"{secrets.token_hex(4)}/archive")
+
+
+@pytest.fixture
+def bench(bench_at, location):
+    return bench_at(location)

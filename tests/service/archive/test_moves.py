@@ -57,7 +57,7 @@ async def test_an_idle_session_is_moved_only_once_it_has_stayed_idle(on_disk):
     feed = await on_disk.open()
     feed.send(500)
     feed.grow_older(60)
-    await on_disk.store.sessions.tend_due()
+    await on_disk.store.retention.tend_due()
     await feed.segment(500)
     await on_disk.settle()
     assert (await feed.session()).state == "idle" and on_disk.paths() == []

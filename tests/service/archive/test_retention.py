@@ -1,4 +1,6 @@
+import asyncio
 import json
+import logging
 from itertools import pairwise
 
 import pytest
@@ -22,7 +24,8 @@ async def test_samples_expire_from_the_archive_first_and_then_everything(bench):
     await feed.archive(40_000)
     feed.grow_older(1.1 * DAY)
     await bench.settle()
-    assert {path.split("/")[1].split("-")[0] for path in bench.paths()} == {"_alarms", "_buffers", "_clock"}
+    tables = {path.split("/")[1].split("-")[0] for path in bench.paths()}
+    assert tables == {"_alarms", "_buffers", "_clock", "_session"}
     await feed.assert_whole(start=40_000)
     feed.grow_older(29 * DAY)
     await bench.settle()
@@ -63,11 +66,11 @@ async def test_the_last_anchor_outlives_its_samples_and_results(bench_at):
     feed = await bench.open()
     feed.send(5000, rows=5000)
     await feed.close()
-    await bench.store.sessions.tend_due()
+    await bench.store.retention.tend_due()
     feed.grow_older(31 * DAY)
     feed.send(1000)
     feed.client.xdel(feed.keys.clock, *(name for name, _ in feed.client.xrange(feed.keys.clock, 1)))
-    await bench.store.sessions.tend_due()
+    await bench.store.retention.tend_due()
     session = await feed.session()
     assert session.first_index > 4000 and feed.client.xlen(feed.keys.alarms) == 16
     assert (await bench.store.samples.clock(session, 5500, 5600)).time_at(5500) == feed.time_of(5500)
@@ -95,12 +98,47 @@ async def test_an_annotated_session_keeps_its_annotations_and_their_times(on_dis
     assert (await on_disk.store.samples.clock(await feed.session(), 130, 131)).anchors[0].sample == 125
 
 
-async def test_a_changed_retention_applies_at_once(bench_at, tmp_path):
+async def test_a_shortened_retention_is_announced_and_then_applies_to_all(bench_at, tmp_path, caplog):
     bench = bench_at(tmp_path, sample_retention="never", result_retention="never")
     await fed_on_two_days(bench, 2 * 3600)
+    slip = bench_at(tmp_path, sample_retention="1m", result_retention="never")
+    slip.make_all_due()
+    await slip.settle()
+    warning = "--sample-retention from never to 1m. What is older will be deleted in 10m"
+    assert warning in (await slip.troubles())["retention_shortened"]
+    assert [record.levelname for record in caplog.records if warning in record.cause] == ["WARNING"]
     assert len(bench.archived_indices()) == 80_000
-    await bench_at(tmp_path, sample_retention="1h").settle()
-    assert bench.archived_indices() == list(range(40_000, 80_000))
+
+    meant = bench_at(tmp_path, sample_retention="1h", retention_notice=0.5)
+    await meant.store.retention.tend_due()
+    await asyncio.sleep(0.5)
+    await meant.settle()
+    assert bench.archived_indices() == list(range(40_000, 80_000)) and await meant.troubles() == {}
+
+
+async def test_a_longer_retention_and_that_of_an_empty_store_need_no_notice(bench_at, tmp_path):
+    await bench_at(tmp_path, sample_retention="2d").settle()
+    short = bench_at(tmp_path, sample_retention="1h")
+    await short.settle()
+    await (await short.open()).archive(100)
+    await bench_at(tmp_path, sample_retention="2h").settle()
+    assert await short.troubles() == {} and await short.store.retention.stored() == (7200, 30 * DAY)
+
+
+async def test_all_that_retention_deletes_is_logged(on_disk, caplog):
+    caplog.set_level(logging.INFO, "hinkley")
+    feed = await on_disk.open()
+    await feed.archive(40_000)
+    paths = on_disk.paths()
+    for days in (1.1, 29):
+        feed.grow_older(days * DAY)
+        await on_disk.settle()
+    told = [
+        (each.message, each.session, each.before_index) for each in caplog.records if "retention" in each.name
+    ]
+    assert told == [("samples expired", "walk", 40_000), ("session expired", "walk", 40_000)]
+    logged = {path for each in caplog.records if each.message == "files expired" for path in each.files}
+    assert on_disk.paths() == [] and logged >= {path for path in paths if "_session" not in path}
 
 
 async def test_a_month_of_arrival_times_takes_few_marks_and_stays_precise(on_disk):
@@ -108,7 +146,7 @@ async def test_a_month_of_arrival_times_takes_few_marks_and_stays_precise(on_dis
     now = (await feed.session()).updated_at
     feed.client.zadd(feed.keys.ages, {n + 1: now - 30 * DAY + 300 * n for n in range(8640)})
     feed.client.hset(feed.keys.meta, mapping={"keep": 1, "ages_noted": 31})
-    await on_disk.store.sessions.tend_due()
+    await on_disk.store.retention.tend_due()
     ages = [now - time for _, time in feed.client.zrange(feed.keys.ages, 0, -1, withscores=True)]
     assert len(ages) < 400 and ages[0] == pytest.approx(30 * DAY)
     assert all(old - young <= max(0.0201 * young, 301) for old, young in pairwise(ages))

@@ -3,19 +3,18 @@
 import gzip
 import hashlib
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import redis
 
-from support.processes import HINKLEY, Service, clean_environment, eventually
+from support.processes import Service, eventually, hinkley
 from support.redis_servers import Redis
 from support.streams import (
     IMU,
     expected_alarms,
     gateway,
+    has_left_redis,
     record,
     refusal,
     stored_alarms,
@@ -25,16 +24,6 @@ from support.streams import (
 
 # What commit d0b408d left in Redis 7.0 of two simulated walks, and what its API answered about them.
 FIRST_RELEASE = Path(__file__).parent / "first_release"
-
-
-def hinkley(*words):
-    command = [*HINKLEY, *map(str, words)]
-    return subprocess.run(command, capture_output=True, text=True, env=clean_environment(), check=False)
-
-
-def has_left_redis(service, session):
-    client = redis.Redis.from_url(service.redis_url)
-    return client.xlen(*client.keys(f"*:{session}:samples")) == 0
 
 
 def holds(answer, earlier):
@@ -107,7 +96,7 @@ def test_a_store_of_the_first_release_opens_whole_and_is_moved_to_s3(tmp_path, s
     earlier = json.loads((FIRST_RELEASE / "answers.json").read_text())
     options = {"archive": s3.url("upgraded"), "sample_retention": "never", "idle_seconds": 0.2}
     with Redis(tmp_path, save="") as store, Service(tmp_path, redis_url=store.url, **options) as service:
-        assert json.loads(store.client.get("hinkley:layout"))["version"] == 2
+        assert json.loads(store.client.get("hinkley:layout"))["version"] == 3
         eventually(lambda: has_left_redis(service, "closed") and has_left_redis(service, "open"), 300)
         for name, answers in earlier.items():
             path = f"/v1/sessions/{name}"

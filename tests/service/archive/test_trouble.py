@@ -10,27 +10,7 @@ import pytest
 from hinkley.service._errors import Refusal
 from support.s3 import SECRET
 
-
-class Killed(BaseException):
-    pass
-
-
-@contextlib.contextmanager
-def killed_at(bench, moment, monkeypatch):
-    """From that step on, nothing of the worker's reaches Redis or the archive: not even its cleaning up."""
-    effects, shelf = itertools.count(), bench.store.archive._configured
-
-    def check():
-        if next(effects) >= moment:
-            raise Killed
-
-    def mortal(effect):
-        return lambda *arguments: check() or effect(*arguments)
-
-    with monkeypatch.context() as patch:
-        for owner, name in [(bench.store.turns, "call"), (shelf, "write"), (shelf, "delete")]:
-            patch.setattr(owner, name, mortal(getattr(owner, name)))
-        yield
+from .bench import Killed, flip, killed_at
 
 
 async def test_a_kill_at_any_step_of_a_move_and_a_merge_loses_and_doubles_nothing(bench, monkeypatch):
@@ -50,6 +30,7 @@ async def test_a_kill_at_any_step_of_a_move_and_a_merge_loses_and_doubles_nothin
         await bench.settle()
         await feed.assert_whole()
         assert bench.paths() == bench.catalogued() and bench.archived_indices() == list(range(3000))
+        assert await bench.troubles() == {}
         await bench.store.sessions.delete(feed.name)
     assert moment > 12
 
@@ -129,13 +110,12 @@ async def test_the_advice_for_a_lost_archive_works(on_disk, bench_at, tmp_path):
     await old.archive(10_000)
     moved = bench_at(tmp_path)
     await moved.archiver.round()
+    with pytest.raises(Refusal, match="cannot be read"):
+        await moved.store.sessions.alarms("old", 0, old.end, None, 100)
     advice = (await moved.troubles())["archive_unavailable"]
     (tmp_path / "_hinkley.json").write_text(advice[advice.index("{") : advice.index("}") + 1])
     await (await moved.open("new")).archive(100)
     assert await moved.troubles() == {} and list(tmp_path.glob("new-*/*.parquet"))
-    with pytest.raises(Refusal, match="cannot be read"):
-        await moved.store.sessions.alarms("old", 0, old.end, None, 100)
-    await moved.settle()
     assert await moved.store.sessions.alarms("old", 0, old.end, None, 100) == (
         [a.encode() for a in old.alarms[-16:]],
         None,
@@ -175,18 +155,22 @@ async def test_a_missing_bucket_is_reported_without_the_secret(bench_at, s3, cap
     )
 
 
-@pytest.mark.parametrize("damage", ["flipped", "cut", "emptied", "deleted"])
+@pytest.mark.parametrize("damage", ["flipped", "footer", "cut", "emptied", "deleted"])
 async def test_a_damaged_file_is_an_error_and_holds_up_no_move(on_disk, tmp_path, damage):
     feed = await on_disk.open()
     await feed.archive(3000)
     [path] = tmp_path.glob("archive/*/*.parquet")
     whole = path.read_bytes()
-    flipped = whole[:9000] + bytes([whole[9000] ^ 1]) + whole[9001:]
-    path.write_bytes({"flipped": flipped, "cut": whole[:-9]}.get(damage, b""))
-    if damage == "deleted":
+    if damage in ("flipped", "footer"):
+        flip(path, 9000 if damage == "flipped" else -20)
+    elif damage == "deleted":
         path.unlink()
+    else:
+        path.write_bytes(whole[:-9] if damage == "cut" else b"")
     with pytest.raises(Refusal, match=f"{path.name} cannot be read"):
         await feed.assert_whole()
+    await on_disk.settle()
+    assert path.name in (await on_disk.troubles())["archive_unavailable"]
     await feed.archive(3000)
     assert feed.first_in_redis() is None and path.name in (await on_disk.troubles())["archive_unavailable"]
     path.write_bytes(whole)
@@ -198,7 +182,7 @@ async def test_a_damaged_file_is_an_error_and_holds_up_no_move(on_disk, tmp_path
 
 async def test_an_archive_of_a_later_format_is_left_alone(on_disk, tmp_path):
     on_disk.shelf.create()
-    (tmp_path / "archive/_hinkley.json").write_text(json.dumps({"format": 2, "identity": "x"}))
+    (tmp_path / "archive/_hinkley.json").write_text(json.dumps({"format": 3, "identity": "x"}))
     await on_disk.archiver.round()
     assert "upgrade Hinkley" in (await on_disk.troubles())["archive_unavailable"]
 
