@@ -1,5 +1,7 @@
 """The long form of the fault test: SIGKILL nodes, the worker and Redis, and drop sockets, during moves.
 
+Once for every 20 faults, Redis is then restarted from an old snapshot and an archived file is damaged.
+
 python benchmarks/service_faults.py [--faults 100] [--seed 0]
 """
 

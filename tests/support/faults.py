@@ -1,4 +1,7 @@
-"""Kills processes and drops sockets during load and moves, then compares with an unbroken run."""
+"""Kills processes and drops sockets during load and moves, then compares with an unbroken run.
+
+The same sessions then go on through an operator's mishaps, and are compared again.
+"""
 
 import asyncio
 import contextlib
@@ -11,6 +14,7 @@ import psutil
 import pyarrow.parquet as pq
 
 from hinkley.client import Gateway, subscribe
+from support.mishaps import Mishaps
 from support.processes import Service, Worker, eventually
 from support.redis_servers import DURABLE, Redis
 from support.streams import IMU, alarms_in, expected_alarms, record, stored_alarms, stored_samples, walks
@@ -66,12 +70,14 @@ async def run_with_faults(folder, count, seed, sessions=6):
         relays = [Relay(node.port) for node in nodes]
         urls = [await relay.start() for relay in relays]
 
-        signals = {f"s{n}": walks(3 * count, seed=1000 * n) for n in range(sessions)}
+        signals = {f"s{n}": walks(4 * count, seed=1000 * n) for n in range(sessions)}
         told, events, calm = {name: [] for name in signals}, [], asyncio.Event()
         listener = asyncio.create_task(_listen(urls, events))
         async with asyncio.TaskGroup() as group:
             streams = {
-                name: group.create_task(_stream(urls[:: (-1) ** n], name, signal, told[name], calm))
+                name: group.create_task(
+                    _stream(urls[:: (-1) ** n], name, signal[: len(signal) * 3 // 4], told[name], calm)
+                )
                 for n, (name, signal) in enumerate(signals.items())
             }
             injected = await _inject(random.Random(seed), count, store, nodes, worker, relays)
@@ -82,9 +88,16 @@ async def run_with_faults(folder, count, seed, sessions=6):
             await asyncio.to_thread(_compare, nodes[0], name, signal, told[name], events)
         await asyncio.to_thread(_compare_files, store, archive, sent)
         listener.cancel()
+        totals = {"samples": sum(map(len, sent.values())), "alarms": sum(map(len, told.values()))}
+        mishaps = Mishaps(random.Random(seed), store, archive, nodes[0], urls, signals)
+        injected |= await mishaps.run(max(1, count // 20))
+        sent = {name: signal[: mishaps.ends[name]] for name, signal in signals.items()}
+        for name, signal in sent.items():
+            await asyncio.to_thread(_compare_stored, nodes[0], name, signal, f"{name}-unbroken-again")
+        await asyncio.to_thread(_compare_files, store, archive, sent)
+        eventually(lambda: nodes[0].troubles() == {})
         for relay in relays:
             relay.server.close()
-    totals = {"samples": sum(map(len, sent.values())), "alarms": sum(map(len, told.values()))}
     return {**injected, **totals}
 
 
@@ -172,7 +185,7 @@ def _without_times(segments):
     return segments | {"segments": [each | {"time": None} for each in segments["segments"]]}
 
 
-def _compare(node, name, signal, told, events):
+def _compare_stored(node, name, signal, unbroken):
     alarms = expected_alarms(signal)
     assert node.get(f"/v1/sessions/{name}")["next_index"] == len(signal)
     for start in range(0, len(signal), PAGE):
@@ -181,11 +194,16 @@ def _compare(node, name, signal, told, events):
             == signal[start:][:PAGE].tobytes()
         )
     assert stored_alarms(node, name) == alarms
-    assert alarms_in(told) == alarms
-    record(node, f"{name}-unbroken", signal)
+    record(node, unbroken, signal)
     segments = node.segments(name, len(signal))
-    assert _without_times(segments) == _without_times(node.segments(f"{name}-unbroken", len(signal)))
+    assert _without_times(segments) == _without_times(node.segments(unbroken, len(signal)))
     assert segments["failures"] == []
+    return alarms
+
+
+def _compare(node, name, signal, told, events):
+    alarms = _compare_stored(node, name, signal, f"{name}-unbroken")
+    assert alarms_in(told) == alarms
 
     def own_events():
         own = [event for event in list(events) if event.get("session") == name]
