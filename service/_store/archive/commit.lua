@@ -35,7 +35,7 @@ if not change.is_last then
 end
 redis.call('HDEL', s.meta, 'holder', 'held_for', 'held_until')
 if stored[3] or change.again_after then
-  redis.call('ZADD', s.moves, now + (stored[3] and 0 or change.again_after), s.id)
+  redis.call('ZADD', s.moves, now + (stored[3] and 0 or math.min(change.again_after, 3600)), s.id)
 else
   redis.call('ZREM', s.moves, s.id)
 end
