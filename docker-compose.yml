@@ -10,6 +10,7 @@ x-hinkley: &hinkley
   stop_grace_period: 30s
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  # A service's own `volumes:` would replace this list. Add mounts in docker-compose.override.yml.
   volumes: ["archive:/var/lib/hinkley/archive"]
   depends_on:
     redis:
