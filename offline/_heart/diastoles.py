@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import median_filter
 
+from ..._core.medians import running_median
 from ..._core.signals import as_sample_rate, as_signal
 from .._numerics.autoregression import Floats
 from .rhythm import S2, Integers, likeliest_sounds
@@ -96,7 +96,7 @@ def _ticks_like_a_clock(frames: Frames, times: Integers) -> bool:
 def _audible(frames: Frames, times: Integers) -> NDArray[np.bool_]:
     """Sounds that stand out, among neighbours that stand out more than the peaks of steady noise do."""
     loudness = frames.loudness[:, times].max(axis=0)
-    return np.asarray((loudness > 0.25) & (median_filter(loudness, 7, mode="mirror") > 0.8))
+    return np.asarray((loudness > 0.25) & (running_median(loudness, 7, "reflect") > 0.8))
 
 
 def _regular_run(regularity: Floats, seconds: float) -> NDArray[np.bool_]:

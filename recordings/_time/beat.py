@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.medians import running_median
 from .._table import Floats, Integers
 
 STEPS_TO_STUDY = 200_000
@@ -122,14 +123,14 @@ def follow_beat(stamps: Floats, period: float, burst: float) -> Beat | None:
 
 def _count_beats(times: Floats, packets: Floats, rough: float) -> Integers | None:
     """The beat nearest to each time. `packets` counts those that arrived, and `rough` is their mean step."""
-    from scipy.ndimage import median_filter, uniform_filter1d
+    from scipy.ndimage import uniform_filter1d
 
     beat, coherence = _likeliest_beat(times, rough)
     # A few uneven steps may keep a beat by chance.
     is_short = len(times) < 4 * _PHASE_WINDOW
     if coherence < 0.5 and not is_short:
         # Jitter of half a beat hides the phase of single stamps, but not that of their running median.
-        times = median_filter(times - rough * packets, _LEVEL_WINDOW, mode="mirror") + rough * packets
+        times = running_median(times - rough * packets, _LEVEL_WINDOW, "reflect") + rough * packets
         beat, coherence = _likeliest_beat(times, rough)
     turns = times / beat
     if coherence < (0.7 if is_short else 0.5) or not np.ptp(turns) < 2.0**40:
@@ -152,12 +153,12 @@ def _likeliest_beat(times: Floats, rough: float) -> tuple[float, float]:
 
 def _without_noise(levels: Integers) -> Integers:
     """A level that soon comes back was a late stamp, or an early one."""
-    from scipy.ndimage import grey_closing, grey_opening, median_filter
+    from scipy.ndimage import grey_closing, grey_opening
 
-    steady = median_filter(levels, _LEVEL_WINDOW, mode="nearest")
+    steady = running_median(levels, _LEVEL_WINDOW, "edge")
     # Among noisy stamps, a step at either end has too few rows behind it to be believed.
-    mode = "mirror" if np.mean(steady != levels) > 0.01 else "nearest"
-    steady = median_filter(levels, _LEVEL_WINDOW, mode=mode)
+    if np.mean(steady != levels) > 0.01:
+        steady = running_median(levels, _LEVEL_WINDOW, "reflect")
     size = 2 * _LEVEL_WINDOW + 1
     padded = np.pad(steady, size, mode="edge")
     return np.asarray(grey_closing(grey_opening(padded, size), size)[size:-size])
