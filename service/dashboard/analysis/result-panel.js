@@ -148,6 +148,7 @@ function otherCount({ result }, byCount, count) {
     change_points: points,
     breaks: result.breaks,
     total_cost: total,
+    notes: result.notes,
     segments,
   };
 }
