@@ -39,7 +39,7 @@ def read(shelf: Shelf) -> Marker | None:
         return Marker(str(fields["identity"]), lost_before, lease=lease, **owner)
     except FileNotFoundError:
         return None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError):
         raise Damaged(f"its {NAME} is damaged; `hinkley recover` writes a new one") from None
 
 
