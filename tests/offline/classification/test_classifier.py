@@ -221,7 +221,8 @@ def test_text_that_is_no_model_is_refused(text):
         Classifier.from_json(text)
 
 
-@pytest.mark.filterwarnings("error")
+# A socket that an earlier test left open may be collected during this one.
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @settings(max_examples=150)
 @given(data=st.data())
 def test_a_damaged_model_is_refused_or_still_gives_finite_answers(model, data):

@@ -90,7 +90,8 @@ def heartless():
     }
 
 
-@pytest.mark.filterwarnings("error")
+# A socket that an earlier test left open may be collected during this one.
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize("name", heartless())
 def test_sound_with_no_heartbeat_has_no_diastoles(name):
     assert find_diastoles(heartless()[name], 1000) == []

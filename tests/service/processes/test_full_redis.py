@@ -38,6 +38,9 @@ def test_it_warns_keeps_headroom_and_recovers_unaided(tmp_path):
             while not troubles(service):
                 for _ in range(5):
                     assert send(socket, signal)["type"] == "ack"
+            # Clear of the mark, around which Redis's own buffers come and go.
+            for _ in range(5):
+                assert send(socket, signal)["type"] == "ack"
             assert (troubles(service), service.is_ready()) == (["memory_short"], True)
             eventually(lambda: logged(service, "trouble") == ["memory_short"])
 

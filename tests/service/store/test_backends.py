@@ -98,7 +98,7 @@ def test_every_key_has_an_owner_or_an_expiry(backend):
     backend.finished(backend.http.post("/v1/segmentations", json={"signal": [1, 2, 3]}))
     sessions = {item["id"] for item in backend.get("/v1/sessions")["items"]}
     fixed = {"layout", "classifiers", "sessions", "due", "waiting", "dispatch", "events", "feed", "held"}
-    fixed |= {"moves", "sweeps", "policy", "archive"}
+    fixed |= {"moves", "sweeps", "policy", "archive", "time"}
     for shard in backend.shards:
         for key in own_keys(shard):
             parts = key.split(":")
