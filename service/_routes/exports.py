@@ -24,6 +24,12 @@ from .ranges import Asked, Range
 router = APIRouter(prefix="/v1/sessions/{id}", tags=["samples"])
 
 Table = Literal["samples", "alarms", "segments", "annotations"]
+_ARCHIVED_SOURCES = {
+    "samples": ("samples", "clock"),
+    "alarms": ("alarms",),
+    "segments": ("buffers", "clock"),
+    "annotations": ("clock",),
+}
 _MEDIA_TYPES = {
     "csv": "text/csv",
     "edf": "application/octet-stream",
@@ -91,10 +97,11 @@ async def export_session(
 async def _table(
     node: Node, session: Session, asked: Asked, table: Table, wanted: AlarmFilter, arrival: bool
 ) -> AsyncIterator[str]:
+    start, end = await (asked.stored if table == "samples" else asked.whole)(node, session)
+    for source in _ARCHIVED_SOURCES[table]:
+        await node.store.archive.require_sound(session.id, source, start, end)
     if table == "samples":
-        start, end = await asked.stored(node, session)
         return tables.samples_csv(node.store, session, start, end, arrival or asked.is_by_clock)
-    start, end = await asked.whole(node, session)
     if table == "alarms":
         return tables.alarms_csv(node.store, session, start, end, wanted)
     write = tables.segments_csv if table == "segments" else tables.annotations_csv

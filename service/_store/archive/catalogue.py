@@ -125,6 +125,12 @@ class Archive:
             self._unread = session, file
             raise ArchiveFault(f"the file {file.path} cannot be read; {fault}") from fault
 
+    async def require_sound(self, session: str, table: str, start: int, end: int) -> None:
+        """Before a long answer begins, which could afterwards only be broken off."""
+        for file in await self.files(session, table, start):
+            if file.first < end:
+                await self._require_file(session, file)
+
     async def check(self) -> Shelf | None:
         """The archive, if there is one. It is set up if this store has put nothing in one yet."""
         if (shelf := await self.shelf()) is None:
@@ -158,8 +164,7 @@ class Archive:
         if (unread := self._unread) is not None:
             session, file = unread
             if file in await self.files(session, file.table):
-                with contextlib.suppress(Replaced):
-                    await self.read(session, file, lambda shelf: checked.read(shelf, file.path))
+                await self._require_file(session, file)
             self._unread = None
 
     async def folders(self) -> dict[str, str | None]:
@@ -216,6 +221,10 @@ class Archive:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _require_file(self, session: str, file: File) -> None:
+        with contextlib.suppress(Replaced):
+            await self.read(session, file, lambda shelf: checked.read(shelf, file.path))
 
     def _require_marker(self, shelf: Shelf) -> None:
         found = marker.read(shelf)

@@ -66,7 +66,8 @@ def test_an_old_snapshot_an_empty_redis_and_a_damaged_file(tmp_path):
             eventually(lambda: not store.client.keys("*:moves"))
             assert hinkley("verify", folder).returncode == 0
             flip(path := min(folder.glob("*/*.parquet")), -20)
-            assert "it is damaged" in refusal(service.http.get("/v1/sessions/walk/samples"), 503)
+            for part in ("samples", "export", "export?format=edf", "export?format=parquet"):
+                assert "it is damaged" in refusal(service.http.get(f"/v1/sessions/walk/{part}"), 503)
             eventually(lambda: path.name in service.troubles().get("archive_unavailable", ""))
             backup = tmp_path / "backup"
             for words in (
