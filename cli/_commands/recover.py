@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
         outcome = await recover(store, settings)
         for name, original in outcome.sessions.items():
             session = await store.sessions.get(name)
-            aside = f", since {original!r} now holds other samples" if name != original else ""
+            aside = f", since another recording has the id {original!r}" if name != original else ""
             print(f"Session {name!r} is back up to sample {session.next_index:,}{aside}.")
         return outcome
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from itertools import islice
 
+from ...._core.text import counted
 from ..connection import Connection
 from ..layout import write_even_if_full
 
@@ -38,7 +39,7 @@ class UnknownFiles:
         count, first = await self._redis.call_many([("ZCARD", _KEY), ("ZRANGE", _KEY, 0, 0)])
         if not first:
             return None
-        files = first[0].decode() + (f" and {count - 1:,} more files" if count > 1 else "")
+        files = first[0].decode() + (f" and {counted(count - 1, 'more file')}" if count > 1 else "")
         return (
             "The archive holds data that Redis does not know, as after a restart from an old snapshot: "
             f"{files}. It is kept; `hinkley recover` takes it back."

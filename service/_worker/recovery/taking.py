@@ -78,7 +78,10 @@ class Taking:
             verdicts += [await self._comparison.of_file(file, until) for file in files]
             if True in verdicts or False in verdicts:
                 break
-        return False not in verdicts
+        # The session's samples under a file's indices may have expired. That is no proof that these have.
+        expired = min(session.first_index, self._ended_at)
+        is_untold = any(file.table == "samples" and file.end <= expired for file in found.files)
+        return False not in verdicts and (True in verdicts or not is_untold)
 
     def _expiries(self) -> dict[str, int]:
         turn, latest = self._turn, self._found.latest

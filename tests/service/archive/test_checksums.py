@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import pytest
 
-from hinkley.service._archive import catalogue, checked, parquet, record_files, sample_files
+from hinkley.service._archive import catalogue, checked, parquet, record_files, sample_files, vetting
 from hinkley.service._archive.shelf import shelf_at
 from hinkley.service._archive.verifying import verify
 from hinkley.service._errors import Refusal
@@ -50,6 +50,25 @@ def test_a_file_with_no_checksum_reads_the_same_or_is_refused_whichever_footer_b
         except parquet.Damaged:
             refused += 1
     assert len(footer) / 2 < refused < len(footer)
+
+
+def test_a_reader_that_dies_blames_the_file_only_if_it_does_so_again(released, monkeypatch):
+    [file] = released.glob("timed-*/*.parquet")
+    path, data, start = str(file.relative_to(released)), file.read_bytes(), vetting._child
+    deaths = [True, True, True, False]
+
+    def mortal():
+        if deaths.pop(0):
+            start().kill()
+        return start()
+
+    mortal.cache_clear = start.cache_clear
+    monkeypatch.setattr(vetting, "_child", mortal)
+    monkeypatch.setattr(vetting, "_sound", set())
+    with pytest.raises(parquet.Damaged, match="crashes the reader"):
+        vetting.vet(path, data)
+    vetting.vet(path, data)
+    assert deaths == []
 
 
 async def test_every_byte_of_a_new_file_is_under_its_checksum(on_disk, tmp_path):

@@ -125,6 +125,22 @@ async def test_a_session_that_has_gone_on_otherwise_keeps_its_id_and_the_files_g
     assert sorted(table["session"][0].as_py() for table in quick.tables()) == ["walk", "walk.recovered"]
 
 
+async def test_files_are_not_dropped_because_other_samples_under_their_indices_have_expired(quick):
+    feed = await quick.open()
+    await feed.archive(100)
+    old = quick.snapshot()
+    await feed.archive(100)
+    samples = await samples_of(quick, "walk")
+    quick.load(old)
+    await quick.take_over()
+    feed.rewind(100)
+    await feed.archive(500)
+    feed.grow_older(2 * DAY)
+    await quick.settle()
+    await quick.recover()
+    assert await samples_of(quick, "walk.recovered") == samples
+
+
 async def test_two_recordings_in_one_folder_both_come_back(quick):
     feed = await quick.open()
     await feed.archive(2000)
