@@ -8,6 +8,7 @@ from .shelf import Shelf
 
 NAME = "_hinkley.json"
 _FORMAT = 2
+_LONGEST_LEASE = 3600
 
 
 class Marker(NamedTuple):
@@ -30,12 +31,14 @@ class Marker(NamedTuple):
 def read(shelf: Shelf) -> Marker | None:
     try:
         fields = json.loads(shelf.read(NAME))
-        if fields["format"] not in (1, _FORMAT):
+        if int(fields["format"]) not in (1, _FORMAT):
             raise OSError(
                 f"it has format {fields['format']}, and this release reads {_FORMAT}; upgrade Hinkley"
             )
         owner = {name: str(fields.get(name, "")) for name in ("beat", "redis", "place")}
         lease, lost_before = float(fields.get("lease", 0)), int(fields.get("lost_before", 0))
+        if not 0 <= lease <= _LONGEST_LEASE:
+            raise ValueError
         return Marker(str(fields["identity"]), lost_before, lease=lease, **owner)
     except FileNotFoundError:
         return None

@@ -187,6 +187,17 @@ async def test_an_archive_of_a_later_format_is_left_alone(on_disk, tmp_path):
     assert "upgrade Hinkley" in (await on_disk.troubles())["archive_unavailable"]
 
 
+@pytest.mark.parametrize("text", ["", "[]", '{"format": 2, "identity": "x", "lease": NaN}'])
+async def test_a_damaged_marker_is_reported_and_its_advice_works(on_disk, tmp_path, text):
+    await (feed := await on_disk.open()).archive(100)
+    (tmp_path / "archive/_hinkley.json").write_text(text)
+    await on_disk.archiver.round()
+    assert "is damaged; `hinkley recover`" in (await on_disk.troubles())["archive_unavailable"]
+    await on_disk.recover()
+    await feed.archive(100)
+    assert await on_disk.troubles() == {} and on_disk.archived_indices() == list(range(200))
+
+
 @pytest.mark.parametrize("location", ["gs://bucket", "s3://", f"s3://key:{SECRET}@bucket?zone=1"])
 async def test_a_location_that_cannot_work_is_refused_at_the_start(bench_at, location):
     with pytest.raises(ValueError, match="--archive") as caught:
