@@ -7,7 +7,9 @@ from ..connection import Connection, evaluate, script
 from ..layout import SessionKeys
 
 _SNAPSHOT = script("archive/snapshot", frees_memory=True)
-_PAGE = 256
+_PAGE, _LEAST_ENTRIES = 256, 4
+# An answer takes memory in Redis, which may be short of it.
+_PAGE_BYTES = 256 * 2**10
 
 
 async def writes_of(redis: Connection, keys: SessionKeys) -> AsyncIterator[Write]:
@@ -19,8 +21,12 @@ async def writes_of(redis: Connection, keys: SessionKeys) -> AsyncIterator[Write
             for first in range(0, len(words), 2 * _PAGE):
                 yield Write(name, COMMANDS[kind.decode()], words[first : first + 2 * _PAGE])
             continue
-        after = b"-"
-        while words and (entries := await redis.call("XRANGE", key, after, words[0], "COUNT", _PAGE)):
+        after, count = b"-", _LEAST_ENTRIES
+        while words and (entries := await redis.call("XRANGE", key, after, words[0], "COUNT", count)):
             for entry, fields in entries:
                 yield Write(name, "XADD", [entry, *(word for pair in fields.items() for word in pair)])
-            after = b"(" + entries[-1][0]
+            largest = max(sum(map(len, fields.values())) for _, fields in entries)
+            after, count = (
+                b"(" + entries[-1][0],
+                min(max(_PAGE_BYTES // (largest + 1), _LEAST_ENTRIES), _PAGE),
+            )
