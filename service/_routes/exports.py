@@ -86,6 +86,7 @@ async def export_session(
     found = await survey(store, session, start, end)
     marks = await marks_in(store, session, start, end, included, wanted, found)
     if form == "parquet":
+        await store.archive.require_sound(session.id, "clock", start, end)
         return _download(parquet_file(store, session, start, end, marks), form, f"{session.id}.parquet")
     began = (await session_clock(store, session, start, start + 1)).known_time_at(start)
     edf = await asyncio.to_thread(EdfFile, session, start, end, began, found, marks)
