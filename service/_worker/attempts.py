@@ -9,6 +9,8 @@ KILLED = (
     f"{MAX_ATTEMPTS} workers in a row died or hung while running this; it may need more memory than they have"
 )
 
+Count = Callable[[], Awaitable[int | None]]
+
 
 class Door:
     def __init__(self) -> None:
@@ -18,14 +20,13 @@ class Door:
         self._is_empty.set()
 
     @contextlib.asynccontextmanager
-    async def enter(self, begin: Callable[[], Awaitable[int | None]]) -> AsyncIterator[int | None]:
-        """`begin` gives the deaths so far. It runs in the doorway, so those who wait are not counted."""
+    async def enter(self, look: Count, begin: Count) -> AsyncIterator[int | None]:
+        """Both give the deaths so far. `begin` also counts this attempt, so it comes after all waiting."""
         async with contextlib.AsyncExitStack() as held:
             await held.enter_async_context(self._lock)
-            deaths = await begin()
-            if deaths == MAX_ATTEMPTS - 1:
+            if self._inside and await look() == MAX_ATTEMPTS - 1:
                 await self._is_empty.wait()
-            else:
+            if (deaths := await begin()) != MAX_ATTEMPTS - 1:
                 await held.aclose()
             self._inside += 1
             self._is_empty.clear()

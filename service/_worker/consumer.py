@@ -117,8 +117,8 @@ class Consumer:
             self._has_place.set()
 
     async def _attempt(self, attempt: Attempt) -> None:
-        subject = attempt.subject
-        async with self._door.enter(lambda: self._queue.begin(attempt)) as deaths:
+        subject, queue = attempt.subject, self._queue
+        async with self._door.enter(lambda: queue.look(attempt), lambda: queue.begin(attempt)) as deaths:
             if deaths is None:
                 return
             self._running[subject] = _Running()

@@ -1,4 +1,4 @@
--- Begin, renew or end one attempt at a piece of work.
+-- Look at a piece of work, or begin, renew or end one attempt at it.
 -- `attempts` names those that began and never ended. Whoever lives ends its own, so the rest are deaths.
 -- `runner` names the one that holds the lease. Storing a buffer's result clears both.
 local record, schedule, waiting = unpack(KEYS)
@@ -17,6 +17,7 @@ for name in string.gmatch(attempts or '', '<%x+>') do
   if name ~= attempt then others[#others + 1] = name end
 end
 
+if step == 'look' then return #others end
 if step == 'begin' then
   redis.call('HSET', record, 'runner', attempt, 'attempts', table.concat(others) .. attempt)
   return #others

@@ -66,6 +66,11 @@ class Queue:
         deaths: int | None = await self._redis.call(*self._step("begin", attempt, 0))
         return deaths
 
+    async def look(self, attempt: Attempt) -> int | None:
+        """As `begin`, but a death from now on is not put down to this work."""
+        deaths: int | None = await self._redis.call(*self._step("look", attempt, 0))
+        return deaths
+
     async def renew(self, attempt: Attempt, seconds: float) -> bytes | None:
         """Returns the progress that the work has stored, if it stores any."""
         progress: bytes | None = await self._redis.call(*self._step("renew", attempt, seconds))
