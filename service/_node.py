@@ -15,7 +15,7 @@ from ._errors import Refusal
 from ._events.hub import Hub
 from ._settings import Settings
 from ._store import Store
-from ._store.archive.catalogue import ArchiveFault, report_margin, retry_seconds
+from ._store.archive.catalogue import ArchiveFault, report_seconds, retry_seconds
 from ._store.health import Trouble, nothing_stored
 from ._store.layout import LayoutMismatch
 
@@ -131,7 +131,7 @@ class Node:
                 try:
                     await self.store.archive.probe()
                 except ArchiveFault as fault:
-                    lapse = retry_seconds(spent := time.monotonic() - began) + report_margin(spent)
+                    lapse = report_seconds(time.monotonic() - began)
                     await health.report(
                         "archive_unavailable", f"For the API on {host}, {fault}.", lapse, source
                     )

@@ -52,9 +52,9 @@ def retry_seconds(spent: float) -> float:
     return min(max(2, 10 * spent), 60)
 
 
-def report_margin(spent: float) -> float:
-    """By so much a trouble must outlast the wait for the next try."""
-    return 2 * spent + 15
+def report_seconds(spent: float) -> float:
+    """A reported trouble must last until the next try has ended."""
+    return retry_seconds(spent) + 2 * spent + 15
 
 
 class Replaced(Exception):
@@ -174,16 +174,7 @@ class Archive:
             after = b"-"
             while ids := await self._redis.call("ZRANGEBYLEX", keys.sessions, after, "+", "LIMIT", 0, _PAGE):
                 names, after = [each.decode() for each in ids], b"(" + ids[-1]
-                asked = [
-                    ("HMGET", self._layout.session(name).meta, "folder", "incarnation") for name in names
-                ]
-                for name, (folder, incarnation) in zip(
-                    names, await self._redis.call_many(asked), strict=True
-                ):
-                    if incarnation is not None:
-                        found[
-                            folder.decode() if folder else catalogue.folder_of(name, incarnation.decode())
-                        ] = name
+                found |= await self._folders_of(names)
             for sweep in map(Sweep, await self._redis.call("ZRANGE", keys.sweeps, 0, -1)):
                 found.setdefault(sweep.folder, None)
         return found
@@ -221,6 +212,15 @@ class Archive:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _folders_of(self, sessions: Sequence[str]) -> dict[str, str]:
+        asked = [("HMGET", self._layout.session(name).meta, "folder", "incarnation") for name in sessions]
+        records = await self._redis.call_many(asked)
+        return {
+            folder.decode() if folder else catalogue.folder_of(name, incarnation.decode()): name
+            for name, (folder, incarnation) in zip(sessions, records, strict=True)
+            if incarnation is not None
+        }
 
     async def _require_file(self, session: str, file: File) -> None:
         with contextlib.suppress(Replaced):

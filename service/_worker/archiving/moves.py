@@ -128,7 +128,7 @@ class Moves:
             return 0
         # Buffers still to be segmented need their anchors.
         end = self._needed_from if table == "clock" else BEYOND
-        start = self._turn.number(f"{table}_live_from")
+        start = self._turn.live_from(table)
         records = await self._store.history.page(self._session.id, table, start, end, rule.most)
         if len(records) < enough + rule.staying:
             return 0

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from ..._errors import Refusal
 from ..._logs import Outage
 from ..._store import Store
-from ..._store.archive.catalogue import ArchiveFault, report_margin, retry_seconds
+from ..._store.archive.catalogue import ArchiveFault, report_seconds
 from ..._store.archive.turns import Held
 
 logger = logging.getLogger("hinkley.archive")
@@ -40,7 +40,7 @@ class Reports:
 
     async def _report(self, subject: str, fault: ArchiveFault, spent: float) -> None:
         code = "archive_full" if fault.is_full else "archive_unavailable"
-        seconds = retry_seconds(spent) + report_margin(spent)
+        seconds = report_seconds(spent)
         self._open[subject] = (code, time.monotonic() + seconds)
         self._outage.failed(fault)
         await self._health.report(code, f"{str(fault)[0].upper()}{str(fault)[1:]}.", seconds)
