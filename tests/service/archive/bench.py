@@ -61,7 +61,8 @@ class Bench:
         return outcome
 
     def snapshot(self):
-        return {key: self.redis.client.dump(key) for key in self.redis.client.keys("*")}
+        # The health probe's key may expire between the two commands.
+        return {key: dump for key in self.redis.client.keys("*") if (dump := self.redis.client.dump(key))}
 
     def load(self, snapshot):
         self.redis.client.flushall()
