@@ -28,6 +28,14 @@ def channel_kinds(channels: int | Sequence[str], kinds: Sequence[str] | None = N
     ]
 
 
+def preset_for(kinds: Sequence[str]) -> str:
+    """What `preset="auto"` stands for. EEG comes first, since a headband often has motion sensors too."""
+    for preset in "eeg", "imu":
+        if any(kind in USED_KINDS[preset] for kind in kinds):
+            return preset
+    return "heart" if set(kinds) == {"sound"} else "generic"
+
+
 def left_out(
     preset: str | None,
     kinds: Sequence[str],

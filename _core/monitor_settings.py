@@ -1,11 +1,12 @@
 """A monitor's arguments. They stand here so that a gateway can know them without importing numba."""
 
+import math
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import Annotated
+from typing import Annotated, Any
 
 from .kinds import KINDS
 from .options import Option, check_options, number, one_of
@@ -15,6 +16,7 @@ DETECTORS = ("kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_s
 
 MAX_CHANNELS = 256
 MAX_NAME_LENGTH = 256
+_LARGEST_VALUE = 3e38  # That float32 holds.
 _POSITIVE = {"gt": 0, "allow_inf_nan": False}
 
 
@@ -45,16 +47,43 @@ def _channel_count(count: int) -> int:
 def _detectors(_: str, detectors: object) -> tuple[str, ...]:
     if isinstance(detectors, str | bytes | Mapping) or not isinstance(detectors, Iterable):
         raise ValueError(f"detectors must be a list of names; got {reprlib.repr(detectors)}")
-    names = tuple(dict.fromkeys(one_of(*DETECTORS)("a detector", name) for name in detectors))
-    if not names:
-        raise ValueError(f"detectors must name at least one of {', '.join(DETECTORS)}")
-    return names
+    return tuple(dict.fromkeys(one_of(*DETECTORS)("a detector", name) for name in detectors))
 
 
 def _kinds(_: str, kinds: object) -> tuple[str, ...]:
     if isinstance(kinds, str | bytes | Set | Mapping) or not isinstance(kinds, Iterable):
         raise ValueError(f"kinds must be a list with one word for each channel; got {reprlib.repr(kinds)}")
     return tuple(one_of(*KINDS)("each of kinds", "unknown" if kind is None else kind) for kind in kinds)
+
+
+class _Limits(dict[str, tuple[float | None, float | None]]):
+    """Never changed, so that settings can be the key of a cache."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def _limits(_: str, limits: object) -> _Limits | None:
+    if not isinstance(limits, Mapping):
+        raise ValueError(f"limits must map channel names to (low, high); got {reprlib.repr(limits)}")
+    return _Limits({str(name): _bounds(reprlib.repr(name), pair) for name, pair in limits.items()}) or None
+
+
+def _bounds(name: str, pair: Any) -> tuple[float | None, float | None]:
+    if isinstance(pair, str | bytes | Set | Mapping) or not isinstance(pair, Iterable):
+        pair = [pair]
+    if len(pair := list(pair)) != 2:
+        raise ValueError(
+            f"the limits of {name} must be (low, high), with None for no bound; got {reprlib.repr(pair)}"
+        )
+    check = number(-_LARGEST_VALUE, _LARGEST_VALUE)
+    low, high = (
+        None if bound is None or bound == none else check(f"each of the limits of {name}", bound)
+        for bound, none in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"the limits of {name} must be (low, high), but {low:g} lies above {high:g}")
+    return low, high
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,8 +98,8 @@ class Settings:
         str,
         Option(
             "generic (the default) reports any significant change; imu, eeg and heart report only changes "
-            "large enough to matter in such signals",
-            one_of(*PRESETS),
+            "large enough to matter in such signals; auto chooses by the channels' kinds",
+            one_of(*PRESETS, "auto"),
             "NAME",
         ),
     ] = "generic"
@@ -88,7 +117,7 @@ class Settings:
     detectors: Annotated[
         Sequence[str] | None,
         Option(
-            f"any of {', '.join(DETECTORS)}; by default the preset's",
+            f"any of {', '.join(DETECTORS)}; by default the preset's. With none, no change is raised",
             _detectors,
             "NAMES",
             bounds={"max_length": 16},
@@ -122,6 +151,16 @@ class Settings:
             bounds={"max_length": MAX_CHANNELS},
         ),
     ] = None
+    limits: Annotated[
+        Mapping[str, Sequence[float | None]] | None,
+        Option(
+            "a low and a high limit for each channel that has any, by its name; either may be left out. A "
+            "channel that stays beyond one for five seconds raises an urgent alarm",
+            _limits,
+            "LIMITS",
+            bounds={"max_length": MAX_CHANNELS},
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -130,6 +169,25 @@ class Settings:
                 f"kinds must have one word for each of the {self.channel_count} channels; "
                 f"got {len(self.kinds)}"
             )
+        if self.limits and (unknown := [name for name in self.limits if name not in map(str, self.names)]):
+            raise ValueError(
+                f"limits name the channel {reprlib.repr(unknown[0])}, but the channels are "
+                f"{reprlib.repr(list(self.names))}"
+            )
+
+    @property
+    def names(self) -> Sequence[str | int]:
+        return range(self.channels) if isinstance(self.channels, int) else self.channels
+
+    @property
+    def usual_alarms(self) -> float:
+        """The default of `false_alarms_per_hour`. One an hour would be most of a slow series' samples."""
+        return 1.0 if self.sample_rate >= 1 else self.sample_rate / 10
+
+    @property
+    def alarms_asked(self) -> float:
+        """The false alarms an hour that `generic` aims at."""
+        return (self.false_alarms_per_hour or self.usual_alarms) * self.sensitivity**3
 
     @property
     def channel_count(self) -> int:

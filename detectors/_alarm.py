@@ -1,7 +1,10 @@
 """What a monitor reports."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
+from itertools import zip_longest
 from typing import Any, Literal
+
+from .._core.events import best_event
 
 Kind = Literal["change", "channel_lost", "channel_restored"]
 Severity = Literal["major", "minor"]
@@ -23,6 +26,9 @@ class Alarm:
         changes: What changed, from "level", "power", "frequency" and "correlation", largest first.
         severity: "major" if someone could be paged for it, else "minor". A lost channel is major only if
             it leaves nothing to watch.
+        event: One word for what happened, such as "start", "fall", "surge", "low" or "lost".
+        urgent: True for the few that are worth waking someone for: "fall", "lasting_surge", "low" and
+            "high". They are major too.
     """
 
     index: int
@@ -34,6 +40,18 @@ class Alarm:
     magnitude: float = 0.0
     changes: tuple[str, ...] = ()
     severity: Severity = "major"
+    event: str = ""
+    urgent: bool = False
+
+    def __setstate__(self, state: list[Any]) -> None:
+        """A pickle from a release without `event` is shorter."""
+        for field, value in zip_longest(fields(self), state, fillvalue=MISSING):
+            object.__setattr__(self, field.name, field.default if value is MISSING else value)  # type: ignore[union-attr]
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        if not self.event:
+            object.__setattr__(self, "event", best_event("generic", self.to_dict()))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values that strict JSON can hold."""
@@ -47,4 +65,6 @@ class Alarm:
             "magnitude": self.magnitude,
             "changes": list(self.changes),
             "severity": self.severity,
+            "event": self.event,
+            "urgent": self.urgent,
         }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.channel_use import USED_KINDS, channel_kinds, left_out, swing_rows
+from .._core.channel_use import USED_KINDS, channel_kinds, left_out, preset_for, swing_rows
 from .._core.jit import callback
 from .._core.monitor_settings import Settings
 from ._catalogue.delta_paper import DeltaPaper
@@ -29,8 +29,7 @@ class Assembly:
     def __init__(self, settings: Settings, preset: Preset) -> None:
         self.settings, self.preset = settings, preset
         kinds = channel_kinds(settings.channels, settings.kinds)
-        names: Any = range(len(kinds)) if isinstance(settings.channels, int) else settings.channels
-        unused = left_out(settings.preset, kinds)
+        names, unused = settings.names, left_out(settings.preset, kinds)
         self.left_out: dict[str | int, str] = {names[column]: why for column, why in unused.items()}
         #: The watched columns of a block. Where kinds count, those of a kind stand together, as sensors do.
         self.columns = [column for column in range(len(kinds)) if column not in unused]
@@ -81,10 +80,9 @@ class Assembly:
         settings, preset = self.settings, self.preset
         true_rate = min(settings.sample_rate, preset.rate or math.inf)
         rate = max(true_rate, preset.lowest_rate) if preset.rate else 1.0
-        # One an hour would be most of the samples of a slow series.
-        usual = 1.0 if settings.sample_rate >= 1 else settings.sample_rate / 10
+        usual = settings.usual_alarms
         asked = settings.false_alarms_per_hour or usual
-        interval = 3600 * true_rate / (asked * settings.sensitivity**3)
+        interval = 3600 * true_rate / settings.alarms_asked
         # The detectors share the rate. The forms of the Kullback test often raise the same alarm, and on one
         # channel always.
         repeats = max(sum(name.startswith("kullback") for name in self.detectors) - 1, 0)
@@ -133,8 +131,15 @@ class Assembly:
         STREAM.elements(self._template, 0, setup.channels)["span"][::size] = size
 
 
+def with_chosen_preset(settings: Settings) -> Settings:
+    if settings.preset != "auto":
+        return settings
+    return replace(settings, preset=preset_for(channel_kinds(settings.channels, settings.kinds)))
+
+
 @lru_cache(maxsize=32)
 def assemble(settings: Settings) -> Assembly:
+    settings = with_chosen_preset(settings)
     return Assembly(settings, PRESETS[settings.preset])
 
 

@@ -17,7 +17,7 @@ from .._core.monitor_settings import Settings
 
 MAX_INDEX = 2**62
 # Raise this whenever a preset's stages, the state in a layout, or the meaning of anything in it changes.
-STATE_VERSION = 4
+STATE_VERSION = 5
 
 _MAGIC = b"HKMN"
 _FORMAT = 1
@@ -34,8 +34,9 @@ class Checkpoint(NamedTuple):
 
 def encode(checkpoint: Checkpoint) -> bytes:
     settings = {field.name: getattr(checkpoint.settings, field.name) for field in fields(Settings)}
-    if settings["kinds"] is None:
-        del settings["kinds"]  # The first release refuses a name that it does not know.
+    for name in "kinds", "limits":
+        if settings[name] is None:
+            del settings[name]  # An earlier release refuses a name that it does not know.
     text = json.dumps(settings, separators=(",", ":")).encode()
     header = _HEADER.pack(_MAGIC, _FORMAT, checkpoint.state_version, checkpoint.next_index, len(text))
     body = b"".join((header, text, checkpoint.state))

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
+import numpy as np
 from numba import types
 
 from .._core.jit import on_compiling
@@ -18,6 +19,7 @@ from .._core.monitor_settings import DETECTORS, Settings
 from ._assembly import compiled, stages_of
 from ._describe import describe
 from ._engine import advance
+from ._limits import Limits
 from ._presets import PRESETS
 
 _EVERYTHING = "all"
@@ -41,7 +43,7 @@ def prepare(preset: str, tell: Callable[[], None] = lambda: None) -> None:
 
 
 def _jobs(preset: str) -> list[Callable[[], object]]:
-    if preset == _EVERYTHING:
+    if preset in (_EVERYTHING, "auto"):
         setups = [Settings(100, 2, name, detectors=DETECTORS) for name in PRESETS]
         setups.append(Settings(100, 2, thresholds="paper"))
     else:
@@ -51,7 +53,8 @@ def _jobs(preset: str) -> list[Callable[[], object]]:
     return [
         *(partial(compiled, stage) for stage in stages),
         partial(describe.compile, (whole, singles, doubles, doubles)),  # type: ignore[attr-defined]
-        partial(advance.compile, (whole, singles.copy(readonly=True), whole, whole, singles)),  # type: ignore[attr-defined]
+        partial(advance.compile, (whole, doubles, whole, whole, singles)),  # type: ignore[attr-defined]
+        lambda: Limits(Settings(1, 1, limits={"0": (0, 0)})).update(np.zeros((1, 1)), 0),
     ]
 
 

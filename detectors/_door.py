@@ -5,6 +5,8 @@ A value is judged one row late, since only its successor shows a spike or a rail
 
 import math
 
+import numpy as np
+
 from .._core.jit import routine
 from ._numerics.records import Record, record
 
@@ -13,6 +15,9 @@ MAX_SECTIONS = 4
 
 #: One channel. Positions are rows.
 DOOR = record(
+    exact=float,  # The last value, before it was rounded.
+    is_fine=int,
+    shift=float,
     pending=float,  # The value that waits for its successor,
     is_pending=int,
     previous=float,  # the last that differed from the one before,
@@ -50,9 +55,27 @@ DOOR = record(
     sections=(float, MAX_SECTIONS, 2),
 )
 
+_SINGLE_STEP = 2.0**-23  # Between neighbours in float32, as a share of their size.
 _STEP_MEMORY = 32
 _WILD_STEP, _ABSURD_STEP = 6.0, 1e6  # In typical steps.
 _GARBAGE = 8  # Absurd values that go on moving for more rows than this are the signal.
+
+
+@routine
+def rounded(door: Record, value: float) -> float:
+    """The value in float32, so that the library and the service, which stores that, raise the same alarms.
+
+    Once rounding erases a channel's moves, as an offset of 10⁹ makes it do, the channel is taken as it is.
+    """
+    if door.is_fine:
+        return value + door.shift  # type: ignore[no-any-return]
+    single, last = np.float64(np.float32(value)), np.float64(np.float32(door.exact))
+    if single == last and value != door.exact and door.typical_step < _SINGLE_STEP * abs(value):
+        door.is_fine, door.shift = 1, last - door.exact
+        return value + door.shift  # type: ignore[no-any-return]
+    if not math.isnan(value):
+        door.exact = value
+    return float(single)
 
 
 @routine

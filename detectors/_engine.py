@@ -1,6 +1,5 @@
 """A block's way through a monitor: rows become samples, the stages see each, and reports become alarms."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,13 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .._core.jit import kernel, routine
-from ._door import admit, try_channel
+from ._door import admit, rounded, try_channel
 from ._numerics.filters import apply_sections
 from ._numerics.records import Record
 from ._stream import NEW_REGIME, NEW_SIGNAL, ROW, STREAM
 
 FINISHED, INFINITE = 0, -1
+LARGEST = float(np.finfo(np.float32).max)
 
 _SHORT_HOLE = 4  # In samples.
 _BYTES = ir.IntType(8).as_pointer()
@@ -43,18 +43,18 @@ def _call(_typing: Any, step: Any, stream: Any, own: Any) -> Any:
 
 @kernel(no_cfunc_wrapper=True, _nrt=False)
 def advance(
-    address: int, block: NDArray[np.float32], first_row: int, position: int, statistics: NDArray[np.float32]
+    address: int, block: NDArray[np.float64], first_row: int, position: int, statistics: NDArray[np.float32]
 ) -> int:
     """Run from `first_row` of the block that starts at `position`, up to its end or to the next event.
 
     Returns FINISHED; or the row at which to go on, once the caller has read the event; or INFINITE,
-    before anything is changed, if the block holds an infinite value.
+    before anything is changed, if the block holds a value that is too large.
     """
     if first_row == 0:
         infinite = False
         for row in range(block.shape[0]):
             for column in range(block.shape[1]):
-                infinite |= math.isinf(block[row, column])
+                infinite |= abs(block[row, column]) > LARGEST
         if infinite:
             return INFINITE
     stream = stream_at(address)
@@ -63,7 +63,7 @@ def advance(
 
     for row in range(first_row, len(block)):
         for c in range(stream.count):
-            _take_value(stream, c, np.float64(block[row, stream.columns[c]]), position + row - 1)
+            _take_value(stream, c, block[row, stream.columns[c]], position + row - 1)
         stream.phase += stream.stride
         if stream.phase >= ROW:
             stream.phase -= ROW
@@ -93,7 +93,7 @@ def advance(
 def _take_value(stream: Record, c: int, value: float, index: int) -> None:
     door = stream.channels[c].door
     before = door.held
-    admit(door, stream.lost_after, value, index)
+    admit(door, stream.lost_after, rounded(door, value), index)
     if stream.on_trial[c] and not door.swings:
         try_channel(door, before, stream.swing_rows, stream.any_swings, index)
         if stream.any_swings and not door.swings and door.born != index:

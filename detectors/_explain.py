@@ -1,11 +1,13 @@
 """From what the kernels left in memory to `Alarm`s."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.events import best_event
 from ._alarm import Alarm, Kind, Severity
 from ._assembly import Assembly
 from ._describe import (
@@ -73,17 +75,16 @@ class Explainer:
         overhang, stride = int(self._stream["phase"]), self._assembly.stride
         onsets = {c: index - (int(ago) * ROW + overhang) // stride for c, ago in agos.items()}
         is_major = self._assembly.preset.is_major(Change(fired, largest[BEFORE], largest[AFTER]))
-        return [
-            Alarm(
-                index,
-                *self._in_order(onsets, index),
-                "change",
-                fired,
-                magnitude if magnitude < _LARGEST_MAGNITUDE else _LARGEST_MAGNITUDE,
-                tuple(kind for kind in ranked if sizes[kind] >= 1 or kind == ranked[0]),
-                "major" if is_major else "minor",
-            )
-        ]
+        alarm = Alarm(
+            index,
+            *self._in_order(onsets, index),
+            "change",
+            fired,
+            magnitude if magnitude < _LARGEST_MAGNITUDE else _LARGEST_MAGNITUDE,
+            tuple(kind for kind in ranked if sizes[kind] >= 1 or kind == ranked[0]),
+            "major" if is_major else "minor",
+        )
+        return [replace(alarm, event=best_event(self._assembly.settings.preset, alarm.to_dict()))]
 
     def has_door_events(self) -> bool:
         return bool(self._stream["door_event"])

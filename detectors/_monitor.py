@@ -2,7 +2,7 @@
 
 import logging
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from types import MappingProxyType
@@ -14,13 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.channel_use import NO_SWING
 from .._core.monitor_settings import Settings
 from .._core.options import taking
-from .._core.signals import as_signal
 from ._alarm import Alarm
 from ._assembly import Assembly, assemble
+from ._block import as_block
 from ._checkpoint import MAX_INDEX, STATE_VERSION, Checkpoint, decode, encode
 from ._door import break_in_time
-from ._engine import INFINITE, advance
+from ._engine import INFINITE, LARGEST, advance
 from ._explain import Explainer
+from ._limits import Limits
+from ._storm import count_alarm, storm_warning
 from ._stream import ROW, STREAM
 
 logger = logging.getLogger("hinkley.detectors")
@@ -42,8 +44,8 @@ class Monitor:
     """
 
     __slots__ = (
-        *("_address", "_assembly", "_columns", "_explainer", "_left_out", "_memory", "_next_index"),
-        *("_statistics", "_step", "_width", "__weakref__"),
+        *("_address", "_assembly", "_columns", "_explainer", "_left_out", "_limits", "_memory"),
+        *("_next_index", "_statistics", "_step", "_warnings", "_width", "__weakref__"),
     )
 
     @taking(Settings)
@@ -54,6 +56,8 @@ class Monitor:
             {options}
         """
         self._open(assemble(settings))
+        if settings.preset == "auto":
+            logger.info("the channels' kinds chose the preset %s", self.preset)
         _tell_of(self._left_out)
 
     def _open(self, assembly: Assembly) -> None:
@@ -61,6 +65,8 @@ class Monitor:
         self._address = self._memory.ctypes.data
         self._explainer = Explainer(self._memory, assembly)
         self._left_out: Mapping[str | int, str] = MappingProxyType(assembly.left_out)
+        self._warnings: Mapping[str, str] = MappingProxyType({})
+        self._limits = Limits(assembly.settings)
         self._width, self._columns = assembly.settings.channel_count, len(assembly.detectors)
         self._step, self._next_index = assembly.statistics_step, 0
         self._statistics = np.empty((0, self._columns), _FLOAT32)
@@ -69,6 +75,16 @@ class Monitor:
     def next_index(self) -> int:
         """The number of samples seen or skipped so far."""
         return self._next_index
+
+    @property
+    def preset(self) -> str:
+        """The preset in force; for "auto", the one that it chose."""
+        return self._assembly.settings.preset
+
+    @property
+    def warnings(self) -> Mapping[str, str]:
+        """Why its alarms cannot be trusted, by code, each with the remedy. As for `left_out`, `is` tells."""
+        return self._warnings
 
     @property
     def detectors(self) -> tuple[str, ...]:
@@ -98,37 +114,31 @@ class Monitor:
         return self._statistics
 
     def update(self, block: ArrayLike) -> list[Alarm]:
-        """Take the next samples × channels, rounded to float32 with NaN for missing; return their alarms.
+        """Take the next samples × channels, with NaN for missing; return their alarms.
 
-        A wrong width or an infinite value raises ValueError and leaves the monitor as it was.
+        A pandas frame's columns are matched to the channels by name. A wrong width or an infinite value
+        raises ValueError and leaves the monitor as it was.
         """
-        if not (
-            type(block) is np.ndarray
-            and block.dtype is _FLOAT32
-            and block.ndim == 2
-            and block.shape[1] == self._width
-            and (flags := block.flags).c_contiguous
-            and flags.aligned
-            and not flags.writeable
-        ):
-            block = self._as_block(block)
+        if type(block) is np.ndarray and block.dtype is _FLOAT32 and block.shape[1:] == (self._width,):
+            block = block.astype(np.float64, order="C")
+        else:
+            block = as_block(block, self._assembly.settings)
         start = self._next_index
         end = start + len(block)
         statistics = np.empty((end // self._step - start // self._step, self._columns), _FLOAT32)
         row = advance(self._address, block, 0, start, statistics)
         if row == INFINITE:
-            row, channel = np.argwhere(np.isinf(block))[0]
+            row, channel = np.argwhere(np.abs(block) > LARGEST)[0]
             raise ValueError(
                 f"block has a value that is infinite, or too large for float32, at sample {row}, "
                 f"channel {channel}; use NaN for missing"
             )
         alarms = []
         while row:
-            alarms += self._explainer.take_change(start + row - 1)
-            if self._explainer.has_door_events():
-                alarms += self._explainer.take_door_events(start + row - 1)
-                _tell_of(self._review_left_out())
+            alarms += self._take_events(start + row - 1)
             row = advance(self._address, block, row, start, statistics)
+        if self._limits.any and (beyond := self._limits.update(block, start)):
+            alarms = sorted(alarms + beyond, key=lambda alarm: alarm.index)
         self._next_index, self._statistics = end, statistics
         return alarms
 
@@ -153,7 +163,15 @@ class Monitor:
 
     def set_sensitivity(self, sensitivity: float) -> None:
         """From the next sample on. All that has been learnt is kept."""
-        assembly = assemble(replace(self._assembly.settings, sensitivity=sensitivity))
+        self._change(replace(self._assembly.settings, sensitivity=sensitivity))
+
+    def set_limits(self, limits: Mapping[str, Sequence[float | None]] | None) -> None:
+        """Replace all the limits, from the next sample on."""
+        self._change(replace(self._assembly.settings, limits=limits))
+        self._limits.change(self._assembly.settings)
+
+    def _change(self, settings: Settings) -> None:
+        assembly = assemble(settings)
         memory = assembly.allocate()
         for part in assembly.stored:
             memory[part] = self._memory[part]
@@ -164,10 +182,11 @@ class Monitor:
         break_in_time(self._doors(), self._next_index)
         stream = STREAM.head(self._memory, 0)
         stream["gathering"], stream["scores"] = 0, 0.0
+        self._limits.restart()
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned form that every later release can open."""
-        state = b"".join(self._memory.data[part] for part in self._assembly.stored)
+        state = b"".join(part.data for part in self._stored_parts())
         return encode(Checkpoint(self._assembly.settings, self._next_index, STATE_VERSION, state))
 
     @classmethod
@@ -181,13 +200,14 @@ class Monitor:
         monitor = cls.__new__(cls)
         monitor._open(assemble(settings))
         if state_version == STATE_VERSION:
-            parts = [monitor._memory[part] for part in monitor._assembly.stored]
+            parts = monitor._stored_parts()
             if len(state) != (size := sum(map(len, parts))):
                 raise ValueError(f"the stored monitor has {len(state)} bytes of state, not {size}")
             rest = np.frombuffer(state, np.uint8)
             for part in parts:
                 part[:], rest = rest[: len(part)], rest[len(part) :]
             monitor._review_left_out()
+            monitor._review_warnings()
         monitor._move_to(next_index)
         return monitor
 
@@ -212,21 +232,28 @@ class Monitor:
             self._left_out = MappingProxyType(now)
         return {name: reason for name, reason in now.items() if name not in before}
 
-    def _as_block(self, values: ArrayLike) -> NDArray[np.float32]:
-        """Read-only, so that one compiled kernel serves every caller."""
-        if type(values) is np.ndarray and values.dtype is _FLOAT32 and values.ndim == 2:
-            block = np.require(values, requirements=["C", "A"]).view()
-        else:
-            with np.errstate(over="ignore"):
-                block = as_signal(values, "block").astype(_FLOAT32, order="C")
-            if block.shape == (0, 1):
-                block = block.reshape(0, self._width)
-        if block.shape[1] != self._width:
-            raise ValueError(
-                f"block must be samples × {self._width} channels; got {block.shape[0]} × {block.shape[1]}"
-            )
-        block.setflags(write=False)
-        return block
+    def _review_warnings(self) -> dict[str, str]:
+        """Returns those that are new."""
+        stream, before, now = STREAM.head(self._memory, 0), self._warnings, {}
+        if stream["stormy"]:
+            now["alarm_storm"] = before.get("alarm_storm") or storm_warning(self._assembly.settings)
+        if now != before:
+            self._warnings = MappingProxyType(now)
+        return {code: text for code, text in now.items() if code not in before}
+
+    def _take_events(self, index: int) -> list[Alarm]:
+        alarms = self._explainer.take_change(index)
+        if alarms and self.preset == "generic":
+            count_alarm(STREAM.head(self._memory, 0), self._assembly.settings, index)
+        if self._explainer.has_door_events():
+            alarms += self._explainer.take_door_events(index)
+            _tell_of(self._review_left_out())
+        for text in self._review_warnings().values():
+            logger.warning("%s", text)
+        return alarms
+
+    def _stored_parts(self) -> list[NDArray[np.uint8]]:
+        return [*(self._memory[part] for part in self._assembly.stored), self._limits.state.view(np.uint8)]
 
 
 def _tell_of(left_out: Mapping[str | int, str]) -> None:

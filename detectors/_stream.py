@@ -53,6 +53,9 @@ STREAM = Layout(
         "raised": int,
         "last_alarm": int,  # A sample.
         "door_event": int,
+        "storm_count": float,  # These three are `_storm.py`'s.
+        "storm_row": int,
+        "stormy": int,
         "scores": (float, MAX_DETECTORS),  # Each detector's statistic over its threshold.
         "sinces": (int, MAX_DETECTORS),  # About how many samples ago it would place the onset.
         "peaks": (float, MAX_DETECTORS),  # In the present row of statistics.

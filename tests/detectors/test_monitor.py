@@ -145,9 +145,10 @@ def test_every_kind_of_array_gives_the_same_alarms_from_one_compiled_kernel():
         ("channels", [0, 257, 10**30, 2.0, "ab", [], ["a", "a"], [1], ["a" * 300], None]),
         ("preset", ["IMU", None, ["imu"]]),
         ("false_alarms_per_hour", [0, -1, np.nan, 1e5, "1"]),
-        ("detectors", [[], "level", ["nothing"], [["level"]], 3]),
+        ("detectors", ["level", ["nothing"], [["level"]], 3]),
         ("sensitivity", [0, 11, np.nan, None]),
         ("thresholds", ["papers", 1]),
+        ("limits", [[], {"2": (0, 1)}, {0: 5}, {0: (2, 1)}, {0: (np.nan, 1)}, {0: ("1", 2)}, {0: (1, 2, 3)}]),
         ("kinds", ["acc", ["acc"], ["acc", "lidar"], {"acc", "gyro"}, 2]),
     ],
 )
