@@ -1,0 +1,1 @@
+"""Which segments are the same thing."""
