@@ -15,6 +15,7 @@ from pathlib import Path
 os.environ |= dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 import numpy as np
+from claspy.segmentation import BinaryClaSPSegmentation
 from claspy.state_detection import AgglomerativeCLaPDetection
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -23,7 +24,10 @@ SETS = ["tssb", "utsa", "gait", "imu_pocket", "activity", "eeg_eyes"]
 
 def detect(x):
     began = time.process_time()
-    each = AgglomerativeCLaPDetection(n_jobs=1).fit_predict(x[:, 0] if x.shape[1] == 1 else x)
+    x = x[:, 0] if x.shape[1] == 1 else x
+    # These are CLaP's own two steps. The second raises if the first finds no cut, which counts as one state.
+    found = BinaryClaSPSegmentation(n_jobs=1).fit_predict(x)
+    each = AgglomerativeCLaPDetection(n_jobs=1).fit_predict(x, found) if len(found) else np.zeros(len(x), int)
     seconds = time.process_time() - began
     cuts = np.flatnonzero(np.diff(each)) + 1
     return {"change_points": cuts.tolist(), "states": each[np.r_[0, cuts]].tolist(), "seconds": seconds}

@@ -90,7 +90,7 @@ class StateBook:
     ) -> list[int]:
         """As `assign`, for the segments between `edges`, in a description that is already chosen."""
         rows = description.rows(values, edges, progress.stage(0, 0.7))
-        present = ~np.isnan(values).all(axis=1)
+        present = np.asarray(~np.isnan(values).all(axis=1))
         counts = np.add.reduceat(present, edges[:-1], dtype=np.int64)
         present[:new_from] = False
         news = np.add.reduceat(present, edges[:-1], dtype=np.int64)
@@ -100,7 +100,7 @@ class StateBook:
         centres = np.array([self._states[n].centre for n in numbers]).reshape(-1, rows.shape[1])
         weights = [self._states[n].samples for n in numbers]
         description.calibrate(np.vstack([centres, rows]), np.r_[weights, counts].astype(float))
-        reaches, is_blank = description.reaches(rows, counts), np.isnan(rows).all(axis=1)
+        reaches, is_blank = description.reaches(rows, counts), np.asarray(np.isnan(rows).all(axis=1))
 
         found = [0] * len(rows)
         for k in np.argsort(-counts, kind="stable").tolist():
@@ -137,10 +137,10 @@ class StateBook:
             self._states.append(_State("", np.zeros(0), 0, Traits("unknown")))
 
     def to_json(self) -> str:
-        states = [
-            [state.key, base64.b64encode(state.centre.astype("<f8")).decode(), state.samples, *state.traits]
-            for state in self._states
-        ]
+        states = []
+        for state in self._states:
+            centre = base64.b64encode(state.centre.astype("<f8").tobytes()).decode()
+            states.append([state.key, centre, state.samples, *state.traits])
         return json.dumps({"version": VERSION, "states": states}, separators=(",", ":"))
 
     @classmethod
