@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.channel_use import preset_for
 from .._core.kinds import kinds_of
 
 
@@ -44,3 +45,8 @@ class Recording:
         if not self.kinds:
             units = self.units if len(self.units) == len(self.channels) else None
             object.__setattr__(self, "kinds", kinds_of(self.channels, units))
+
+    @property
+    def preset(self) -> str:
+        """The one that "auto" chooses for these kinds of channel."""
+        return preset_for(self.kinds)

@@ -4,6 +4,7 @@ import re
 
 from ..._core.kinds import kind_of, kinds_of, sensors_in
 from .._table import Column, Role, Table
+from .brainflow import brainflow_kinds
 
 _CHANNEL_COUNT = re.compile(
     r"(?:number of channels|channel count|n_?channels)\W{1,4}(\d{1,4})\b", re.IGNORECASE
@@ -19,6 +20,8 @@ def take_hint(column: Column, about: str) -> None:
 
 def kinds_in(table: Table, chosen: list[Column]) -> list[str]:
     """All the file's columns bear on a kind, so it is the same whichever are picked."""
+    if board := brainflow_kinds(table.columns):
+        return [board[column.position] for column in chosen]
     signals = [c for c in table.columns if c.role in (Role.CHANNEL, Role.CONSTANT)]
     # Not so for a column that was picked though it is no signal, or for sensors that take turns by row.
     is_subset = {column.name for column in chosen} <= {column.name for column in signals}

@@ -293,3 +293,21 @@ def test_real_exports_read_as_their_makers_meant(shared, name, rate, rows, lost,
     assert recording.sample_rate == pytest.approx(rate, abs=0.005)
     assert (recording.signal.shape, recording.channels[0]) == ((rows + lost, width), first_channel)
     assert np.isnan(recording.signal).sum() == lost * width
+
+
+@pytest.mark.parametrize(("width", "electrodes"), [(15, 4), (24, 8), (32, 16)])
+def test_brainflows_unnamed_columns_get_their_kinds_from_the_layout(width, electrodes):
+    def recording(table):
+        return read_recording("\n".join("\t".join(f"{each:f}" for each in row) for row in table).encode())
+
+    table, rows = np.random.default_rng(0).normal(size=(600, width)), np.arange(600)
+    table[:, 1 : 1 + electrodes] *= 50
+    table[:, 0], table[:, -2], table[:, -1] = rows % 256, START.timestamp() + rows / 250, 0
+    board = recording(table)
+    assert board.kinds == ["eeg"] * electrodes + ["acc"] * 3 + ["other"] * (width - electrodes - 6)
+    assert board.preset == "eeg"
+    # More electrodes where the accelerometer would be, no counter, and no stamps.
+    for column, values in (electrodes + 1, 50 * table[:, 1]), (0, table[:, 1]), (-2, table[:, 1]):
+        other = table.copy()
+        other[:, column] = values
+        assert ({*recording(other).kinds}, recording(other).preset) == ({"unknown"}, "generic")
