@@ -15,8 +15,10 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from .._core.signals import as_sample_rate, as_signal
+from ._alarms import with_event
 from ._link import FAILURES, Link, ServiceError, logger, receive
 from ._messages import Clock, Close, Frame, Open, describe_problems, encode_binary, parse_rows
+from ._rounding import RoundingCheck
 
 _FRAME_VALUES = 65_536
 _MAX_UNACKED_BYTES = 64 * 2**20
@@ -33,9 +35,8 @@ class Gateway:
     """Streams one session. Use it with `async with`; a clean exit stores everything and closes the session.
 
     `url` may list several nodes. `settings` are `Monitor`'s options, `classifier`, `units` and `tags`.
-    Samples sent while
-    the service is away are held, up to 64 MiB; after that `send` waits. After `retry_for` seconds with no
-    service, calls raise `ConnectionError`.
+    Samples sent while the service is away are held, up to 64 MiB; after that `send` waits. After `retry_for`
+    seconds with no service, calls raise `ConnectionError`. The service's warnings are logged.
     """
 
     def __init__(
@@ -55,10 +56,12 @@ class Gateway:
             self._open = Open(type="open", sample_rate=as_sample_rate(sample_rate), **settings)
         except ValidationError as error:
             raise ValueError(describe_problems(error.errors())) from None
-        self._width = channels if isinstance(channels, int) else len(channels)
+        names = self._open.names
+        self._width, self._rounding = len(names), RoundingCheck(names)
         self._path = f"/v1/sessions/{quote(session, safe='')}/ingest"
         self._link = Link(url, token, retry_for)
         self._on_alarm = on_alarm
+        self._preset: str | None = settings.get("preset")
         self._next_index = 0
         self._stored_until: int | None = None
         self._in_flight: deque[_Parcel] = deque()
@@ -73,6 +76,11 @@ class Gateway:
     def next_index(self) -> int:
         """Where the next `send` goes. On entry, that is where the stored session ends."""
         return self._next_index
+
+    @property
+    def preset(self) -> str | None:
+        """The one that was asked for; for "auto", once the gateway is open, the one that was chosen."""
+        return self._preset
 
     @property
     def stored_until(self) -> int:
@@ -111,9 +119,10 @@ class Gateway:
         first = self._next_index if index is None else int(index)
         if first < 0:
             raise ValueError(f"index must not be negative; got {first}")
-        samples = (
-            parse_rows(first, as_signal(block, "block"), self._width).samples if np.size(block) else None
-        )
+        exact = as_signal(block, "block") if np.size(block) else None
+        samples = None if exact is None else parse_rows(first, exact, self._width).samples
+        if exact is not None and not self._rounding.is_done and (warning := self._rounding.warning(exact)):
+            logger.warning("%s", warning)
         try:
             clock = [] if time is None else [Clock(index=first, time=float(time)).model_dump_json()]
         except ValidationError as error:
@@ -179,11 +188,12 @@ class Gateway:
         try:
             async with asyncio.timeout(_SILENCE_SECONDS):
                 ready = await receive(socket)
+            self._preset = ready.get("preset", self._preset)
             self._resume(ready["next_index"])
             sender = asyncio.create_task(self._send_waiting(socket))
             while (message := await receive(socket))["type"] != "closed":
                 if message["type"] == "alarm":
-                    alarms.append(message)
+                    alarms.append(with_event(message, self._preset or "generic"))
                 elif message["type"] == "warning":
                     logger.warning("%s", message["message"])
                 elif message["type"] == "ack":

@@ -78,10 +78,14 @@ else:
 
 
 class MonitorSettings(_MonitorOptions):
-    """The arguments of `Monitor`. All but the sensitivity are fixed for the life of a session."""
+    """The arguments of `Monitor`. Only the sensitivity and the limits can change in a session's life."""
 
     sample_rate: Positive
     channels: Annotated[list[Name], Field(min_length=1)] | Annotated[int, Field(ge=1, le=65535)]
+
+    @property
+    def names(self) -> list[str]:
+        return [str(n) for n in range(self.channels)] if isinstance(self.channels, int) else self.channels
 
 
 class SessionRequest(MonitorSettings):

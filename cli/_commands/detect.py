@@ -4,15 +4,19 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
+from ..._core.events import ADDED_EVENTS
 from ..._core.monitor_settings import Settings
 from ..._core.text import counted
+from ...client._alarms import is_wanted
 from ...recordings import Annotation, Recording
+from .._flags.alarms import add_alarm_filters
 from .._flags.channels import fit_to_preset
 from .._flags.files import add_file_arguments, known_rate, load_recording
-from .._flags.monitor import add_monitor_arguments, monitor_options
+from .._flags.monitor import add_monitor_arguments, options_for
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
+from .._output.warnings import warnings_shown
 
 if TYPE_CHECKING:
     from ...detectors import Alarm
@@ -32,11 +36,14 @@ _COLUMNS = [
     "magnitude",
     "detectors",
     "severity",
+    "event",
+    "urgent",
 ]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a recording, or - for standard input")
+    add_alarm_filters(parser)
     add_monitor_arguments(parser)
     add_output_arguments(parser)
     add_file_arguments(parser)
@@ -51,22 +58,28 @@ def run(arguments: argparse.Namespace) -> None:
     check_output(arguments, recording)
     signal, alarms = recording.signal, []
     step = max(1, _VALUES_A_BLOCK // signal.shape[1])
-    options = monitor_options(arguments)
-    options["kinds"] = recording.kinds
+    options = options_for(recording, arguments)
     # A wrong flag is refused before any time goes into compiling.
     prepare(Settings(rate, recording.channels, **options).preset, _say_compiling)
-    monitor = Monitor(rate, recording.channels, **options)
-    with progress_bar("Detecting") as progress:
+    warnings: dict[str, str] = {}
+    with warnings_shown(), progress_bar("Detecting") as progress:
+        monitor = Monitor(rate, recording.channels, **options)
         for start in range(0, len(signal), step):
             alarms += monitor.update(signal[start : start + step])
+            warnings.update(monitor.warnings)
             progress(start / len(signal))
+    alarms = [each for each in alarms if is_wanted(each.to_dict(), arguments.event or (), arguments.urgent)]
     results = Results(
         table=_table(alarms, recording, rate),
-        document={"alarms": [alarm.to_dict() | _times(alarm, recording) for alarm in alarms]},
+        document={
+            "warnings": [*recording.warnings, *warnings.values()],
+            "preset": monitor.preset,
+            "alarms": [alarm.to_dict() | _times(alarm, recording) for alarm in alarms],
+        },
         columns=_COLUMNS,
         rows=[_row(alarm, recording) for alarm in alarms],
-        events=[Annotation(alarm.onset, 0, alarm.kind) for alarm in alarms],
-        event_columns=["channels", "changes", "magnitude", "severity"],
+        events=[Annotation(alarm.onset, 0, _label(alarm)) for alarm in alarms],
+        event_columns=["channels", "changes", "magnitude", "severity", "event", "urgent"],
     )
     write_results(results, recording, arguments)
 
@@ -75,6 +88,11 @@ def _say_compiling() -> None:
     print(
         "compiling the detectors for this machine; this is done once, and takes some seconds", file=sys.stderr
     )
+
+
+def _label(alarm: "Alarm") -> str:
+    """Programs choose ordinary alarms by their kind. EDF+ has no other place to tell a fall from those."""
+    return alarm.event if alarm.event in ADDED_EVENTS else alarm.kind
 
 
 def _times(alarm: "Alarm", recording: Recording) -> Row:
@@ -92,11 +110,15 @@ def _row(alarm: "Alarm", recording: Recording) -> Row:
         "magnitude": alarm.magnitude,
         "detectors": "|".join(alarm.detectors),
         "severity": alarm.severity,
+        "event": alarm.event,
+        "urgent": int(alarm.urgent),
     }
 
 
 def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
-    summary = f"{counted(len(alarms), 'alarm')} in {describe(recording)}\n"
+    urgent = sum(alarm.urgent for alarm in alarms)
+    summary = f"{counted(len(alarms), 'alarm')} in {describe(recording)}"
+    summary += f"; {urgent:,} urgent\n" if urgent else "\n"
     if not alarms:
         return summary
     has_clock = bool(format_wall_clock(recording, 0))
@@ -111,6 +133,7 @@ def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
                 str(alarm.onset),
                 format_number(alarm.magnitude) if alarm.kind == "change" else "",
                 alarm.severity,
+                f"{alarm.event} (URGENT)" if alarm.urgent else alarm.event,
                 ", ".join(alarm.changes) or alarm.kind.replace("_", " "),
                 ", ".join(map(str, alarm.channels[:_CHANNELS_SHOWN]))
                 + (f" and {hidden} more" if hidden > 0 else ""),
@@ -123,7 +146,10 @@ def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
         "sample",
         "magnitude",
         "severity",
+        "event",
         "what",
         "channels",
     ]
-    return f"{summary}\n{format_table(header, rows, left=['clock', 'severity', 'what', 'channels'])}"
+    return (
+        summary + "\n" + format_table(header, rows, left=["clock", "severity", "event", "what", "channels"])
+    )

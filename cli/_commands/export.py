@@ -10,11 +10,12 @@ from typing import BinaryIO
 from httpx import Response
 
 from ..._core.text import printable
+from .._flags.alarms import add_alarm_filters
 from .._flags.service import add_service_arguments, require_service
 from .._sources.rest import Rest, session_path
 
 _FORMAT_OF_SUFFIX = {".edf": "edf", ".parquet": "parquet", ".tsv": "bids", ".csv": "csv"}
-_QUERY = ("table", "include", "verdict", "start", "end", "from", "to")
+_QUERY = ("table", "include", "verdict", "event", "urgent", "start", "end", "from", "to")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="WORDS",
         help="only alarms with any of seen,confirmed,false,none",
     )
+    add_alarm_filters(parser)
     group = parser.add_argument_group("range (default: all)")
     group.add_argument("--start", type=int, metavar="INDEX", help="the first sample")
     group.add_argument("--end", type=int, metavar="INDEX", help="the sample after the last")

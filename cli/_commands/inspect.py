@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from ..._core.text import printable
 from ...recordings import Recording
-from ...recordings._channels.fitting import fitting_preset
-from .._flags.channels import suggestion
+from .._flags.channels import suggestions
 from .._flags.files import add_file_arguments, load_recording
 from .._output.results import recording_fields, write_text
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
@@ -40,6 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
         "format": recording.format,
         **recording_fields(recording),
         "kinds": recording.kinds,
+        "preset": recording.preset,
         "notes": recording.notes,
         "left_out": recording.left_out,
         "channel_summaries": summaries,
@@ -82,8 +82,7 @@ def _report(recording: Recording, summaries: list[dict[str, Any]]) -> str:
     if recording.sample_rate is None and not any("--rate" in warning for warning in warnings):
         warnings.append("the file gives no sample rate; --rate sets one")
     notes = [note for note in recording.notes if note not in warnings and not note.startswith("left out:")]
-    if preset := fitting_preset(recording.kinds):
-        notes.append(suggestion(preset))
+    notes += suggestions(recording.kinds)
     for heading, lines in (("Understood", notes), ("Check", warnings)):
         if lines:
             parts.append(f"{heading}:\n" + "".join(f"  {printable(line)}\n" for line in lines))

@@ -15,16 +15,19 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.channel_use import channel_kinds
 from ..._core.text import printable
 from ...client import Gateway, ServiceError
 from ...client._messages import MAX_UNIT_LENGTH
 from ...recordings import Recording
-from .._flags.channels import fit_to_preset
+from ...recordings._channels.fitting import choice_note
+from .._flags.channels import fit_to_preset, suggestions
 from .._flags.files import add_file_arguments, known_rate, load_recording
-from .._flags.monitor import add_monitor_arguments, monitor_options
+from .._flags.monitor import add_monitor_arguments, monitor_options, options_for
 from .._flags.service import add_service_arguments, require_service
 from .._output.event_lines import print_event
 from .._output.progress import progress_bar
+from .._output.warnings import warnings_shown
 from .._sources.playback import play
 
 
@@ -55,14 +58,16 @@ def _tag(text: str) -> tuple[str, str]:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.speed is not None and not 0 <= arguments.speed < math.inf:
         raise ValueError("--speed must be a positive number, or 0 for as fast as possible")
-    asyncio.run(_stream_lsl(arguments) if arguments.lsl else _stream_file(arguments))
+    with warnings_shown():
+        asyncio.run(_stream_lsl(arguments) if arguments.lsl else _stream_file(arguments))
 
 
 async def _stream_file(arguments: argparse.Namespace) -> None:
     whole = load_recording(arguments.file, arguments)
     rate = known_rate(whole, "a stream")
     # The same command again resumes the same session; another file of the same name does not.
-    digest = hashlib.sha256(json.dumps([rate, whole.channels, monitor_options(arguments)]).encode())
+    options = monitor_options(arguments, whole.channels)
+    digest = hashlib.sha256(json.dumps([rate, whole.channels, options]).encode())
     digest.update(np.ascontiguousarray(whole.signal).data)
     session = arguments.session or _session_name(Path(arguments.file).stem, digest.hexdigest()[:6])
     # What is not sent is not stored.
@@ -81,9 +86,8 @@ async def _send(arguments: argparse.Namespace, session: str, recording: Recordin
     # A clock that was never set, as in many EDF files, is no time to report.
     start_time = recording.start_time if (recording.start_time or 0) > 0 else None
     units = [unit[:MAX_UNIT_LENGTH] for unit in recording.units] if any(recording.units) else None
-    async with _gateway(
-        arguments, session, rate, recording.channels, kinds=recording.kinds, units=units
-    ) as gateway:
+    settings = options_for(recording, arguments) | {"units": units}
+    async with _gateway(arguments, session, rate, recording.channels, settings) as gateway:
         if resumed := gateway.next_index:
             if arguments.session:
                 await _compare(gateway, session, signal[:resumed], start_time)
@@ -115,7 +119,13 @@ async def _stream_lsl(arguments: argparse.Namespace) -> None:
 
     source = await asyncio.to_thread(LslSource, arguments.lsl, arguments.channels, arguments.sample_rate)
     session = arguments.session or _session_name(arguments.lsl, source.started)
-    async with _gateway(arguments, session, source.sample_rate, source.channels) as gateway:
+    settings = monitor_options(arguments, source.channels)
+    async with _gateway(arguments, session, source.sample_rate, source.channels, settings) as gateway:
+        if arguments.preset == "auto":
+            _say(choice_note(str(gateway.preset)))
+        elif arguments.preset is None:
+            for line in suggestions(channel_kinds(source.channels, arguments.kinds)):
+                _say(line)
         _say(f"streaming {len(source.channels)} channels at {source.sample_rate:g} Hz to {session}")
         # Ctrl-C is the usual end of a live stream, so it closes the session cleanly.
         with contextlib.suppress(asyncio.CancelledError):
@@ -126,7 +136,11 @@ async def _stream_lsl(arguments: argparse.Namespace) -> None:
 
 
 def _gateway(
-    arguments: argparse.Namespace, session: str, rate: float, channels: Sequence[str], **facts: Any
+    arguments: argparse.Namespace,
+    session: str,
+    rate: float,
+    channels: Sequence[str],
+    settings: dict[str, Any],
 ) -> Gateway:
     require_service(arguments.url)
     tags: dict[str, Any] = {"tags": dict(arguments.tag)} if arguments.tag else {}
@@ -138,7 +152,7 @@ def _gateway(
         token=arguments.token,
         on_alarm=lambda alarm: print_event(alarm, arguments.json, rate),
         classifier=arguments.classifier,
-        **monitor_options(arguments) | facts | tags,
+        **settings | tags,
     )
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
 
-from ..._core.channel_use import USED_KINDS
+from ..._core.channel_use import USED_KINDS, preset_for
 from ..._core.text import printable
 from ...recordings import Recording
-from ...recordings._channels.fitting import fitted, fitting_preset
+from ...recordings._channels.fitting import fitted
+from ...recordings._channels.limits import on_channels, parse_limits
 
 
 def fit_to_preset(
@@ -17,15 +19,18 @@ def fit_to_preset(
     With no preset, `keeps_all` keeps circumstances such as light and temperature too.
     """
     by = preset or ("generic" if keeps_all else None)
-    chosen = fitted(recording, by, arguments.channels, getattr(arguments, "kinds", None))
+    limited = on_channels(parse_limits(getattr(arguments, "limits", None) or ()), recording.channels)
+    chosen = fitted(recording, by, arguments.channels, getattr(arguments, "kinds", None), limited=limited)
     lines = chosen.notes[len(recording.notes) :]
-    fitting = fitting_preset(chosen.kinds)
-    if fitting and (preset is None or (preset in USED_KINDS and not {*USED_KINDS[preset]} & {*chosen.kinds})):
-        lines.append(suggestion(fitting))
+    if preset is None or (preset in USED_KINDS and not {*USED_KINDS[preset]} & {*chosen.kinds}):
+        lines += suggestions(chosen.kinds)
     for line in lines:
         print(printable(line), file=sys.stderr)
     return chosen
 
 
-def suggestion(preset: str) -> str:
-    return f"--preset {preset} fits these channels" + ", if they hold heart sounds" * (preset == "heart")
+def suggestions(kinds: Sequence[str]) -> list[str]:
+    """The preset that suits such channels, if one does."""
+    preset = preset_for(kinds)
+    doubt = ", if they hold heart sounds" * (preset == "heart")
+    return [] if preset == "generic" else [f"--preset {preset} fits these channels{doubt}"]

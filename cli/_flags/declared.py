@@ -1,8 +1,8 @@
 """A flag for each declared option of a library function."""
 
 import argparse
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, get_origin
 
 from ..._core.options import Declaration, offered
 
@@ -13,6 +13,10 @@ def add_flags(parser: argparse.ArgumentParser, title: str, options: type) -> Non
         name, option, flag = declared.name, declared.option, declared.name.replace("_", "-")
         if declared.default is True:
             add(f"--no-{flag}", dest=name, action="store_false", default=None, help=f"do not {option.help}")
+            continue
+        if get_origin(declared.types[0]) is Mapping:
+            usage = "As in hr=40:150, or spo2=90: for a low limit alone; repeat it, or join several by commas"
+            add(f"--{flag}", action="append", metavar="NAME=LOW:HIGH", help=f"{option.help}. {usage}")
             continue
         words = f" (or: {', '.join(option.words)})" if option.words else ""
         add(

@@ -1,9 +1,12 @@
 """The flags that set up a monitor."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 from ..._core.monitor_settings import Settings
+from ...recordings import Recording
+from ...recordings._channels.limits import on_channels, parse_limits
 from .declared import add_flags, given
 
 
@@ -11,6 +14,17 @@ def add_monitor_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, "detection", Settings)
 
 
-def monitor_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def monitor_options(arguments: argparse.Namespace, channels: Sequence[str]) -> dict[str, Any]:
     """The keywords of `Monitor` that the user gave."""
-    return given(arguments, Settings)
+    options = given(arguments, Settings)
+    if "limits" in options:
+        options["limits"] = on_channels(parse_limits(options["limits"]), channels)
+    if options.get("detectors") in (["none"], [""]):
+        options["detectors"] = []
+    return options
+
+
+def options_for(recording: Recording, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those for a recording that `fit_to_preset` gave."""
+    options = monitor_options(arguments, recording.channels) | {"kinds": recording.kinds}
+    return options | {"preset": recording.preset} if arguments.preset == "auto" else options

@@ -22,14 +22,11 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
 
     match event["type"]:
         case "alarm":
-            what = (
-                ", ".join(event["changes"]) if event["kind"] == "change" else event["kind"].replace("_", " ")
-            )
             clock = f" [{datetime.fromtimestamp(event['time']):%H:%M:%S}]" if "time" in event else ""
             when = f"at {place(event['index'])}{clock}, from {place(event['onset'])}"
             # The first release stored no severity.
-            severity = f" ({event['severity']})" if "severity" in event else ""
-            return f"{when}: {what or 'change'} in {', '.join(event['channels'])}{severity}"
+            weight = ", ".join(filter(None, [event.get("severity"), event["urgent"] and "URGENT"]))
+            return f"{when}: {_what(event)} in {', '.join(event['channels'])}{weight and f' ({weight})'}"
         case "segmentation":
             cuts = (
                 f"cuts at {', '.join(map(place, points))}" if (points := event["change_points"]) else "no cut"
@@ -41,8 +38,16 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
             return f"the clock jumped by {event['seconds']:+.3f} s at {place(event['index'])}"
         case "sensitivity":
             return f"{event['sensitivity']:g} from {place(event['index'])}"
+        case "limits":
+            return f"{_typed(event['limits']) or 'none'} from {place(event['index'])}"
         case "amended":
-            return ", ".join(name for name in ("tags", "keep", "sensitivity") if name in event)
+            return ", ".join(name for name in ("tags", "keep", "sensitivity", "limits") if name in event)
+        case "state":
+            return (
+                f"{event['state']} is called {event['name']}"
+                if event["name"]
+                else f"{event['state']} has no name"
+            )
         case "review":
             return f"{event['key']}: {event['review']['verdict'] if event['review'] else 'withdrawn'}"
         case "annotation":
@@ -50,3 +55,17 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
         case "session":
             return f"{event['state']} at {place(event['next_index'])}"
     return str(event.get("message", ""))
+
+
+def _what(alarm: dict[str, Any]) -> str:
+    if alarm["kind"] != "change":
+        return str(alarm["kind"]).replace("_", " ")
+    return ", ".join(alarm["changes"]) if alarm["event"] in alarm["changes"] else str(alarm["event"])
+
+
+def _typed(limits: dict[str, list[float | None]]) -> str:
+    """As --limits takes them."""
+    return ",".join(
+        f"{name}={':'.join('' if each is None else f'{each:g}' for each in bounds)}"
+        for name, bounds in limits.items()
+    )

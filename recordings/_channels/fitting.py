@@ -1,6 +1,6 @@
 """Which of a recording's channels a preset uses. The commands and the service's uploads share the rule."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,19 +17,24 @@ def fitted(
     terms: str | Sequence[str] | None,
     kinds: Sequence[str] | None = None,
     picker: str = "--channels",
+    limited: Collection[str] = (),
 ) -> Recording:
     """The recording with the channels that fit `preset`, or that `terms` picked. Further notes say which.
 
-    Hand its `kinds` on, or the preset may set aside a channel that the user picked.
+    Hand its `kinds` on, or the preset may set aside a channel that the user picked. The `limited` channels
+    stay whatever their kind, since their limits are watched. For "auto", its `preset` is the one to use.
     """
     if kinds:
         recording = _with_kinds(recording, kinds)
+    if preset == "auto":
+        preset = recording.preset
+        recording = replace(recording, notes=[*recording.notes, choice_note(preset)])
     unfit = left_out(preset, recording.kinds, recording.signal, recording.sample_rate)
     others = [channel for channel, kind in enumerate(recording.kinds) if kind == "other"]
     if _picks_channels(terms):
         forced = ["signal" if c in unfit or c in others else kind for c, kind in enumerate(recording.kinds)]
         return replace(recording, kinds=forced)
-    if preset is None and fitting_preset(recording.kinds):
+    if preset is None and recording.preset != "generic":
         # Beside a body's sensors, light and temperature are circumstances. On their own they are the signal.
         unfit = dict.fromkeys(others, "no sensor's signal")
     used = USED_KINDS.get(preset or "")
@@ -37,13 +42,13 @@ def fitted(
         return replace(
             recording, notes=[*recording.notes, f"no channel fits the {preset} preset, so all are used"]
         )
+    unfit = {channel: why for channel, why in unfit.items() if recording.channels[channel] not in limited}
     return _without(recording, unfit, picker) if unfit else recording
 
 
-def fitting_preset(kinds: Sequence[str]) -> str | None:
-    """An EEG headset has motion sensors too, but no motion sensor has EEG."""
-    fitting = [preset for preset in ("eeg", "imu") if {*USED_KINDS[preset]} & {*kinds}]
-    return fitting[0] if fitting else "heart" if {*kinds} == {"sound"} else None
+def choice_note(preset: str) -> str:
+    reason = ", since no channel is known to be motion or EEG" * (preset == "generic")
+    return f"auto chose the {preset} preset{reason}"
 
 
 def _with_kinds(recording: Recording, kinds: Sequence[str]) -> Recording:

@@ -46,13 +46,14 @@ def find_columns(columns: list[Column], term: str | int, flag: str) -> list[Colu
 
 
 def _by_name(columns: list[Column], term: str) -> list[Column]:
-    """Exactly, or else whatever the case, punctuation and unit: fc5 finds `Fc5.`, and x finds `X (m/s^2)`."""
+    exact = [column for column in columns if column.name == term]
+    return exact or [column for column in columns if is_called(column.name, term)]
+
+
+def is_called(name: str, term: str) -> bool:
+    """Whatever the case, punctuation and unit: fc5 finds `Fc5.`, and x finds `X (m/s^2)`."""
     key = "".join(words_of(term)) if not re.search(r"[*?]", term) else ""
-    return [column for column in columns if column.name == term] or [
-        column
-        for column in columns
-        if key and key in ("".join(words_of(column.name)), "".join(words_of(split_unit(column.name)[0])))
-    ]
+    return bool(key) and key in ("".join(words_of(name)), "".join(words_of(split_unit(name)[0])))
 
 
 def _by_pattern(columns: list[Column], term: str) -> list[Column]:

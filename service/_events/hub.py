@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 from .._errors import Refusal
 from .._logs import Outage
+from .._records import completed_alarm
 from .._store import Store
 from .._store.events import Event
-from .interest import Interest, completed_body
+from .interest import Interest
 
 logger = logging.getLogger("hinkley.events")
 
@@ -76,7 +77,7 @@ class Hub:
                     await self._check_place(group)
                 events = await self.store.events.wait({each: self.positions[each] for each in group})
                 is_in_step = bool(events)
-                for event in events:
+                for event in await _completed(self.store, events):
                     if event.number > self.positions[event.partition] + 1:
                         # Those in between were deleted with their session, or dropped before we read them.
                         await self._check_place([event.partition])
@@ -181,7 +182,7 @@ class Subscription:
                 if not events:
                     self._positions[partition] = max(position, until)
                     break
-                for event in filter(self.wants, events):
+                for event in filter(self.wants, await _completed(store, events)):
                     yield self._deliver(event)
                 self._positions[partition] = events[-1].number
 
@@ -190,10 +191,25 @@ class Subscription:
 
     def _deliver(self, event: Event) -> Delivery:
         self._positions[event.partition] = event.number
-        return Delivery(self._id(), completed_body(event.body))
+        return Delivery(self._id(), event.body)
 
     def _id(self) -> str:
         return _ID_VERSION + ".".join(map(str, self._positions))
+
+
+async def _completed(store: Store, events: list[Event]) -> list[Event]:
+    """Alarms that an earlier release published get the fields that they lack."""
+    presets: dict[str, str] = {}
+    done = []
+    for event in events:
+        if not event.body.startswith('{"type":"alarm"') or '"urgent":' in event.body:
+            done.append(event)
+            continue
+        if event.session not in presets:
+            presets[event.session] = await store.sessions.preset_of(event.session)
+        alarm = completed_alarm(json.loads(event.body), presets[event.session])
+        done.append(event._replace(body=json.dumps(alarm, separators=(",", ":"))))
+    return done
 
 
 _EXPIRED = json.dumps(

@@ -1,36 +1,31 @@
 """Which events a subscriber wants."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._records import completed_alarm
+from ...client._alarms import is_wanted
 from .._store.events import Event
 
 
 class Interest(NamedTuple):
     session: str | None = None
     prefix: str = ""
-    types: Collection[str] = ()
-    #: Of alarms. Other events have none, and pass.
-    severities: Collection[str] = ()
+    types: Sequence[str] = ()
+    #: These three are of alarms. Other events have none, and pass.
+    severities: Sequence[str] = ()
+    events: Sequence[str] = ()
+    urgent: bool | None = None
 
     def includes(self, event: Event) -> bool:
         if self.session not in (None, event.session) or not event.session.startswith(self.prefix):
             return False
-        if not (self.types or self.severities):
+        if not (self.types or self.severities or self.events) and self.urgent is None:
             return True
         fields = json.loads(event.body)
-        if (
-            self.severities
-            and fields["type"] == "alarm"
-            and completed_alarm(fields)["severity"] not in self.severities
-        ):
+        if self.types and fields["type"] not in self.types:
             return False
-        return not self.types or fields["type"] in self.types
-
-
-def completed_body(body: str) -> str:
-    """An alarm that the first release published gets the fields that it lacks."""
-    is_old_alarm = body.startswith('{"type":"alarm"') and '"key":' not in body
-    return json.dumps(completed_alarm(json.loads(body)), separators=(",", ":")) if is_old_alarm else body
+        return fields["type"] != "alarm" or (
+            (not self.severities or fields["severity"] in self.severities)
+            and is_wanted(fields, self.events, self.urgent)
+        )

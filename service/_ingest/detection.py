@@ -5,9 +5,10 @@ import random
 from typing import Any
 
 from ...client._messages import Frame
+from ...client._rounding import RoundingCheck
 from ...detectors import Alarm
 from .._records import alarm_key, event_json
-from .._records.changes import Change, long_gap
+from .._records.changes import WANTED_FIELDS, Change, long_gap
 from .._records.clock import DeviceClock
 from .._store.sessions.appends import Write
 from .layout_hint import layout_hint
@@ -27,12 +28,16 @@ class Detection:
         self._long_gap = long_gap(session.sample_rate)
         self.next_index = session.next_index
         self.timekeeper = Timekeeper(session, clock)
-        #: A sensitivity to apply from the next frame on, as the session's record gives it.
-        self.wanted = session.notes.wanted
-        self._sensitivity = session.notes.sensitivity
+        #: Settings to apply from the next frame on, as the session's record gives them.
+        self.wanted = session.notes.waiting
+        self._in_force = dict(session.notes.in_force)
         self._left_out: object = None
-        self._told_left_out = session.left_out
+        self._warnings: object = None
+        self._told_left_out, self._told_warnings = session.left_out, session.warnings
         self._layout_checks = _FRAMES_CHECKED_FOR_LAYOUT
+        # Only at a session's start, so that it warns once.
+        self._rounding = None if session.next_index else RoundingCheck(session.channels)
+        self._rounding_warning: str | None = None
         # A gateway that keeps dropping early must not let its replay grow, so the first frame checkpoints.
         self._next_checkpoint = self._checkpointed = self.next_index
 
@@ -44,17 +49,24 @@ class Detection:
         news = self.timekeeper.date(first, end)
         if first - self.next_index >= self._long_gap:
             (news := news or News()).changes.append(Change(first, "gap", self.next_index, first))
-        if (wanted := self.wanted) is not None:
-            self.wanted, write.extras["granted"] = None, wanted
-            self._note_sensitivity(first, float(wanted), news := news or News())
+        if wanted := self.wanted:
+            self.wanted = {}
+            write.extras["granted"] = {WANTED_FIELDS[name]: text for name, text in wanted.items()}
+            self._note_settings(first, wanted, news := news or News())
         for change in news.changes if news else ():
             apply_change(monitor, change)
         alarms += monitor.update(frame.samples)
         write.statistics = monitor.statistics.tobytes()
         if monitor.left_out is not self._left_out:
             self._note_left_out(news := news or News())
+        if monitor.warnings is not self._warnings:
+            self._note_warnings(news := news or News())
         if self._layout_checks and is_binary:
             self._check_layout(write.rows, news := news or News())
+        if self._rounding_warning:
+            news = news or News()
+            news.warn(self._session, "values_rounded", self._rounding_warning)
+            self._rounding_warning = None
         if news:
             write.extras |= _extras(news)
         if alarms:
@@ -72,6 +84,11 @@ class Detection:
         self.next_index = end
         return write
 
+    def check_rounding(self, rows: Any) -> None:
+        """For a frame in JSON, whose numbers may be finer than what is stored. The next write warns."""
+        if self._rounding and not self._rounding.is_done:
+            self._rounding_warning = self._rounding.warning(rows)
+
     def last_write(self, close: bool) -> Write | None:
         """A last checkpoint; with `close`, it also seals the last buffer."""
         write = Write(self.next_index, self.next_index, extras={"close": True} if close else {})
@@ -79,13 +96,12 @@ class Detection:
             write.checkpoint = self._monitor.to_bytes()
         return write if write.checkpoint or close else None
 
-    def _note_sensitivity(self, first: int, sensitivity: float, news: News) -> None:
-        if sensitivity != self._sensitivity:
-            news.changes.append(Change(first, "sensitivity", self._sensitivity, sensitivity))
-            news.fields["sensitivity"], self._sensitivity = repr(sensitivity), sensitivity
-            news.events.append(
-                event_json("sensitivity", self._session.id, index=first, sensitivity=sensitivity)
-            )
+    def _note_settings(self, first: int, wanted: dict[str, str], news: News) -> None:
+        for name, text in wanted.items():
+            if (value := json.loads(text)) != self._in_force[name]:
+                news.changes.append(Change.of_setting(first, name, self._in_force[name], value))
+                news.fields[name], self._in_force[name] = text, value
+                news.events.append(event_json(name, self._session.id, index=first, **{name: value}))
 
     def _note_left_out(self, news: News) -> None:
         self._left_out = self._monitor.left_out
@@ -96,6 +112,15 @@ class Detection:
             news.warn(self._session, "channels_left_out", message, channels=names)
         if reasons != self._told_left_out:
             news.fields["left_out"], self._told_left_out = json.dumps(reasons), reasons
+
+    def _note_warnings(self, news: News) -> None:
+        self._warnings = warnings = self._monitor.warnings
+        for code, message in warnings.items():
+            if code not in self._told_warnings:
+                news.warn(self._session, code, message)
+        if warnings != self._told_warnings:
+            self._told_warnings = dict(warnings)
+            news.fields["warnings"] = json.dumps(self._told_warnings)
 
     def _check_layout(self, rows: bytes, news: News) -> None:
         self._layout_checks -= 1
@@ -109,7 +134,7 @@ def alarm_json(session: str, alarm: Alarm, clock: DeviceClock) -> str:
         "alarm",
         session,
         **alarm.to_dict(),
-        key=alarm_key(alarm.index, alarm.kind),
+        key=alarm_key(alarm.index, alarm.kind, alarm.event),
         time=clock.time_at(alarm.index),
         onset_time=clock.time_at(alarm.onset),
         time_source=clock.anchor_of(alarm.index).source,

@@ -28,6 +28,7 @@ from .._errors import Refusal
 from .._node import Node
 from .._sockets import close_with
 from .._timeline.alarms import every_alarm
+from .agreement import choice_for
 from .fast_frames import FAST_FRAMES
 from .layout_hint import layout_hint
 from .opening import open_session
@@ -39,9 +40,11 @@ _OPEN_WITHIN_SECONDS = 60
 async def serve_gateway(node: Node, socket: WebSocket, name: str) -> None:
     request = await _await_open(node, socket)
     is_connected = socket.scope["extensions"][FAST_FRAMES].is_connected
-    recorder = Recorder(node, await open_session(node, name, request, is_connected))
+    opened = await open_session(node, name, request, is_connected)
+    recorder = Recorder(node, opened)
     stored_until = recorder.replies.stored_until
-    await socket.send_text(json.dumps({"type": "ready", "next_index": stored_until}))
+    ready = {"type": "ready", "next_index": stored_until} | choice_for(request, opened.session)
+    await socket.send_text(json.dumps(ready))
     if request.alarms_from is not None:
         async for alarm in every_alarm(node.store, name, request.alarms_from, stored_until):
             await socket.send_text(json.dumps(alarm))
@@ -93,6 +96,7 @@ async def _listen(node: Node, socket: WebSocket, recorder: Recorder) -> None:
                 case SampleRows(index=index, data=rows, time=device_time):
                     shape = (index or 0, rows, recorder.width)
                     frame = parse_rows(*shape) if is_small else await asyncio.to_thread(parse_rows, *shape)
+                    recorder.check_rounding(rows)
                     if index is None and device_time is not None:
                         await recorder.take_by_time(frame.samples, device_time)
                     else:

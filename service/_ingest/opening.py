@@ -7,15 +7,16 @@ import secrets
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
-from ...client._messages import MonitorSettings, SessionRequest
+from ...client._messages import SessionRequest
 from ...detectors import Monitor
 from ...offline import Classifier
 from .._errors import Refusal
 from .._node import Node
 from .._records import Buffering, Session, SessionSettings
-from .._records.changes import sensitivity_at
+from .._records.changes import settings_at
 from .._records.clock import RECENT_ANCHORS, DeviceClock
 from .._settings import Settings
+from .agreement import asked_fields, check_same, settings_for
 from .replay import Replay
 
 logger = logging.getLogger("hinkley.ingest")
@@ -56,6 +57,7 @@ async def open_session(
         classifier = _new_classifier(request, known)
         model = await fitting_model(node, classifier, settings) if classifier else ""
         details = _new_details(request, known) | ({"unless_idle": "1"} if brings_samples else {})
+        details |= asked_fields(request, settings, known) if request else {}
         if known and is_connected:
             # An `open` may be read long after its gateway has given up and connected again. Whoever takes
             # the session after this look makes the claim fail, and so causes another look.
@@ -110,34 +112,18 @@ async def _agree_on_settings(
     if request is None:
         assert known is not None
         return known.settings
-    wanted = _within_limits(request, node.settings)
-    if known is None:
-        if await node.store.sessions.count() >= node.settings.max_sessions:
-            raise Refusal(
-                "over_limit", f"{node.settings.max_sessions} sessions are stored already (--max-sessions)"
-            )
-        return wanted
-    # A gateway that resumes may leave options out.
-    for field in MonitorSettings.model_fields:
-        stored, asked = getattr(known.settings, field), getattr(wanted, field)
-        # The sensitivity may have been changed since; older sessions have no kinds.
-        is_fine = (field, asked) == ("sensitivity", known.notes.first_sensitivity) or (field, stored) == (
-            "kinds",
-            None,
-        )
-        if field in request.model_fields_set and asked != stored and not is_fine:
-            raise Refusal(
-                "settings_differ",
-                f"session {known.id!r} has {field} {stored!r}, not {asked!r}; use another id, or delete it",
-            )
-    if request.units is not None and known.units not in (None, request.units):
+    _check_size(request, node.settings)
+    if known is not None:
+        check_same(request, known)
+        return known.settings
+    if await node.store.sessions.count() >= node.settings.max_sessions:
         raise Refusal(
-            "settings_differ", f"session {known.id!r} has units {known.units!r}; use another id, or delete it"
+            "over_limit", f"{node.settings.max_sessions} sessions are stored already (--max-sessions)"
         )
-    return known.settings
+    return settings_for(request)
 
 
-def _within_limits(request: SessionRequest, limits: Settings) -> SessionSettings:
+def _check_size(request: SessionRequest, limits: Settings) -> None:
     count = request.channels if isinstance(request.channels, int) else len(request.channels)
     if count > limits.max_channels:
         raise Refusal("over_limit", f"{count} channels are more than {limits.max_channels} (--max-channels)")
@@ -146,8 +132,6 @@ def _within_limits(request: SessionRequest, limits: Settings) -> SessionSettings
             "over_limit",
             f"{request.sample_rate:g} Hz is above {limits.max_sample_rate:g} (--max-sample-rate)",
         )
-    names = [str(n) for n in range(count)] if isinstance(request.channels, int) else request.channels
-    return SessionSettings.model_validate(request.model_dump() | {"channels": names})
 
 
 def _new_monitor(settings: SessionSettings) -> Monitor:
@@ -176,7 +160,9 @@ async def _restore(node: Node, session: Session, monitor: Monitor, checkpoint: b
             monitor.skip(max(0, session.next_index - round(_MAX_REPLAY_SECONDS * session.sample_rate)))
     start, end = monitor.next_index, session.next_index
     changes = await node.store.details.changes(session.id, start) if start < end else []
-    monitor.set_sensitivity(sensitivity_at(changes, start, session.notes.sensitivity))
+    then = settings_at(changes, start, session.notes.in_force)
+    monitor.set_sensitivity(then["sensitivity"])
+    monitor.set_limits(then["limits"])
     replay = Replay(monitor, changes)
     async for run in node.store.samples.runs(session, start, end):
         await asyncio.to_thread(replay.feed, run)

@@ -29,9 +29,9 @@ _RECORDERS: WeakValueDictionary[str, "Recorder"] = WeakValueDictionary()
 
 
 async def tell_recorder(session: str) -> None:
-    """Of a new sensitivity, if the gateway is on this node. Another node learns it with its next write."""
+    """Of new settings, if the gateway is on this node. Another node learns them with its next write."""
     if recorder := _RECORDERS.get(session):
-        await recorder.look_up_sensitivity()
+        await recorder.look_up_settings()
 
 
 class Recorder:
@@ -41,6 +41,7 @@ class Recorder:
         self.width = len(session.channels)
         self.replies = Replies(session.next_index)
         self._detection = Detection(opened)
+        self.check_rounding = self._detection.check_rounding
         self._writer = node.store.appender.writer(session.id, opened.writer, self._on_outcome)
         self._inline_bytes = min(4 * _INLINE_VALUES, node.settings.max_frame_bytes)
         self._max_gap = round(node.settings.max_gap_seconds * session.sample_rate)
@@ -126,11 +127,11 @@ class Recorder:
     def note_time(self, index: int, device_time: float) -> None:
         self._detection.timekeeper.stamp = Anchor(index, device_time)
 
-    async def look_up_sensitivity(self) -> None:
+    async def look_up_settings(self) -> None:
         # In turns, so that an older answer cannot overtake a newer. If it fails, the next write asks again.
         async with self._looking_up:
             with contextlib.suppress(Refusal):
-                self._detection.wanted = (await self._store.sessions.get(self._name)).notes.wanted
+                self._detection.wanted = (await self._store.sessions.get(self._name)).notes.waiting
 
     async def refuse(self, refusal: Refusal) -> None:
         _metrics.REFUSALS.labels(refusal.code).inc()
@@ -180,7 +181,7 @@ class Recorder:
             _metrics.ALARMS.inc(len(messages))
         messages += extras.get("warnings", ())
         if write.found_wanted and (self._lookup is None or self._lookup.done()):
-            self._lookup = asyncio.create_task(self.look_up_sensitivity())
+            self._lookup = asyncio.create_task(self.look_up_settings())
         if write.rows:
             _metrics.tally.count_write(len(write.rows) // (4 * self.width), time.monotonic() - arrived)
         replies.stored(write.next_index if write.rows else None, messages, closes="close" in extras)

@@ -44,3 +44,5 @@ def apply_change(monitor: Monitor, change: Change) -> None:
         monitor.restart()
     elif change.kind == "sensitivity":
         monitor.set_sensitivity(change.after)
+    elif change.kind == "limits":
+        monitor.set_limits(change.limits[1])

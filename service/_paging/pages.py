@@ -8,13 +8,17 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from .._records import Session
+from .._records import Session, alarm_sort, completed_alarm
 from .._settings import Settings
 from .._store.paging.outbox import Page, Work
 from .rules import Rule
 
 #: An alarm that the service raised so long after its sample's time is marked as old news.
 STALE_SECONDS = 60
+# These events name what changed, and not what happened.
+_PROPERTIES = ("level", "power", "frequency", "correlation", "rhythm", "pace", "posture")
+# Which axes showed it tells the reader of a page nothing.
+_OF_THE_WHOLE_BODY = ("start", "stop", "turn", "posture", "pace", "fall")
 
 
 class Notice(NamedTuple):
@@ -34,6 +38,8 @@ class Notice(NamedTuple):
             self.type,
             *(data.get(name) for name in ("session", "code", "index", "channels", "at")),
         ]
+        if "event" in data and (sort := alarm_sort(data["kind"], data["event"])) != data["kind"]:
+            facts.append(sort)
         return Page(
             id="page_" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24],
             type=self.type,
@@ -56,23 +62,34 @@ def work_for(rule: Rule) -> Work:
     return Work(rule.name, rule.cooldown, rule.max_waiting)
 
 
-def alarm_notice(event: Mapping[str, Any], session: Session | None, dashboard: str) -> Notice:
-    name, kind = event["session"], event["kind"]
-    age = max(0, round(event["at"] - event["time"], 3)) if event.get("time") is not None else 0
+def alarm_notice(event: dict[str, Any], session: Session | None, dashboard: str) -> Notice:
+    alarm = completed_alarm(event, session.settings.preset if session else "generic")
+    name, kind, sort = alarm["session"], alarm["kind"], alarm_sort(alarm["kind"], alarm["event"])
+    age = max(0, round(alarm["at"] - alarm["time"], 3)) if alarm["time"] is not None else 0
     is_stale = age > STALE_SECONDS
-    summary = f"{name}: {kind.replace('_', ' ')} ({', '.join(map(str, event['channels']))})"
+    summary = f"{name}: {_what_happened(alarm)}"
+    place = f"onset={alarm['onset']}&index={alarm['index']}" + (
+        f"&key={alarm['key']}" if sort != kind else ""
+    )
     data = {
-        # The first release gave alarms no severity.
-        "severity": "major",
-        **event,
+        **alarm,
         "tags": session.tags if session else {},
         "age_seconds": age,
         "stale": is_stale,
         "summary": f"{summary}, in data from {_roughly(age)} before" if is_stale else summary,
-        "link": f"{_link(dashboard, name)}?onset={event['onset']}&index={event['index']}",
+        "link": f"{_link(dashboard, name)}?{place}",
     }
-    # A backlog that is being sent must not cool down the first live alarm after it.
-    return Notice(kind, data, cools=f"{kind}/{name}/stale" if is_stale else f"{kind}/{name}")
+    # A backlog that is being sent must not cool down the first live alarm after it. Nor must the ordinary
+    # alarm that comes just before a fall cool down the fall.
+    return Notice(kind, data, cools=f"{sort}/{name}/stale" if is_stale else f"{sort}/{name}")
+
+
+def _what_happened(alarm: Mapping[str, Any]) -> str:
+    event = alarm["event"]
+    words = (event if alarm["kind"] == "change" else alarm["kind"]).replace("_", " ")
+    words = f"change of {words}" if event in _PROPERTIES else words
+    channels = "" if event in _OF_THE_WHOLE_BODY else f" ({', '.join(map(str, alarm['channels']))})"
+    return f"{'URGENT: ' if alarm['urgent'] else ''}{words}{channels}"
 
 
 def silence_notice(event: Mapping[str, Any], session: Session | None, dashboard: str) -> Notice:

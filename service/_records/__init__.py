@@ -2,13 +2,16 @@
 
 import json
 import time
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, Json, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from ..._core.events import ADDED_EVENTS
+from ...client._alarms import with_event
 from ...client._messages import MonitorSettings
 from .._errors import Refusal
+from .changes import WANTED_FIELDS
 from .clock import TimeSource
 
 MAX_NAME_LENGTH = 128
@@ -46,14 +49,19 @@ class Buffering(BaseModel):
     overview_step: int = Field(description="Samples in one stored min/max bin; it divides `buffer`")
 
 
-def alarm_key(index: int, kind: str) -> str:
-    """A sample raises at most one alarm of a kind."""
-    return f"{index}-{kind}"
+def alarm_sort(kind: str, event: str) -> str:
+    """A sample raises at most one alarm of a sort: its kind, or an event that may stand beside a change."""
+    return event if event in ADDED_EVENTS else kind
 
 
-def completed_alarm(fields: dict[str, Any]) -> dict[str, Any]:
-    """With what the first release did not store."""
-    complete = {**fields, "key": alarm_key(fields["index"], fields["kind"])}
+def alarm_key(index: int, kind: str, event: str) -> str:
+    return f"{index}-{alarm_sort(kind, event)}"
+
+
+def completed_alarm(fields: dict[str, Any], preset: str) -> dict[str, Any]:
+    """With what earlier releases did not store. `preset` is its session's."""
+    complete = dict(with_event(fields, preset))
+    complete.setdefault("key", alarm_key(fields["index"], fields["kind"], complete["event"]))
     complete.setdefault("severity", "minor" if fields["kind"] == "channel_restored" else "major")
     complete.setdefault("time_source", "device" if "time" in fields else "arrival")
     complete.setdefault("time", fields["at"])
@@ -74,28 +82,28 @@ class AlarmRecord(BaseModel):
     at: float = Field(description="When the service raised it, in seconds since 1970")
     key: str = Field(description="Names it within its session; safe in a URL")
     severity: str
+    event: str = Field(description="What happened, in one word")
+    urgent: bool = Field(description="It is worth waking someone for")
     time: float | None = None
     onset_time: float | None = None
     time_source: TimeSource | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _complete(cls, fields: Any) -> Any:
-        return completed_alarm(fields) if isinstance(fields, dict) and "key" not in fields else fields
 
 
 class IngestNotes(BaseModel):
     """Fields of a session's record that let its next connection go on where the last one stopped."""
 
     writer: str = ""
-    first_sensitivity: float = 1.0
-    #: The one that the detectors have.
-    sensitivity: float = 1.0
-    #: One that waits for the next frame.
-    wanted: str | None = None
+    #: By name, the settings that may change: those that the session began with, those that the detectors
+    #: have, and as JSON those that wait for the next frame.
+    first: dict[str, Any] = {}
+    in_force: dict[str, Any] = {}
+    waiting: dict[str, str] = {}
     #: What the gateway last asked for. Asking again does not undo what a person has changed since.
     asked_classifier: str | None = None
     asked_tags: str | None = None
+    asked_settings: Json[dict[str, Any]] = {}
+    #: "auto", if that chose the preset.
+    asked_preset: str | None = None
     cadence: str | None = None
     #: Set once a phone's subscribers have been told that some of its readings are not stored.
     warned_of_readings: bool = False
@@ -126,6 +134,7 @@ class Session(BaseModel):
     units: list[str] | None = None
     tags: dict[str, str] = {}
     left_out: dict[str, str] = Field(default={}, description="Channels that the detectors ignore, and why")
+    warnings: dict[str, str] = Field(default={}, description="By code, what the detectors warn of at present")
     keep: bool = Field(default=False, description="Retention leaves it alone")
     #: What only the service itself needs.
     notes: SkipJsonSchema[IngestNotes] = Field(exclude=True, default_factory=IngestNotes)
@@ -133,17 +142,20 @@ class Session(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _gather(cls, fields: Any) -> Any:
-        """The record keeps the first settings; `settings` shows the sensitivity that was last asked for."""
+        """The record keeps the first settings; `settings` shows those that were last asked for."""
         if not isinstance(fields, dict) or not isinstance(settings := fields.get("settings"), dict):
             return fields
-        notes = {
-            "sensitivity": settings["sensitivity"],
-            **fields,
-            "first_sensitivity": settings["sensitivity"],
+        first = {"sensitivity": settings["sensitivity"], "limits": settings.get("limits") or {}}
+        in_force = first | {name: json.loads(fields[name]) for name in first if name in fields}
+        waiting = {name: fields[field] for name, field in WANTED_FIELDS.items() if field in fields}
+        asked = in_force | {name: json.loads(text) for name, text in waiting.items()}
+        last = fields.get("last_alarm")
+        return fields | {
+            "notes": fields | {"first": first, "in_force": in_force, "waiting": waiting},
+            "settings": settings | asked | {"limits": asked["limits"] or None},
+            "last_alarm": last and completed_alarm(last, settings["preset"]),
+            **{name: json.loads(fields.get(name, "{}")) for name in ("left_out", "warnings")},
         }
-        asked = fields.get("wanted", notes["sensitivity"])
-        gathered = {"notes": notes, "settings": {**settings, "sensitivity": asked}}
-        return {**fields, **gathered, "left_out": json.loads(fields.get("left_out", "{}"))}
 
 
 class Cut(BaseModel):
@@ -197,3 +209,11 @@ class Job(BaseModel):
         description="`Segmentation.to_dict()` or a detection's `alarms`, in the source's indices",
     )
     error: str | None = None
+
+    @model_validator(mode="after")
+    def _name_events(self) -> Self:
+        """Of a result that an earlier release stored."""
+        if self.result and (alarms := self.result.get("alarms")) and "event" not in alarms[0]:
+            preset = self.result["settings"].get("preset", "generic")
+            self.result["alarms"] = [with_event(each, preset) for each in alarms]
+        return self

@@ -1,11 +1,18 @@
-"""What happened to a session between two samples: breaks in time, long gaps and new sensitivities. No I/O."""
+"""What happened to a session between two samples: breaks in time, long gaps and new settings. No I/O."""
 
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-Kind = Literal["break", "clock", "gap", "sensitivity"]
+Kind = Literal["break", "clock", "gap", "sensitivity", "limits"]
+#: By channel, the low and the high limit. None stands for no limit on that side.
+Limits = dict[str, list[float | None]]
+
+#: The settings that may change while a session runs, each with the field of the session's record in which
+#: a new value waits for the next frame. append.lua names these fields too.
+WANTED_FIELDS = {"sensitivity": "wanted", "limits": "wanted_limits"}
 
 _LONG_GAP_SECONDS = 60
 _LONG_GAP_SAMPLES = 10
@@ -16,19 +23,32 @@ class Change(NamedTuple):
 
     `before` and `after` are times for a "break", and for "clock", where the device's time replaces that of
     arrival; the first missing sample and the first after it for a "gap"; and the values for "sensitivity".
+    A change of "limits" has its two values in `limits` instead.
     """
 
     sample: int
     kind: Kind
     before: float
     after: float
+    limits: tuple[Limits, Limits] = ({}, {})
+
+    @classmethod
+    def of_setting(cls, sample: int, name: str, before: Any, after: Any) -> "Change":
+        if name == "limits":
+            return cls(sample, "limits", 0, 0, (before, after))
+        return cls(sample, "sensitivity", before, after)
 
     @classmethod
     def from_text(cls, text: str) -> "Change":
-        sample, kind, before, after = text.split()
+        sample, kind, values = text.split(" ", 2)
+        if kind == "limits":
+            return cls.of_setting(int(sample), kind, *json.loads(values))
+        before, after = values.split()
         return cls(int(sample), kind, float(before), float(after))  # type: ignore[arg-type]
 
     def to_text(self) -> str:
+        if self.kind == "limits":
+            return f"{self.sample} limits {json.dumps(self.limits)}"
         return f"{self.sample} {self.kind} {float(self.before)!r} {float(self.after)!r}"
 
 
@@ -66,7 +86,10 @@ def pieces(changes: Sequence[Change], start: int, end: int) -> list[tuple[int, i
     return [(first, last) for first, last in (*found, (start, end)) if first < last]
 
 
-def sensitivity_at(changes: Sequence[Change], sample: int, present: float) -> float:
-    """That in force just before `sample`. The log may have lost its past, so it is read from the future."""
-    later = (each.before for each in changes if each.kind == "sensitivity" and each.sample >= sample)
-    return next(later, present)
+def settings_at(changes: Sequence[Change], sample: int, present: Mapping[str, Any]) -> dict[str, Any]:
+    """Those in force just before `sample`. The log may have lost its past, so it is read from the future."""
+    settings = dict(present)
+    for each in reversed(changes):
+        if each.kind in WANTED_FIELDS and each.sample >= sample:
+            settings[each.kind] = each.limits[0] if each.kind == "limits" else each.before
+    return settings

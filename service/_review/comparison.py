@@ -4,6 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Any
 
+from .._records import alarm_sort
+
 Alarm = dict[str, Any]
 
 _NEAR_SECONDS, _NEAR_SAMPLES = 2.0, 5
@@ -12,7 +14,7 @@ _NEAR_SECONDS, _NEAR_SAMPLES = 2.0, 5
 def match(replayed: Sequence[Alarm], stored: Sequence[Alarm], sample_rate: float) -> dict[int, int]:
     """Pairs of positions in the two lists, one to one and the closest first.
 
-    Two alarms are the same if they are of one kind, and either their onsets or their indices are near.
+    Two alarms are the same if they are of one sort, and either their onsets or their indices are near.
     """
     near = max(_NEAR_SECONDS * sample_rate, _NEAR_SAMPLES)
     candidates = set()
@@ -22,7 +24,7 @@ def match(replayed: Sequence[Alarm], stored: Sequence[Alarm], sample_rate: float
             low = bisect_left(places, (alarm[field] - near, 0))
             high = bisect_right(places, (alarm[field] + near, len(stored)))
             for _, row in places[low:high]:
-                if (other := stored[row])["kind"] == alarm["kind"]:
+                if _sort_of(other := stored[row]) == _sort_of(alarm):
                     apart = abs(other["onset"] - alarm["onset"]) + abs(other["index"] - alarm["index"])
                     candidates.add((apart, number, row))
     pairs: dict[int, int] = {}
@@ -32,6 +34,11 @@ def match(replayed: Sequence[Alarm], stored: Sequence[Alarm], sample_rate: float
             pairs[number] = row
             taken.add(row)
     return pairs
+
+
+def _sort_of(alarm: Alarm) -> str:
+    """An ordinary change may get another word under other settings, but it does not stand for a fall."""
+    return alarm_sort(alarm["kind"], alarm["event"])
 
 
 def compare(replayed: Sequence[Alarm], stored: Sequence[Alarm], sample_rate: float) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 import asyncio
 import base64
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field, TypeAdapter
 
+from ..._core.events import EVENTS
+from ...client._alarms import check_events
 from .._errors import Refusal
 from .._records import Session
 from .._review.verdicts import ReviewedAlarm, Verdict
@@ -34,8 +37,24 @@ async def _filter(
     verdict: Annotated[
         list[Literal[Verdict, "none"]] | None, Query(description=f"{_ANY}; `none` is for no review")
     ] = None,
+    event: Annotated[list[str] | None, Query(description=f"Of {', '.join(EVENTS)}. {_ANY}")] = None,
+    urgent: Annotated[bool | None, Query(description="Only the urgent alarms, or only the others")] = None,
 ) -> AlarmFilter:
-    return AlarmFilter(severity or (), kind or (), channel or (), verdict or ())
+    events = checked_events(words_in(event))
+    return AlarmFilter(severity or (), kind or (), channel or (), verdict or (), events, urgent)
+
+
+def words_in(texts: list[str] | None) -> list[str]:
+    """A list in a query may be repeated, or joined by commas."""
+    return [word for text in texts or () for word in text.split(",")]
+
+
+def checked_events(events: Sequence[str]) -> Sequence[str]:
+    try:
+        check_events(events)
+    except ValueError as error:
+        raise Refusal("bad_request", str(error)) from None
+    return tuple(events)
 
 
 Wanted = Annotated[AlarmFilter, Depends(_filter)]

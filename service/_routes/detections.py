@@ -11,7 +11,16 @@ from .._node import Node
 from .._records import Job, JobSource
 from .._worker.replay_jobs import SECONDS_A_VALUE, monitor_settings
 from .common import Caller, ReadableSession, ThisNode, compute
-from .jobs import JobOptions, PostedFile, PostedSignal, read_posted, signal_or_file, stored_source, submit
+from .jobs import (
+    JobOptions,
+    PostedFile,
+    PostedSignal,
+    read_posted,
+    signal_or_file,
+    stored_source,
+    submit,
+    with_choice,
+)
 from .ranges import ClockRange, RangeFields
 
 router = APIRouter(prefix="/v1", tags=["review"])
@@ -55,7 +64,7 @@ async def replay_range(
     """Run the detectors over a stored range again, and compare. The session's alarms stay as they are."""
     request = request or ReplayRequest()
     source, parts = await stored_source(node, session, request.asked(query))
-    options = request.given()
+    source, options = with_choice(source, request.given())
     await _check(
         node, source, sum(last - first for first, last in parts), monitor_settings(source, session, options)
     )

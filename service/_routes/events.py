@@ -16,6 +16,7 @@ from .._events.interest import Interest
 from .._node import Node
 from .._records import check_name
 from .._sockets import close_with
+from .alarms import checked_events, words_in
 from .common import Caller, Prefix, ThisNode
 
 router = APIRouter(tags=["events"])
@@ -29,9 +30,11 @@ _TYPES = (
     "warning",
     "break",
     "sensitivity",
+    "limits",
     "amended",
     "review",
     "annotation",
+    "state",
 )
 
 
@@ -40,12 +43,11 @@ async def _interest(
     prefix: Prefix = "",
     types: Annotated[list[str] | None, Query(alias="type", description=f"Of {', '.join(_TYPES)}")] = None,
     severity: Annotated[list[str] | None, Query(description="Only alarms that are major, or minor")] = None,
+    event: Annotated[list[str] | None, Query(description="Only alarms of these events, such as fall")] = None,
+    urgent: Annotated[bool | None, Query(description="Only the urgent alarms, or only the others")] = None,
 ) -> Interest:
-    """A list may be repeated or joined by commas. It is checked later, so that a socket is told the cause."""
-    kinds, severities = (
-        {word for text in each or () for word in text.split(",")} for each in (types, severity)
-    )
-    return Interest(session, prefix, kinds, severities)
+    """The lists are checked later, so that a socket is told the cause."""
+    return Interest(session, prefix, words_in(types), words_in(severity), words_in(event), urgent)
 
 
 Wanted = Annotated[Interest, Depends(_interest)]
@@ -95,6 +97,7 @@ async def _subscribed(
     ):
         if not {*given} <= {*known}:
             raise Refusal("bad_request", f"{name} must be one of {', '.join(known)}")
+    checked_events(interest.events)
     interest = interest._replace(prefix=grant.narrowed(interest.prefix))
     await node.hub.check_started()
     with (

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from ..._core.option_models import Strict
 from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, parse_rows
 from .._errors import Refusal
+from .._ingest.agreement import choice_for
 from .._ingest.gateway_socket import serve_gateway
 from .._ingest.opening import open_session
 from .._ingest.recorder import Recorder
@@ -34,6 +35,7 @@ class Receipt(BaseModel):
         description="Those raised by the batch's samples, also when it is resent"
     )
     warnings: list[dict[str, Any]]
+    preset: str | None = Field(default=None, description="The one chosen, if `open` asked for auto")
 
 
 @router.websocket("/v1/sessions/{id}/ingest")
@@ -63,6 +65,7 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
         recorder = Recorder(node, opened)
         if recorder.width != width:
             raise Refusal("settings_differ", "the session was replaced while the batch was read")
+        recorder.check_rounding(batch.data)
         first = frame.first
         if is_by_time and batch.time is not None:
             first = await recorder.take_by_time(frame.samples, batch.time)
@@ -79,6 +82,7 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
         next_index=recorder.replies.stored_until,
         alarms=[AlarmRecord(**reply) for reply in replies if reply["type"] == "alarm"],
         warnings=[reply for reply in replies if reply["type"] == "warning"],
+        **choice_for(batch.open, opened.session),
     )
 
 

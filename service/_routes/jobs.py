@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Depends, Path, Request, Response
 from numpy.typing import NDArray
-from starlette.datastructures import UploadFile
+from starlette.datastructures import FormData, UploadFile
 
 from ..._core.channel_use import channel_kinds
 from ..._core.monitor_settings import Settings as MonitorArguments
@@ -14,10 +14,12 @@ from ..._core.signals import as_signal
 from ...client._messages import Positive, Rows, as_array
 from ...offline._options import Options as SegmentArguments
 from ...recordings import read_recording
-from ...recordings._channels.fitting import fitted
+from ...recordings._channels.fitting import choice_note, fitted
+from ...recordings._channels.limits import on_channels, parse_limits
 from ...recordings._options import Options as ReaderArguments
 from .._bulk import loads
 from .._errors import Refusal, no_such
+from .._ingest.agreement import with_chosen_preset
 from .._node import Node
 from .._records import Job, JobSource, Session
 from .._records.changes import pieces
@@ -113,7 +115,7 @@ async def segment_range(
     """Segment a stored range again. The worker's own result for the session stays as it is."""
     request = request or RangeRequest()
     source, parts = await stored_source(node, session, request.asked(query))
-    options = request.given()
+    source, options = with_choice(source, request.given())
     if 0 < (count := options.get("n_segments") or options.get("max_segments") or 0) < len(parts):
         raise Refusal("bad_request", too_few_segments(count, len(parts)))
     await _check(node, source, sum(last - first for first, last in parts), options)
@@ -158,7 +160,19 @@ async def read_posted(
 ) -> Posted:
     await node.store.jobs.check_room()
     is_file = request.headers.get("content-type", "").lower().startswith("multipart/")
-    return await (_read_file(node, request, as_form) if is_file else _read_json(node, request, as_json))
+    if is_file:
+        return await _read_file(node, request, as_form)
+    signal, source, options = await _read_json(node, request, as_json)
+    return signal, *with_choice(source, options)
+
+
+def with_choice(source: JobSource, options: dict[str, Any]) -> tuple[JobSource, dict[str, Any]]:
+    """A job has the preset that "auto" chose among its options, and a note that says so."""
+    if options.get("preset") != "auto":
+        return source, options
+    channels = {"channels": source.channels, "kinds": options.get("kinds") or source.kinds}
+    preset = with_chosen_preset(options | channels, source.units)["preset"]
+    return source.model_copy(update={"notes": [choice_note(preset)]}), options | {"preset": preset}
 
 
 async def _read_json(node: Node, request: Request, model: type[PostedSignal]) -> Posted:
@@ -185,10 +199,7 @@ async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> P
     async with request.form(max_files=1) as form:
         if not isinstance(upload := form.get("file"), UploadFile):
             raise Refusal("bad_request", "the form needs the recording as a file, in a field named `file`")
-        fields = {
-            name: form.getlist(name) if name in _LISTS else form[name] for name in form if name != "file"
-        }
-        posted = await compute(node, lambda: model.model_validate(fields, strict=False))
+        posted = await compute(node, lambda: model.model_validate(_fields_of(form), strict=False))
         name, limit = (upload.filename or "")[-255:], node.settings.max_job_values
         recording = await compute(
             node,
@@ -198,7 +209,11 @@ async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> P
         )
     options = posted.given()
     preset, terms, kinds = options.get("preset"), posted.for_reader()["channels"], options.pop("kinds", None)
-    recording = await compute(node, lambda: fitted(recording, preset, terms, kinds, "`channels`"))
+    limits = await compute(node, lambda: on_channels(options.get("limits") or {}, recording.channels))
+    recording = await compute(node, lambda: fitted(recording, preset, terms, kinds, "`channels`", limits))
+    options |= ({"preset": recording.preset} if preset == "auto" else {}) | (
+        {"limits": limits} if limits else {}
+    )
     source = JobSource(
         file_name=name,
         start=0,
@@ -212,6 +227,18 @@ async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> P
         warnings=recording.warnings,
     )
     return np.asarray(recording.signal, np.float64), source, options
+
+
+def _fields_of(form: FormData) -> dict[str, Any]:
+    """A form has no way to write an object or an empty list, so those are typed as in the commands."""
+    fields: dict[str, Any] = {
+        name: form.getlist(name) if name in _LISTS else form[name] for name in form if name != "file"
+    }
+    if "limits" in fields:
+        fields["limits"] = parse_limits(map(str, form.getlist("limits")))
+    if fields.get("detectors") in (["none"], [""]):
+        fields["detectors"] = []
+    return fields
 
 
 async def submit(

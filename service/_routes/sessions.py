@@ -4,12 +4,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from ..._core.monitor_settings import Settings as MonitorArguments
-from ..._core.option_models import Strict
+from ..._core.option_models import Limits, Strict
 from ...client._messages import Tags
-from .._errors import Refusal, no_such
+from .._errors import no_such
+from .._ingest.agreement import checked_settings
 from .._ingest.recorder import tell_recorder
 from .._records import Session, check_name, event_json
+from .._records.changes import WANTED_FIELDS
 from .common import NEXT, Caller, Limit, ManagedSession, Prefix, ReadableSession, SessionId, ThisNode
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
@@ -23,6 +24,9 @@ class SessionPage(BaseModel):
 class Amendment(Strict):
     tags: Tags | None = Field(default=None, description="They replace those that it has")
     sensitivity: float | None = Field(default=None, description="Applies from the next frame on")
+    limits: Limits | None = Field(
+        default=None, description="They replace those that it has, from the next frame on; {} removes all"
+    )
     keep: bool | None = Field(default=None, description="Exempt it from retention")
 
 
@@ -52,14 +56,12 @@ async def amend_session(session: ManagedSession, request: Amendment, node: ThisN
         fields["tags"] = json.dumps(request.tags)
     if request.keep is not None:
         fields["keep"] = str(int(request.keep))
-    if request.sensitivity is not None:
-        try:
-            fields["wanted"] = repr(MonitorArguments(1, 1, sensitivity=request.sensitivity).sensitivity)
-        except ValueError as error:
-            raise Refusal("bad_request", str(error)) from None
-    event = event_json("amended", session.id, **request.model_dump(exclude_none=True))
+    asked = request.model_dump(exclude_none=True)
+    wanted = checked_settings(session.channels, asked)
+    fields |= {WANTED_FIELDS[name]: json.dumps(value) for name, value in wanted.items()}
+    event = event_json("amended", session.id, **asked)
     await node.store.details.amend(session, fields, event if fields else None)
-    if "wanted" in fields:
+    if wanted:
         await tell_recorder(session.id)
     return await node.store.sessions.get(session.id)
 

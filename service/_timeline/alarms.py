@@ -8,14 +8,15 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...client._alarms import is_wanted
 from .._errors import no_such
-from .._records import Session, completed_alarm
+from .._records import Session, alarm_sort, completed_alarm
 from .._records.changes import Spell, spells
 from .._store import Store
 from .lookup import index_at
 
 Alarm = dict[str, Any]
-#: An alarm's place among all: its time, its session, its index and its kind.
+#: An alarm's place among all: its time, its session, its index and its sort.
 Place = tuple[float, str, int, str]
 
 _PAGE = 500
@@ -32,6 +33,8 @@ class AlarmFilter:
     channel: Sequence[str] = ()
     #: "none" stands for no review.
     verdict: Sequence[str] = ()
+    event: Sequence[str] = ()
+    urgent: bool | None = None
 
     def passes(self, alarm: Alarm) -> bool:
         return (
@@ -39,6 +42,7 @@ class AlarmFilter:
             and (not self.kind or alarm["kind"] in self.kind)
             and (not self.channel or any(name in self.channel for name in alarm["channels"]))
             and (not self.verdict or verdict_of(alarm) in self.verdict)
+            and is_wanted(alarm, self.event, self.urgent)
         )
 
     async def narrowed(self, store: Store, session: str, start: int, end: int) -> tuple[int, int]:
@@ -53,6 +57,14 @@ def verdict_of(alarm: Alarm) -> str:
     return str(alarm["review"]["verdict"]) if "review" in alarm else "none"
 
 
+async def _completed(store: Store, session: str, alarms: list[Alarm]) -> list[Alarm]:
+    """With what earlier releases did not store. Only their alarms cost a look at the session."""
+    if all("event" in alarm for alarm in alarms):
+        return alarms
+    preset = await store.sessions.preset_of(session)
+    return [completed_alarm(alarm, preset) for alarm in alarms]
+
+
 async def _read(
     store: Store,
     session: str,
@@ -63,7 +75,7 @@ async def _read(
     with_reviews: bool = True,
 ) -> tuple[list[Alarm], str | None]:
     bodies, last = await store.sessions.alarms(session, *span, after, limit, newest_first)
-    alarms = [completed_alarm(json.loads(body)) for body in bodies]
+    alarms = await _completed(store, session, [json.loads(body) for body in bodies])
     if with_reviews:
         await store.reviews.add_to(session, alarms)
     return alarms, last
@@ -124,7 +136,7 @@ async def session_page(
 
 
 def place_of(alarm: Alarm) -> Place:
-    return alarm["time"], alarm["session"], alarm["index"], alarm["kind"]
+    return alarm["time"], alarm["session"], alarm["index"], alarm_sort(alarm["kind"], alarm["event"])
 
 
 @dataclass

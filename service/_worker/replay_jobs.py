@@ -8,7 +8,7 @@ from ...detectors import Alarm, Monitor
 from .._exports.reading import BLOCK_VALUES, blocks
 from .._ingest.replay import Replay, monitor_at
 from .._records import Job, JobSource, Session, alarm_key
-from .._records.changes import Change, sensitivity_at
+from .._records.changes import Change, settings_at
 from .._review.comparison import compare
 from .._store import Store
 from .._timeline.alarms import every_alarm
@@ -45,8 +45,8 @@ async def detect_posted(store: Store, job: Job, progress: Progress) -> Result:
         began, rate = source.start_time, source.sample_rate
         return round(began + index / rate, 6) if began is not None and rate else None
 
-    alarms = await asyncio.to_thread(_described, await _collected(raised(), 0), time_at)
-    return _result(alarms, monitor, settings, [])
+    found, doubts = await _collected(monitor, raised(), 0)
+    return _result(await asyncio.to_thread(_described, found, time_at), monitor, settings, doubts)
 
 
 async def replay_stored(store: Store, job: Job, session: Session, progress: Progress) -> Result:
@@ -55,12 +55,10 @@ async def replay_stored(store: Store, job: Job, session: Session, progress: Prog
     origin = max(session.first_index, start - _MAX_LEAD_IN_VALUES // len(session.channels))
     changes = await store.details.changes(session.id, origin)
     settings = monitor_settings(job.source, session, job.options)
-    if "sensitivity" in job.options:
-        changes = [each for each in changes if each.kind != "sensitivity"]
-    else:
-        settings["sensitivity"] = sensitivity_at(changes, origin, session.notes.sensitivity)
-    monitor = await asyncio.to_thread(monitor_at, origin, settings)
-    replay = Replay(monitor, changes)
+    at_origin = settings | settings_at(changes, origin, session.notes.in_force) | job.options
+    monitor = await asyncio.to_thread(monitor_at, origin, at_origin)
+    # A setting that the job gives holds throughout.
+    replay = Replay(monitor, [each for each in changes if each.kind not in job.options])
 
     async def raised() -> AsyncIterator[list[Alarm]]:
         async for run in blocks(store, session, origin, end):
@@ -68,32 +66,36 @@ async def replay_stored(store: Store, job: Job, session: Session, progress: Prog
             yield await asyncio.to_thread(replay.feed, run)
         yield await asyncio.to_thread(replay.skip_to, end)
 
-    found = await _collected(raised(), start)
+    found, doubts = await _collected(monitor, raised(), start)
     clock = await session_clock(store, session, min((each.onset for each in found), default=start), end)
     alarms = await asyncio.to_thread(_described, found, clock.time_at)
     stored = [each async for each in every_alarm(store, session.id, start, end, with_reviews=True)]
     comparison = await asyncio.to_thread(compare, alarms, stored, session.sample_rate)
-    settings["sensitivity"] = sensitivity_at(changes, end, session.notes.sensitivity)
-    warnings = _warnings(changes, origin, start)
-    return _result(alarms, monitor, settings | job.options, warnings) | {"comparison": comparison}
+    at_end = settings | settings_at(changes, end, session.notes.in_force) | job.options
+    warnings = _warnings(changes, origin, start) + doubts
+    return _result(alarms, monitor, at_end, warnings) | {"comparison": comparison}
 
 
-async def _collected(raised: AsyncIterator[list[Alarm]], start: int) -> list[Alarm]:
+async def _collected(
+    monitor: Monitor, raised: AsyncIterator[list[Alarm]], start: int
+) -> tuple[list[Alarm], list[str]]:
+    """The alarms from `start` on, and what the monitor warned of meanwhile."""
     found: list[Alarm] = []
+    warnings: dict[str, str] = {}
     async for alarms in raised:
         found += [each for each in alarms if each.index >= start]
+        warnings.update(monitor.warnings if monitor.next_index > start else {})
         if len(found) > MAX_ALARMS:
-            raise ValueError(
-                f"it raises over {MAX_ALARMS:,} alarms; lower the sensitivity, or take less at once"
-            )
-    return found
+            remedy = warnings.get("alarm_storm", "lower the sensitivity, or take less at once")
+            raise ValueError(f"it raises over {MAX_ALARMS:,} alarms; {remedy}")
+    return found, list(warnings.values())
 
 
 def _described(alarms: list[Alarm], time_at: Callable[[int], float | None]) -> list[dict[str, Any]]:
     return [
         each.to_dict()
         | {
-            "key": alarm_key(each.index, each.kind),
+            "key": alarm_key(each.index, each.kind, each.event),
             "time": time_at(each.index),
             "onset_time": time_at(each.onset),
         }
@@ -112,4 +114,5 @@ def _warnings(changes: list[Change], origin: int, start: int) -> list[str]:
 
 def _result(alarms: list[dict[str, Any]], monitor: Monitor, settings: Result, warnings: list[str]) -> Result:
     left_out = {str(name): reason for name, reason in monitor.left_out.items()}
+    settings = settings | {"preset": monitor.preset, "limits": settings.get("limits") or None}
     return {"alarms": alarms, "settings": settings, "left_out": left_out, "warnings": warnings}

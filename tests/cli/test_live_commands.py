@@ -74,6 +74,24 @@ def test_stream_stores_a_file_once_and_watch_prints_its_events(service, tmp_path
     assert watch.output().count(" alarm ") == len(expected_alarms(signal))
 
 
+def test_stream_takes_auto_and_limits_and_watch_and_export_choose_the_urgent_alarms(service, tmp_path):
+    pulse = np.random.default_rng(0).normal(70, 1, len(walks()))
+    pulse[1000:] += 100
+    names, file = ",".join([*IMU["channels"], "HR (bpm)"]), tmp_path / "pulse.csv"
+    np.savetxt(file, np.c_[walks(), pulse], delimiter=",", header=names, comments="")
+    flags = ["--rate", 100, "--preset", "auto", "--limits", "hr=40:150", "--session", "pulse"]
+    streamed = hinkley("stream", file, *flags, **service.variables)
+    assert "auto chose the imu preset" in streamed.stderr
+    assert ": high in HR (bpm) (major, URGENT)" in streamed.stdout
+    assert service.get("/v1/sessions/pulse")["settings"]["limits"] == {"HR (bpm)": [40, 150]}
+    command = [*HINKLEY, "watch", "--session", "pulse", "--after", "0", "--urgent"]
+    with Process(command, tmp_path / "watch.log", service.variables) as watch:
+        eventually(lambda: "closed" in watch.output())
+    assert (watch.output().count(" alarm "), watch.output().count("URGENT")) == (1, 1)
+    exported = hinkley("export", "pulse", "--table", "alarms", "--event", "high,low", **service.variables)
+    assert len(exported.stdout.splitlines()) == 2 < len(streamed.stdout.splitlines())
+
+
 def test_stream_resumes_a_named_session_only_with_its_own_recording(service, tmp_path):
     def stream(signal):
         np.save(file := tmp_path / "part.npy", signal)

@@ -13,7 +13,9 @@ redis.call('ZREM', s.reviews, before)
 if after ~= '' then redis.call('ZADD', s.reviews, index, after) end
 -- The session's record holds a copy of its last alarm.
 local last = meta[3] and cjson.decode(meta[3])
-if last and whole(last.index) .. '-' .. last.kind == key then redis.call('HSET', s.meta, 'last_alarm', alarm) end
+if last and (last.key or whole(last.index) .. '-' .. last.kind) == key then
+  redis.call('HSET', s.meta, 'last_alarm', alarm)
+end
 note_edit(s)
 publish(s, event)
 return 'done'

@@ -31,7 +31,9 @@ local function store_extras(s, extras, next_index)
   end
   if extras.meta and extras.meta[1] then call('HSET', s.meta, unpack(extras.meta)) end
   for _, change in ipairs(extras.changes or {}) do call('ZADD', s.changes, whole(change.index), change.text) end
-  if extras.granted and call('HGET', s.meta, 'wanted') == extras.granted then call('HDEL', s.meta, 'wanted') end
+  for field, text in pairs(extras.granted or {}) do
+    if call('HGET', s.meta, field) == text then call('HDEL', s.meta, field) end
+  end
   for _, body in ipairs(extras.events or {}) do publish(s, body) end
   if extras.seal then seal(s, extras.seal) end
   if extras.close then
@@ -50,7 +52,7 @@ end
 -- A stored write's outcome is a number: 1 if the session is not open, plus 2 if a setting is wanted.
 local function append(offset, writer, expected, next_index, rows, statistics, id, checkpoint, extras)
   local meta = KEYS[offset + 1]
-  local found = call('HMGET', meta, 'writer', 'next_index', 'state', 'wanted')
+  local found = call('HMGET', meta, 'writer', 'next_index', 'state', 'wanted', 'wanted_limits')
   if not found[1] then return 'deleted' end
   if found[1] ~= writer then return 'superseded' end
   -- Also what a write meets when it is sent twice, so nothing is ever stored twice.
@@ -65,7 +67,7 @@ local function append(offset, writer, expected, next_index, rows, statistics, id
     call('XADD', KEYS[offset + 2], next_index .. '-0', 'r', rows, 's', statistics)
     call('HSET', meta, 'next_index', next_index, 'updated_at', updated_at)
   end
-  if not s then return (found[3] == 'open' and 0 or 1) + (found[4] and 2 or 0) end
+  if not s then return (found[3] == 'open' and 0 or 1) + ((found[4] or found[5]) and 2 or 0) end
 
   if rows ~= '' then set_state(s, 'open') end
   if checkpoint ~= '' then
@@ -73,7 +75,8 @@ local function append(offset, writer, expected, next_index, rows, statistics, id
     call('HSET', meta, 'checkpoint_index', next_index)
   end
   store_extras(s, extras, next_index)
-  return found[4] and found[4] ~= extras.granted and 2 or 0
+  local granted = extras.granted or {}
+  return (found[4] and found[4] ~= granted.wanted or found[5] and found[5] ~= granted.wanted_limits) and 2 or 0
 end
 
 -- ARGV[2] holds all the writes, packed. Each of the long form has three more arguments after it.

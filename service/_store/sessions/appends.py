@@ -39,7 +39,7 @@ class Write:
     extras: dict[str, Any] = field(default_factory=dict)
     # Set with the outcome. The short form lacks the keys to wake the session; `wake` in extras does.
     found_idle: bool = False
-    # Set with the outcome: the session's `wanted` field holds a setting that is not yet granted.
+    # Set with the outcome: the session's record holds a setting that is not yet granted.
     found_wanted: bool = False
 
 

@@ -1,4 +1,4 @@
-"""What changes about a session apart from its samples: tags, sensitivity, `keep`, and its log of changes."""
+"""What changes about a session apart from its samples: tags, settings, `keep`, and its log of changes."""
 
 from ..._errors import no_such
 from ..._records import Session

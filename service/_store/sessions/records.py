@@ -35,6 +35,11 @@ class Sessions:
             raise no_such("session", session)
         return found
 
+    async def preset_of(self, session: str) -> str:
+        """For naming the events of old alarms, which may still be on their way when the session is gone."""
+        settings = await self._redis.call("HGET", self._layout.session(session).meta, "settings")
+        return str(json.loads(settings)["preset"]) if settings else "generic"
+
     async def count(self) -> int:
         return sum(
             await self._redis.call_many([("ZCARD", keys.sessions) for keys in self._layout.partitions])
@@ -128,4 +133,5 @@ def parse_session(session: str, stored: dict[bytes, bytes]) -> Session | None:
         return None
     fields: dict[str, Any] = {name.decode(): value.decode() for name, value in stored.items()}
     fields |= {name: json.loads(fields[name]) for name in _JSON_FIELDS if name in fields}
-    return Session.model_validate({**fields["settings"], **fields, "id": session})
+    made_of = {name: fields["settings"].get(name) for name in ("sample_rate", "channels", "kinds")}
+    return Session.model_validate({**made_of, **fields, "id": session})

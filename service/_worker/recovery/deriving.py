@@ -12,6 +12,7 @@ from ..._archive.record_files import Position, Record
 from ..._archive.shelf import Shelf
 from ..._ingest.detection import alarm_json
 from ..._ingest.replay import Replay, monitor_at
+from ..._records.changes import settings_at
 from ..._records.clock import anchors_through
 from ..._store import Store
 from ..._store.archive.catalogue import WRITE_SECONDS
@@ -80,7 +81,9 @@ async def _replay(store: Store, turn: Turn, readable_from: int) -> tuple[Monitor
         with contextlib.suppress(ValueError):
             monitor = await asyncio.to_thread(Monitor.from_bytes, checkpoint.arguments[0])
     if monitor is None or monitor.next_index < readable_from:
-        monitor = await asyncio.to_thread(monitor_at, readable_from, session.settings.model_dump())
+        changes = await store.details.changes(session.id, readable_from)
+        then = session.settings.model_dump() | settings_at(changes, readable_from, session.notes.in_force)
+        monitor = await asyncio.to_thread(monitor_at, readable_from, then)
     replay, alarms = Replay(monitor, await store.details.changes(session.id, monitor.next_index)), []
     async for run in store.samples.runs(session, monitor.next_index, session.next_index):
         alarms += await asyncio.to_thread(replay.feed, run)

@@ -124,10 +124,24 @@ def test_old_data_is_marked_or_ignored_and_cools_down_no_live_alarm(paging, hook
     old, new = sorted(hook.wait("all", 2), key=lambda request: request.data["index"])
     assert datetime.fromisoformat(old.message["timestamp"]).timestamp() == now - 86_400
     assert {"time": now - 86_400, "at": now, "stale": True, "age_seconds": 86_400}.items() <= old.data.items()
-    assert old.data["summary"] == "bed: change (ax), in data from 24 h before"
+    assert old.data["summary"] == "bed: change of level (ax), in data from 24 h before"
     assert new.data["stale"] is False
     paging.reaches("fresh", delivered=1, stale=1)
     assert indices(hook.taken("fresh")) == [live]
+
+
+def test_a_page_says_what_happened_and_an_ordinary_alarm_cools_down_no_urgent_one(paging, hook):
+    paging.start(hook.rule("ward", cooldown="5m"))
+    now = round(time.time())
+    for index, event in (7, "stop"), (7, "fall"), (7, "low"), (8, "start"), (9, "fall"):
+        paging.alarm(index=index, at=now, event=event, urgent=event in ("fall", "low"))
+    paging.reaches("ward", delivered=3, cooled_down=2)
+    pages = {each.data["summary"]: each.data["link"].partition("?")[2] for each in hook.taken("ward")}
+    assert pages == {
+        "bed: stop": "onset=0&index=7",
+        "bed: URGENT: fall": "onset=0&index=7&key=7-fall",
+        "bed: URGENT: low (ax)": "onset=0&index=7&key=7-low",
+    }
 
 
 def test_odd_clocks_names_and_events_stop_nothing(paging, hook, alertmanager):

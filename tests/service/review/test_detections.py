@@ -83,7 +83,7 @@ def test_a_replay_counts_the_confirmed_and_false_alarms_that_it_keeps(service, n
 
 def test_alarms_are_matched_one_to_one_with_the_closest_of_their_kind():
     def alarm(onset, index, kind="change", **more):
-        return {"onset": onset, "index": index, "kind": kind, "key": str(index), **more}
+        return {"onset": onset, "index": index, "kind": kind, "event": "stop", "key": str(index), **more}
 
     false, confirmed = ({"review": {"verdict": verdict}} for verdict in ("false", "confirmed"))
     stored = [alarm(100, 150, **false), alarm(1000, 1050, **confirmed), alarm(5000, 5050, **false)]
@@ -95,6 +95,8 @@ def test_alarms_are_matched_one_to_one_with_the_closest_of_their_kind():
         "new": 2,
     }
     assert [each["matches"] for each in replayed] == [None, "150", "1050", None]
+    for event, kept in ("posture", 1), ("fall", 0):
+        assert compare([alarm(100, 150, event=event)], stored, 100)["stored"]["kept"] == kept
 
 
 def test_a_posted_file_or_signal_gets_alarms(service):
