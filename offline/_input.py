@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.channel_use import channel_kinds, left_out
+from .._core.channel_use import channel_kinds, left_out, preset_for
 from .._core.kinds import KINDS
 from .._core.signals import as_signal
 from ._numerics.arrays import Floats
@@ -23,7 +23,7 @@ _JITTER = 0.5
 class Input:
     #: Samples × channels, all of them.
     values: Floats
-    #: With the rate of the time index, if none was given.
+    #: With the rate of the time index, if none was given, and the preset that "auto" stands for.
     options: Options
     notes: list[str]
     _names: list[str] | None
@@ -60,7 +60,15 @@ def read(signal: Any, options: Options) -> Input:
             )
         notes.append(f"The signal {layout}. If so, transpose it.")
     names = [str(name) for name in signal.columns] if hasattr(signal, "columns") else None
-    return Input(values, options, notes, names if names and len(names) == n_channels else None)
+    names = names if names and len(names) == n_channels else None
+    if options.preset == "auto":
+        kinds = channel_kinds(names or n_channels, options.kinds)
+        options = replace(options, preset=preset_for(kinds))
+        reason = f"the channels' kinds are {', '.join(dict.fromkeys(kinds))}"
+        if set(kinds) <= {"unknown"}:
+            reason = "nothing says what the channels measure. Give kinds, or a frame with named columns"
+        notes.append(f"The {options.preset} preset was chosen: {reason}.")
+    return Input(values, options, notes, names)
 
 
 def _check_kinds(kinds: list[str], n_channels: int) -> None:

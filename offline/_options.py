@@ -11,7 +11,7 @@ from .._core.options import Option, check_options, number, one_of, whole
 from .._core.signals import as_sample_rate
 
 MOST_SEGMENTS = 1000
-PRESETS = ("generic", "imu", "eeg", "heart")
+PRESETS = ("generic", "imu", "eeg", "heart", "auto")
 _LONGEST_GRID = 4096
 _GRID_BOUNDS = {"max_length": 10_000}
 _count = whole(1, MOST_SEGMENTS)
@@ -91,7 +91,7 @@ class Options:
         str | None,
         Option(
             "what the signal is: with imu or eeg, fidgets or blinks are no change, and channels of other "
-            "kinds are left out; the monitor's other presets change nothing",
+            "kinds are left out; auto chooses by the channels' kinds; the monitor's others change nothing",
             one_of(*PRESETS),
             choices=PRESETS,
         ),

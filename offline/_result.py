@@ -18,6 +18,8 @@ class Segment:
     spread: list[float]
     #: In hertz, or in cycles a sample if no rate was given.
     dominant_frequency: list[float]
+    #: Segments that are alike share a state. States count from 0, in order of first appearance.
+    state: int = 0
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Segmentation:
     intervals: list[tuple[int, int]] = field(default_factory=list)
     #: Sentences on what the result does not show, such as that the signal is too short to tell.
     notes: list[str] = field(default_factory=list)
+    #: The state of each segment.
+    states: list[int] = field(default_factory=list)
+    #: For each state, a few words on what it is like, such as "moving, 1.8 Hz, 0.26 g, x up".
+    traits: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field in plain types that are strict JSON: None stands for NaN."""

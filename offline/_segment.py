@@ -1,7 +1,8 @@
 """Exact segmentation of a whole signal."""
 
+from collections.abc import Callable
 from dataclasses import fields
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Integral
 from typing import Any
 
@@ -21,16 +22,18 @@ from ._progress import Progress
 from ._result import Segmentation
 from ._search.dynamic import Partition
 from ._search.solve import Solution, noise_penalty, solve
+from ._states.whole import States, find_states
 from ._summary import summarise
 
 
 @taking(Options)
 def segment(signal: ArrayLike, options: Options) -> Segmentation:
-    """Cut a signal into the segments of least total cost (Truong, Oudre and Vayatis).
+    """Cut a signal into the segments of least total cost (Truong, Oudre and Vayatis), and find their states.
 
     >>> noise = np.random.default_rng(0).normal(size=600)
-    >>> segment(noise + np.repeat([0, 8, 0], 200), cost="mean", n_segments=3).change_points
-    [200, 400]
+    >>> result = segment(noise + np.repeat([0, 8, 0], 200), cost="mean", n_segments=3)
+    >>> result.change_points, result.states
+    ([200, 400], [0, 1, 0])
 
     Args:
         signal: samples × channels, or 1-D for one channel. NaN is a missing value.
@@ -48,12 +51,25 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
     watched, kinds, left_out = given.watched()
     prepared = prepare(watched, options.scale, report)
     _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
-    solution, ranges, doubts = _solve(prepared, watched, kinds, options, report.stage(0.02, 0.95))
+    states: States | None = None
+
+    def overrule(points: list[int], representation: str) -> list[int]:
+        nonlocal states
+        cuts = prepared.restore(points)
+        states = find_states(
+            watched, kinds, cuts, representation, options, report.stage(0, 0), by_default=True
+        )
+        return list(compress(points, states.stands))
+
+    solution, ranges, doubts = _solve(prepared, watched, kinds, options, overrule, report.stage(0.02, 0.9))
 
     change_points, by_count = prepared.restore(solution.chosen.change_points), solution.by_count
+    states = states or find_states(
+        watched, kinds, change_points, solution.representation, options, report.stage(0.9, 0.95)
+    )
     segments = []
-    for start, end in pairwise([0, *change_points, len(values)] if len(values) else []):
-        segments.append(summarise(values, start, end, options.rate, report))
+    for (start, end), state in zip(pairwise([0, *change_points, len(values)]), states.numbers, strict=False):
+        segments.append(summarise(values, start, end, options.rate, report, state))
         report(0.95 + 0.05 * start / len(values))
     report(1)
     return Segmentation(
@@ -71,7 +87,9 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
         n_samples=len(values),
         sample_rate=options.sample_rate,
         intervals=[(first, last) for first, last in map(prepared.restore, map(list, ranges))],
-        notes=given.notes + left_out + doubts,
+        notes=given.notes + left_out + doubts + states.notes,
+        states=states.numbers,
+        traits=states.traits,
     )
 
 
@@ -101,9 +119,14 @@ def warm_up() -> None:
 
 
 def _solve(
-    prepared: Prepared, values: Floats, kinds: list[str], options: Options, progress: Progress
+    prepared: Prepared,
+    values: Floats,
+    kinds: list[str],
+    options: Options,
+    overrule: Callable[[list[int], str], list[int]],
+    progress: Progress,
 ) -> tuple[Solution, list[Interval], list[str]]:
-    """The solution, its intervals, and notes on it."""
+    """The solution, its intervals, and notes on it. The default asks `overrule` which of its cuts stand."""
     n_samples = len(prepared.signal)
     step, min_size = _plan.spacing(n_samples, options)
     if n_samples < max(min_size, 2):

@@ -21,7 +21,9 @@ def power_spectrum(signal: Floats, piece: int, size: int, progress: Progress) ->
     return power
 
 
-def summarise(signal: Floats, start: int, end: int, rate: float, progress: Progress) -> Segment:
+def summarise(
+    signal: Floats, start: int, end: int, rate: float, progress: Progress, state: int = 0
+) -> Segment:
     """Missing values are left out of the mean and spread, and stand at the mean in the spectrum."""
     piece = min(end - start, _LONGEST_TRANSFORM)
     size = next_fast_len(max(piece, 64), real=True)
@@ -33,7 +35,7 @@ def summarise(signal: Floats, start: int, end: int, rate: float, progress: Progr
         peak = power_spectrum(values.T, piece, size, progress)[1:].argmax(axis=0) + 1
         columns.append([mean, spread, np.where(spread > 0, peak / size * rate, np.nan)])
     means, spreads, frequencies = np.concatenate(columns, axis=1).tolist()
-    return Segment(start, end, (end - start) / rate, means, spreads, frequencies)
+    return Segment(start, end, (end - start) / rate, means, spreads, frequencies, state)
 
 
 def standardise(channels: Floats) -> tuple[Floats, Floats]:

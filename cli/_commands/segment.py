@@ -5,6 +5,8 @@ import math
 import sys
 from typing import Any
 
+import numpy as np
+
 from ..._core.text import counted, printable
 from ...offline import Segmentation, segment
 from ...offline._options import Options
@@ -28,6 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     check_output(arguments, recording)
     options: dict[str, Any] = given(arguments, Options) | {"kinds": recording.kinds}
+    if arguments.preset == "auto":
+        # The choice has been made, and told.
+        options["preset"] = recording.preset
     with progress_bar("Segmenting") as progress:
         result = segment(recording.signal, recording.sample_rate, progress=progress, **options)
     for note in result.notes:
@@ -46,8 +51,10 @@ def run(arguments: argparse.Namespace) -> None:
             Annotation(part.start, part.end - part.start, f"segment {number}")
             for number, part in enumerate(result.segments, 1)
         ],
-        event_columns=["strength"],
+        event_columns=["strength", "state", "traits"],
         intervals=result.intervals,
+        states=result.states,
+        traits=result.traits,
     )
     write_results(results, recording, arguments)
 
@@ -74,6 +81,7 @@ def _rows(result: Segmentation, recording: Recording) -> list[Row]:
         row["start_earliest"], row["start_latest"] = (
             result.intervals[number - 2] if number > 1 else (None, None)
         )
+        row["state"], row["traits"] = part.state, result.traits[part.state]
         rows.append(row)
     return rows
 
@@ -86,7 +94,7 @@ def _table(result: Segmentation, recording: Recording) -> str:
         *(["start (s)", "end (s)", "length (s)"] if rate else []),
         *(["clock"] if has_clock else []),
     ]
-    header += ["start", "end", "strength", "start, 95 % interval"]
+    header += ["start", "end", "strength", "state", "start, 95 % interval"]
     intervals = ["", *(f"{first} to {last}" for first, last in result.intervals)]
     rows = [
         [
@@ -96,6 +104,7 @@ def _table(result: Segmentation, recording: Recording) -> str:
             str(part.start),
             str(part.end),
             format_number(strength),
+            str(part.state),
             intervals[number - 1],
         ]
         for number, (part, strength) in enumerate(
@@ -106,8 +115,27 @@ def _table(result: Segmentation, recording: Recording) -> str:
     text += f"Cost: {result.cost}, on {result.representation}"
     if result.frame_step > 1:
         text += f", searched every {result.frame_step} samples"
-    text += f"\n\n{format_table(header, rows, left=['clock'])}"
+    text += f"\n\n{_states_table(result)}\n{format_table(header, rows, left=['clock'])}"
     if result.cost_curve and result.penalty is not None:
         curve = [[str(count), f"{cost:.6g}"] for count, cost in enumerate(result.cost_curve, 1)]
         text += "\n" + format_table(["segments", "least cost"], curve)
     return text
+
+
+def _states_table(result: Segmentation) -> str:
+    rate = result.sample_rate
+    lengths = np.bincount(result.states, [part.end - part.start for part in result.segments]).astype(int)
+    rows = [
+        [
+            str(state),
+            str(count),
+            format_seconds(length, rate) if rate else str(length),
+            f"{100 * length / result.n_samples:.1f} %",
+            traits,
+        ]
+        for state, (count, length, traits) in enumerate(
+            zip(np.bincount(result.states), lengths.tolist(), result.traits, strict=True)
+        )
+    ]
+    header = ["state", "segments", "time (s)" if rate else "samples", "share", "traits"]
+    return format_table(header, rows, left=["traits"])

@@ -36,6 +36,10 @@ class Results:
     """Those of `columns` that BIDS events carry too."""
     intervals: Sequence[tuple[int, int]] = ()
     """The first and last sample at which each change point may lie."""
+    states: Sequence[int] = ()
+    """One for each event, if they are segments."""
+    traits: Sequence[str] = ()
+    """One for each state."""
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -104,7 +108,16 @@ def write_results(results: Results, recording: Recording, arguments: argparse.Na
         else:
             write_text(writers[chosen]())
     if arguments.plot:
-        draw(recording, results.events, Path(arguments.file).name, arguments.plot, results.intervals)
+        title = Path(arguments.file).name
+        draw(
+            recording,
+            results.events,
+            title,
+            arguments.plot,
+            results.intervals,
+            results.states,
+            results.traits,
+        )
 
 
 def write_text(text: str) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.channel_use import channel_kinds, left_out
+from ..._core.channel_use import channel_kinds, left_out, preset_for
 from ..._core.signals import as_signal
 from .._numerics.arrays import Floats, Indices
 from .._progress import Progress
@@ -35,6 +35,13 @@ class _State:
     centre: Floats
     samples: int
     traits: Traits
+
+
+def samples_in(values: Floats, edges: Indices, first: int = 0) -> Indices:
+    """For each segment, how many of its rows from `first` on hold a value."""
+    present = np.asarray(~np.isnan(values).all(axis=1))
+    present[:first] = False
+    return np.add.reduceat(present, edges[:-1], dtype=np.int64)
 
 
 class StateBook:
@@ -73,68 +80,59 @@ class StateBook:
         if (np.diff(edges) <= 0).any():
             raise ValueError(f"change points must ascend, and lie between 1 and {len(values) - 1}")
         kinds = channel_kinds(values.shape[1], kinds)
+        preset = preset_for(kinds) if preset == "auto" else preset
         unused = left_out(preset, kinds, values, sample_rate)
         used = [channel for channel in range(len(kinds)) if channel not in unused]
         values = values[:, used] if unused else values
         description = description_for(values, sample_rate, preset, [kinds[channel] for channel in used])
-        return self.learn(description, values, edges, Progress(), new_from, first_was)
+        rows, counts = description.rows(values, edges, Progress()), samples_in(values, edges)
+        going_on = {} if first_was is None else {int(np.searchsorted(edges[1:], new_from)): first_was}
+        return self.learn(
+            description, rows, counts, samples_in(values, edges, new_from), going_on, Progress()
+        )
 
     def learn(
         self,
         description: Description,
-        values: Floats,
-        edges: Indices,
+        rows: Floats,
+        counts: Indices,
+        news: Indices,
+        going_on: dict[int, int],
         progress: Progress,
-        new_from: int = 0,
-        first_was: int | None = None,
     ) -> list[int]:
-        """As `assign`, for the segments between `edges`, in a description that is already chosen."""
-        rows = description.rows(values, edges, progress.stage(0, 0.7))
-        present = np.asarray(~np.isnan(values).all(axis=1))
-        counts = np.add.reduceat(present, edges[:-1], dtype=np.int64)
-        present[:new_from] = False
-        news = np.add.reduceat(present, edges[:-1], dtype=np.int64)
-        going_on = int(np.searchsorted(edges[1:], new_from))
-
+        """As `assign`, for segments that are described. Of its `counts` samples, each has `news` to teach."""
         numbers = [n for n, state in enumerate(self._states) if state.key == description.key]
         centres = np.array([self._states[n].centre for n in numbers]).reshape(-1, rows.shape[1])
         weights = [self._states[n].samples for n in numbers]
         description.calibrate(np.vstack([centres, rows]), np.r_[weights, counts].astype(float))
         reaches, is_blank = description.reaches(rows, counts), np.asarray(np.isnan(rows).all(axis=1))
 
-        found = [0] * len(rows)
-        for k in np.argsort(-counts, kind="stable").tolist():
-            progress()
-            row = rows[k]
-            if is_blank[k]:
+        found, founders, free = [0] * len(rows), dict[int, int](), self._free()
+        for done, k in enumerate(np.argsort(-counts, kind="stable").tolist()):
+            progress(done / len(rows))
+            if is_blank[k] or not (numbers or free):
                 found[k] = self._blank()
                 continue
-            distances = description.distances(centres, row) if numbers else np.full(1, np.inf)
-            if k == going_on and first_was in numbers:
-                distances[numbers.index(first_was)] /= _LOYALTY
-            nearest = int(distances.argmin())
-            if self._has_room(distances[nearest], reaches[k]):
-                found[k] = len(self)
+            row, crowding = rows[k], max((MOST_STATES - 1 - ROOMY) / max(free, 1), 1)
+            misfits = description.misfits(centres, row, reaches[k], crowding) if numbers else np.zeros(0)
+            misfits = description.look_closer(k, founders, misfits, crowding)
+            if going_on.get(k) in numbers:
+                misfits[numbers.index(going_on[k])] /= _LOYALTY
+            if free and not (misfits <= 1).any():
+                found[k], founders[len(numbers)], free = len(self), k, free - 1
                 numbers, centres = [*numbers, len(self)], np.vstack([centres, row])
                 self._states.append(_State(description.key, row, int(counts[k]), Traits("")))
-            elif not numbers:
-                found[k] = self._blank()
-            else:
-                found[k], centre = numbers[nearest], centres[nearest]
-                state = self._states[found[k]]
-                state.samples += int(news[k])
-                moved = centre + (row - centre) * (news[k] / state.samples)
-                centre[:] = np.where(np.isnan(row), centre, np.where(np.isnan(centre), row, moved))
+                continue
+            nearest = int(misfits.argmin())
+            found[k], centre, state = numbers[nearest], centres[nearest], self._states[numbers[nearest]]
+            state.samples += int(news[k])
+            moved = centre + (row - centre) * (news[k] / state.samples)
+            centre[:] = np.where(np.isnan(row), centre, np.where(np.isnan(centre), row, moved))
         for number in set(found) & set(numbers):
             state = self._states[number]
             state.centre = centres[numbers.index(number)]
             state.traits = description.traits(state.centre)
         return found
-
-    def pass_over(self, count: int) -> None:
-        """Give no new state a number below `count`: they were given by a later copy of this book."""
-        while len(self) < min(count, MOST_STATES):
-            self._states.append(_State("", np.zeros(0), 0, Traits("unknown")))
 
     def to_json(self) -> str:
         states = []
@@ -157,12 +155,9 @@ class StateBook:
             raise ValueError(f"the book of states cannot be read: {error}") from error
         return book
 
-    def _has_room(self, distance: float, reach: float) -> bool:
-        """Whether to start a state. One place is kept for segments that have no data."""
-        free = MOST_STATES - 1 - sum(state.key != _NO_DATA for state in self._states)
-        if free <= 0:
-            return False
-        return bool(distance == np.inf or distance > reach * max((MOST_STATES - ROOMY) / free, 1))
+    def _free(self) -> int:
+        """How many more states there may be. One place is kept for segments that have no data."""
+        return max(MOST_STATES - 1 - sum(state.key != _NO_DATA for state in self._states), 0)
 
     def _blank(self) -> int:
         for number, state in enumerate(self._states):

@@ -37,6 +37,17 @@ class Description(ABC):
     def reaches(self, rows: Floats, counts: Indices) -> Floats:
         """For each segment, of so many samples, the distance up to which a state is the same thing."""
 
+    def misfits(self, known: Floats, row: Floats, reach: float, crowding: float) -> Floats:
+        """Up to 1 where a segment may join a state. `crowding` rises from 1 as the book fills."""
+        return self.distances(known, row) / max(reach * crowding, 1e-12)
+
+    def look_closer(self, segment: int, founders: dict[int, int], misfits: Floats, crowding: float) -> Floats:
+        """The misfits again, for a description that can also set one segment's samples against another's.
+
+        `founders` gives the segment that started a state, by the state's place in `misfits`.
+        """
+        return misfits
+
     @abstractmethod
     def traits(self, row: Floats) -> Traits: ...
 

@@ -59,6 +59,17 @@ def segment_means(
     return sums / np.where(weights > 0, weights, np.nan)
 
 
+def plain_means(values: Floats, edges: Indices, channels: list[int]) -> Floats:
+    """Segments × channels, leaving NaN out."""
+    means = np.empty((len(edges) - 1, len(channels)))
+    for k, channel in enumerate(channels):
+        present = ~np.isnan(values[:, channel])
+        counts = np.add.reduceat(present, edges[:-1], dtype=np.int64)
+        sums = np.add.reduceat(np.where(present, values[:, channel], 0), edges[:-1])
+        means[:, k] = sums / np.where(counts, counts, np.nan)
+    return means
+
+
 def band_powers(powers: Floats, edges: Indices) -> Floats:
     """The sums, along the last axis, from each edge up to the next."""
     frequencies = np.arange(powers.shape[-1])[:, None]

@@ -8,22 +8,28 @@ from .._default.sensors import Sensors
 from .._numerics.arrays import Flags, Floats, Indices
 from .._progress import Progress
 from .description import Description, Traits, mean_of_known
-from .frames import Frames, band_powers, segment_means
+from .frames import Frames, band_powers, plain_means, segment_means
 
 _FRAME_SECONDS = 2.56
 # A frame's frequencies are 0.39 Hz apart, so these are the octaves from 0.6 to 10 Hz.
 _OCTAVES = np.array([2, 4, 7, 14, 27])
 # The frequencies that a pace is looked for in: up to 5 Hz.
 _PACES = 13
-#: In g. Less than this in an octave is as good as nothing, and less than this in all of them is still.
+#: In g. Less than this in an octave is as good as nothing.
 _QUIET = 0.04
+#: In g. Less than this in all the octaves together is still.
+_STILL = 0.05
 #: What counts as another state: a tilt in radians, the logarithm of a ratio of amplitudes, radians a second.
 _TILT, _VIGOUR, _TURN = 0.17, 0.35, 0.35
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
 _BRIEF = 1.5
+#: A turn through less than this is a corner, and part of the movement that goes round it.
+_CORNER = math.radians(110)
 # A movement has a pace if three neighbouring frequencies hold this share of it.
 _RHYTHMIC = 0.5
 _GRAVITY = 9.81
+# At rest, the bias of a sensor that leaves gravity out looks like it. No unit in use puts g in this range.
+_BIAS = 0.002, 0.5
 
 # The columns of one accelerometer. Those before _SHAKE are compared, and the rest make the traits.
 _UP, _BANDS, _TURNING, _SHAKE, _SPECTRUM = slice(0, 3), slice(3, 11), 11, 12, slice(13, None)
@@ -34,25 +40,35 @@ class Motion(Description):
     def __init__(self, sensors: Sensors, rate: float) -> None:
         self._rate, self._size = rate, round(_FRAME_SECONDS * rate)
         self._accelerometers, self._gyroscopes = (_in_threes(sensors.kinds, kind) for kind in ("acc", "gyro"))
-        # At rest, the bias of a sensor that leaves gravity out looks like it, but in no unit is g so small.
-        self._has_gravity = sensors.has_gravity and sensors.units[self._accelerometers[0][0]] > 0.5
+        gravity = sensors.units[self._accelerometers[0][0]]
+        self._has_gravity = sensors.has_gravity and not _BIAS[0] < gravity < _BIAS[1]
         self._units = np.where(self._has_gravity or np.array(sensors.kinds) == "gyro", sensors.units, 1.0)
         self.key = f"motion of {len(self._accelerometers)}" + ("" if self._has_gravity else ", no gravity")
-        self._weights = np.r_[[_TILT**-2] * 3, [_VIGOUR**-2 / 8] * 8, _TURN**-2]
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
         rows = segment_means(values, edges, self._size, self._measure, progress)
         rows = rows.reshape(len(rows), len(self._accelerometers), -1)
-        shake = np.exp(2 * rows[..., _SHAKE])
-        # A still gyroscope shows only its bias, and not even its unit.
-        rows[..., _TURNING] = np.abs(rows[..., _TURNING]) * shake / (shake + _QUIET**2)
+        for k, axes in enumerate(self._gyroscopes[: len(self._accelerometers)]):
+            row = rows[:, k]
+            turns = np.nan_to_num(plain_means(values, edges, axes) / self._units[axes])
+            if self._has_gravity and len(axes) == len(self._accelerometers[k]) == 3:
+                turns = np.sum(turns * _unit(row[:, _UP]), axis=1, keepdims=True)
+            speeds = np.linalg.norm(turns, axis=1)
+            # A still gyroscope shows only its bias, and not even its unit.
+            counts = (speeds * np.diff(edges) / self._rate > _CORNER) & (row[:, _SHAKE] > math.log(_STILL))
+            row[:, _TURNING] += speeds * counts
         return rows.reshape(len(rows), -1)
 
-    def distances(self, known: Floats, row: Floats) -> Floats:
+    def distances(self, known: Floats, row: Floats, crowding: float = 1) -> Floats:
         known, row = (each.reshape(-1, len(self._accelerometers), _COLUMNS) for each in (known, row))
-        distances = np.sqrt(mean_of_known((known - row)[..., :_SHAKE] ** 2 @ self._weights))
+        weights = np.array([(_TILT * crowding) ** -2] * 3 + [_VIGOUR**-2 / 8] * 8 + [_TURN**-2])
+        distances = np.sqrt(mean_of_known((known - row)[..., :_SHAKE] ** 2 @ weights))
         # However near they lie, stillness and movement are never one state.
         return np.where(_is_still(known) == _is_still(row), distances, np.inf)
+
+    def misfits(self, known: Floats, row: Floats, reach: float, crowding: float) -> Floats:
+        """A wrist fills any book with postures and fidgets. Those give way, and a walk stays unlike a run."""
+        return self.distances(known, row, crowding) / math.sqrt(1 + (reach**2 - 1) * crowding**2)
 
     def reaches(self, rows: Floats, counts: Indices) -> Floats:
         return np.sqrt(1 + _BRIEF * self._rate / np.maximum(counts, 1))
@@ -64,13 +80,13 @@ class Motion(Description):
             return Traits("no acceleration data")
         busiest = sensors[sensors[:, _SHAKE].argmax()]
         shake, posture = math.exp(busiest[_SHAKE]), self._posture(sensors[0, _UP])
-        if shake < _QUIET:
+        if shake < _STILL:
             return Traits(", ".join(["still", *posture]), False)
         pace = _pace(busiest[_SPECTRUM])
         words = [f"{pace * self._rate / self._size:.1f} Hz"] if pace else []
         if self._has_gravity:
             words += [f"{shake:.2f} g", *posture[:1]]
-        elif shake < _QUIET * _GRAVITY:
+        elif shake < _STILL * _GRAVITY:
             # This is still in m/s², and moving in g.
             return Traits(", ".join([f"amplitude {shake:.2g}", *words]))
         else:
@@ -83,7 +99,7 @@ class Motion(Description):
         rows = np.zeros((len(levels), len(self._accelerometers), _COLUMNS))
         for k, axes in enumerate(self._accelerometers):
             row, gravity = rows[:, k], levels[:, axes] * self._has_gravity
-            up = gravity / np.maximum(np.linalg.norm(gravity, axis=1, keepdims=True), 1e-9)
+            up = _unit(gravity)
             whole = np.sum(np.abs(spectra[:, axes]) ** 2, axis=1)
             along = np.abs(np.einsum("fa,faw->fw", up, spectra[:, axes])) ** 2
             bands = band_powers(np.stack([along, np.maximum(whole - along, 0)], axis=1), _OCTAVES)
@@ -92,9 +108,6 @@ class Motion(Description):
             row[:, _SHAKE] = np.log(bands.sum(axis=(1, 2)) + (_QUIET / 4) ** 2) / 2
             paces = (along if self._has_gravity else whole)[:, :_PACES]
             row[:, _SPECTRUM] = paces / (paces.sum(axis=1, keepdims=True) + 1e-12)
-            if k < len(self._gyroscopes):
-                turns = levels[:, self._gyroscopes[k]]
-                row[:, _TURNING] = np.sum(turns * up, axis=1) if len(turns.T) == len(axes) else turns[:, 0]
             row[~frames.counts[:, axes].any(axis=1)] = np.nan
         return rows.reshape(len(rows), -1)
 
@@ -108,8 +121,12 @@ class Motion(Description):
         return words + [f"{lean}° to {'+' if gravity[second] > 0 else '-'}{'xyz'[second]}"] * (lean >= 10)
 
 
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9))
+
+
 def _is_still(sensors: Floats) -> Flags:
-    return np.asarray(~(sensors[..., _SHAKE] >= math.log(_QUIET)).any(axis=-1))
+    return np.asarray(~(sensors[..., _SHAKE] >= math.log(_STILL)).any(axis=-1))
 
 
 def _in_threes(kinds: list[str], kind: str) -> list[list[int]]:

@@ -19,17 +19,19 @@ _FRAME_SECONDS, _LEAST_FRAME, _LONGEST_FRAME = 2.56, 128, 4096
 #: The distance that makes another state. It is a step of 0.7 deviations, or a spread twice as wide.
 _DIFFERENT = 0.45
 #: Two segments of one state differ by less than this share of the steps to their neighbours.
-_OF_A_STEP = 0.5
+_OF_A_STEP = 0.45
 #: Less than this share of a channel's spread over all that was seen is as good as nothing.
 _QUIET = 0.25
 #: A squared distance of up to this many times what chance gives on average is put down to chance.
 _CHANCE = 4.0
 # A band that holds this share of the variance, and is this much denser than the others, is named.
 _RHYTHMIC, _PEAKED = 0.3, 3.0
+# So is a trend that holds this share.
+_TRENDING = 0.5
 _MOST_NAMED = 3
 
 # The columns of one channel. Those between _TREND and _CORRELATION are amplitudes, the slowest first.
-_LEVEL, _TREND, _CORRELATION, _MOMENT = 0, 1, -2, -1
+_LEVEL, _TREND, _CORRELATION, _PITCH = 0, 1, -2, -1
 _SWINGS, _BANDS = slice(1, -2), slice(3, -2)
 
 
@@ -79,30 +81,41 @@ class Spectra(Description):
         variances = _variances(channels)
         errors = np.minimum(errors / np.maximum(counts, 1)[:, None], variances / 2)
         chance = _CHANCE * self._over_channels(errors, 2 * variances)
-        steps = np.r_[np.inf, self.distances(rows[1:], rows[:-1]), np.inf]
-        steps = (_OF_A_STEP * np.minimum(steps[1:], steps[:-1])) ** 2
-        limits = steps if self._are_cuts_tested else np.maximum(steps, chance)
-        return np.sqrt(np.minimum(_DIFFERENT**2 + chance, limits))
+        return np.sqrt(np.minimum(_DIFFERENT**2 + chance, self._limits(rows, chance)))
+
+    def misfits(self, known: Floats, row: Floats, reach: float, crowding: float) -> Floats:
+        # Small steps make small reaches, and would fill the book with states that hardly differ.
+        return super().misfits(known, row, max(reach, _DIFFERENT * (1 - 1 / crowding)), crowding)
 
     def traits(self, row: Floats) -> Traits:
         channels = self._by_channel(row)[0]
-        known = np.flatnonzero(~np.isnan(channels[:, _LEVEL]))
-        spreads = np.sqrt(_variances(channels))
-        named = known[:_MOST_NAMED]
-        parts = [_plus_minus(*np.r_[channels[c, _LEVEL], spreads[c]] * self._units[c]) for c in named]
-        words = ["; ".join(parts) + ("; …" if len(known) > len(named) else "")]
-        # The channel that swings most for its size speaks for all.
-        busiest = known[np.argmax(spreads[known] / np.sqrt(self._floors[known] + 1e-300))]
-        channel, variance = channels[busiest], spreads[busiest] ** 2
-        shares = channel[_BANDS] ** 2 / (variance or 1)
-        peak = shares.argmax()
-        width = np.diff(self._edges)[peak] / (self._size / 2)
-        if channel[_TREND] ** 2 > _RHYTHMIC * variance:
-            words.append("rising" if channel[_TREND] > 0 else "falling")
-        elif peak and shares[peak] > max(_RHYTHMIC, _PEAKED * width) and channel[_MOMENT] > 0:
-            cycles = channel[_MOMENT] / self._size
-            words.append(f"{cycles * self._rate:.2g} Hz" if self._rate else f"period {1 / cycles:.2g}")
-        return Traits("level " + ", ".join(words))
+        words = [self._in_words(*pair) for pair in zip(channels[:_MOST_NAMED], self._units, strict=False)]
+        return Traits("level " + "; ".join(words + ["…"] * (len(channels) > _MOST_NAMED)))
+
+    def _in_words(self, channel: Floats, unit: float) -> str:
+        if np.isnan(channel[_LEVEL]):
+            return "unknown"
+        variance = float(_variances(channel))
+        text = _plus_minus(channel[_LEVEL] * unit, math.sqrt(variance) * unit)
+        if channel[_TREND] ** 2 > _TRENDING * variance:
+            return text + (", rising" if channel[_TREND] > 0 else ", falling")
+        peak = channel[_BANDS].argmax()
+        low, high = self._edges[peak : peak + 2]
+        needed = max(_RHYTHMIC, _PEAKED * (high - low) / (self._size / 2)) * variance
+        if peak and channel[_BANDS][peak] ** 2 > needed and low - 0.6 < channel[_PITCH] < high - 0.4:
+            cycles = channel[_PITCH] / self._size
+            text += (
+                f", {_two_digits(cycles * self._rate)} Hz"
+                if self._rate
+                else f", period {_two_digits(1 / cycles)}"
+            )
+        return text
+
+    def _limits(self, rows: Floats, chance: Floats) -> Floats:
+        """The squared distances that keep each segment out of the states of its neighbours."""
+        steps = np.r_[np.inf, self.distances(rows[1:], rows[:-1]), np.inf]
+        limits = (_OF_A_STEP * np.minimum(steps[1:], steps[:-1])) ** 2
+        return np.asarray(limits if self._are_cuts_tested else np.maximum(limits, chance))
 
     def _measure(self, levels: Floats, frames: Frames) -> Floats:
         powers = frames.spectra.real**2 + frames.spectra.imag**2
@@ -112,8 +125,9 @@ class Spectra(Description):
         spreads = np.sqrt(powers.sum(axis=2))
         products = np.einsum("fcw,fcw->fc", frames.spectra[:, :-1], frames.spectra[:, 1:].conj()).real
         rows[:, :-1, _CORRELATION] = products / (spreads[:, :-1] * spreads[:, 1:] + 1e-300)
+        # A high power of the spectrum leaves only its peak, whose centre lies between the frequencies.
         peaks = (powers / (spreads[..., None] ** 2 + 1e-300)) ** 4
-        rows[..., _MOMENT] = peaks @ np.arange(peaks.shape[2]) / (peaks.sum(axis=2) + 1e-300)
+        rows[..., _PITCH] = peaks @ np.arange(peaks.shape[2]) / (peaks.sum(axis=2) + 1e-300)
         rows[frames.counts == 0] = np.nan
         return rows.reshape(len(rows), -1)
 
@@ -149,6 +163,10 @@ def _lines(values: Floats, edges: Indices, progress: Progress) -> Floats:
         out[:, :, c] = origins + mean, np.where(np.isnan(origins), np.nan, trend)
         progress()
     return out
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _plus_minus(level: float, spread: float) -> str:

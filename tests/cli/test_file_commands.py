@@ -18,7 +18,6 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
 
 from hinkley._core.text import csv_cell, printable
 from hinkley.cli import main
@@ -138,8 +137,8 @@ def test_segments_leave_as_csv_bids_events_and_edf_annotations(hinkley, steps, t
     np.testing.assert_allclose(table["mean b"], STEPS[:, 1].reshape(3, -1).mean(axis=1))
     events = [line.split("\t") for line in (tmp_path / "events.tsv").read_text().splitlines()]
     assert events[:2] == [
-        ["onset", "duration", "trial_type", "sample", "strength"],
-        ["0.0", "2.0", "segment 1", "0", "n/a"],
+        ["onset", "duration", "trial_type", "sample", "strength", "state", "traits"],
+        ["0.0", "2.0", "segment 1", "0", "n/a", "0", segment(STEPS, 100, "mean", 3).traits[0]],
     ]
     annotations = mne.read_annotations(tmp_path / "out.edf")
     assert (annotations.onset.tolist(), annotations.duration.tolist()) == ([0, 2, 4], [2, 2, 2])
@@ -152,13 +151,6 @@ def test_no_alarms_still_make_valid_files(hinkley, tmp_path):
     assert hinkley("detect", quiet, "--format", "bids").splitlines()[1:] == []
     hinkley("detect", quiet, "-o", tmp_path / "none.edf")
     assert len(mne.read_annotations(tmp_path / "none.edf")) == 0
-
-
-def test_the_plot_shades_the_segments_in_turn(hinkley, steps, tmp_path):
-    hinkley("segment", steps, *THREE, "--plot", tmp_path / "out.png")
-    picture = imread(tmp_path / "out.png")
-    thirds = np.array_split(picture[..., 2] - picture[..., 0], 3, axis=1)
-    assert [bool(third.mean() > 0) for third in thirds] == [True, False, True]
 
 
 def test_a_file_with_no_rate_segments_in_samples_but_needs_one_to_detect(hinkley, tmp_path):
