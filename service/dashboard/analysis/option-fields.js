@@ -3,7 +3,7 @@
 import { choice, field } from "../widgets/controls.js";
 import { fill, h } from "../widgets/dom.js";
 
-const PRESETS = ["generic", "imu", "eeg", "heart"];
+const PRESETS = ["auto", "generic", "imu", "eeg", "heart"];
 // Those whose field is not simply named after them.
 const TITLES = {
   rate: "Rate in Hz",
@@ -107,7 +107,7 @@ function optionFor([name, schema]) {
   const list = () =>
     control.value
       .split(/[\s,]+/)
-      .filter(Boolean)
+      .filter((text) => text && !(name === "detectors" && text === "none"))
       .map((text) => parse(text, items.type));
   return { name, control, read: items ? list : () => parse(control.value, type) };
 }

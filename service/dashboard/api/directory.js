@@ -77,9 +77,12 @@ export class Directory {
     else if (event.type === "review") {
       if (event.key === session.last_alarm?.key)
         session.last_alarm = { ...session.last_alarm, review: event.review };
-    } else if (event.index > (session.last_alarm?.index ?? -1)) {
+    } else if (isLater(event, session.last_alarm)) {
       session.last_alarm = event;
       session.alarm_count++;
     }
   }
 }
+
+/** Several alarms may share a sample. The next reading mends a count that this gets wrong. */
+const isLater = (alarm, last) => !last || (alarm.index >= last.index && alarm.key !== last.key);

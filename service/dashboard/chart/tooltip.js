@@ -40,11 +40,12 @@ function describeTime(index, clock) {
 
 function describeSegment(lane, segment, clock) {
   if (!segment) return null;
-  const { number, label, note, interval, start, end } = segment;
+  const { number, label, stateText, note, interval, start, end } = segment;
   const parts = [
     number && `#${number} `,
     label && [h("bdi", {}, label), " "],
-    (number || label) && "· ",
+    stateText && [h("bdi", {}, stateText), " "],
+    (number || label || stateText) && "· ",
   ].filter(Boolean);
   const isUnsure = interval && interval[0] < interval[1];
   return [
@@ -59,20 +60,24 @@ function describeSegment(lane, segment, clock) {
 function describeAlarms(lane, index, frame, clock) {
   if (isCrowded(frame, alarmsInView(frame, lane.alarms))) {
     const span = barSpan(frame);
-    const { length } = lane.alarms.filter(
-      (alarm) => Math.floor(alarm.index / span) === Math.floor(index / span),
-    );
+    const inBar = lane.alarms.filter((alarm) => Math.floor(alarm.index / span) === Math.floor(index / span));
+    const urgent = inBar.filter((alarm) => alarm.urgent).length;
     return h(
       "p",
       {},
       h("span.muted", {}, `${lane.name}: `),
-      `${counted(length, "alarm")} in these ${duration(span, clock.rate)}`,
+      `${counted(inBar.length, "alarm")} in these ${duration(span, clock.rate)}`,
+      urgent > 0 && h("strong", {}, `, ${whole(urgent)} urgent`),
     );
   }
   const reach = (REACH_PIXELS * (frame.end - frame.start)) / (frame.right - frame.left);
   const near = alarmsInView({ start: index - reach, end: index + reach }, lane.alarms);
-  return near.slice(0, 2).map((alarm) => describeAlarm(alarm, lane, clock));
+  return urgentFirst(near)
+    .slice(0, 2)
+    .map((alarm) => describeAlarm(alarm, lane, clock));
 }
+
+const urgentFirst = (alarms) => alarms.toSorted((a, b) => b.urgent - a.urgent);
 
 function describeAlarm(alarm, lane, clock) {
   const facts = [
@@ -80,6 +85,9 @@ function describeAlarm(alarm, lane, clock) {
     `${alarm.severity === "major" ? "Major" : "Minor"}${
       alarm.detectors.length ? `, magnitude ${value(alarm.magnitude)}, by ${alarm.detectors.join(", ")}` : ""
     }`,
+    alarm.changes.includes(alarm.event) || !alarm.detectors.length
+      ? null
+      : `Changed: ${alarm.changes.join(", ")}`,
     alarm.review?.note && h("bdi", {}, `“${alarm.review.note}”`),
   ];
   const source = lane.tone === "replay" && "Replay: ";

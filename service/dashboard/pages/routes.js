@@ -1,7 +1,7 @@
-// The addresses of the pages: #/, #/file, and #/sessions/ID with an optional ?onset=&index= of an alarm.
+// The addresses of the pages: #/, #/file, and #/sessions/ID with an optional ?onset=&index=&key= of an alarm.
 
 export function sessionLink(id, alarm) {
-  const query = alarm ? `?onset=${alarm.onset}&index=${alarm.index}` : "";
+  const query = alarm ? `?onset=${alarm.onset}&index=${alarm.index}&key=${alarm.key}` : "";
   return `#/sessions/${encodeURIComponent(id)}${query}`;
 }
 
@@ -9,8 +9,10 @@ export function currentRoute() {
   if (location.hash === "#/file") return { page: "file" };
   const [, id, query] = location.hash.match(/^#\/sessions\/([^?]+)(.*)$/) ?? [];
   if (!id) return { page: "overview" };
-  const [onset, index] = ["onset", "index"].map((name) => parseInt(new URLSearchParams(query).get(name), 10));
-  return { page: "session", id: decoded(id), alarm: onset <= index ? { onset, index } : null };
+  const given = new URLSearchParams(query);
+  const [onset, index] = ["onset", "index"].map((name) => parseInt(given.get(name), 10));
+  const alarm = onset <= index ? { onset, index, key: given.get("key") } : null;
+  return { page: "session", id: decoded(id), alarm };
 }
 
 function decoded(text) {

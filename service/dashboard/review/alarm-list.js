@@ -1,7 +1,15 @@
 // The alarms of one signal, newest first, with their filters. One may be chosen. Fires "change".
 
 import { duration, whole } from "../core/format.js";
-import { alarmFilters, alarmMark, alarmSummary, surroundings, verdictBadge } from "../widgets/alarms.js";
+import {
+  alarmChannels,
+  alarmFilters,
+  alarmMark,
+  surroundings,
+  urgentBadge,
+  verdictBadge,
+  whatHappened,
+} from "../widgets/alarms.js";
 import { card } from "../widgets/controls.js";
 import { h, onKeys, say, setText } from "../widgets/dom.js";
 import { longList } from "../widgets/long-list.js";
@@ -89,7 +97,10 @@ export class AlarmList extends EventTarget {
   #update() {
     this.shown = this.#all.filter(this.filters.passes);
     const isFiltered = Object.keys(this.filters.query()).length > 0;
-    setText(this.#count, `${isFiltered ? `${whole(this.shown.length)} of ` : ""}${whole(this.#total)}`);
+    const urgent = this.#all.filter((alarm) => alarm.urgent).length;
+    const total = whole(this.#total);
+    const unfiltered = urgent ? `${total}, ${whole(urgent)} urgent` : total;
+    setText(this.#count, isFiltered ? `${whole(this.shown.length)} of ${total}` : unfiltered);
     say(
       this.#hint,
       this.shown.length ? "" : this.#all.length ? "No alarm passes the filters." : this.#whenEmpty,
@@ -105,15 +116,14 @@ export class AlarmList extends EventTarget {
 }
 
 function describeAlarm(alarm, time, rate) {
-  const [what, , channels] = alarmSummary(alarm, 2);
   const note = alarm.review?.note;
   const rest = note
     ? h("bdi", { title: note }, `“${note}”`)
     : `${duration(alarm.index - alarm.onset, rate)} delay`;
   return [
     alarmMark(alarm),
-    h(alarm.severity === "major" ? "strong" : "span", {}, what),
+    h(alarm.severity === "major" ? "strong" : "span", {}, urgentBadge(alarm), whatHappened(alarm)),
     h("time", {}, time),
-    h("span.detail", {}, verdictBadge(alarm), `${alarm.severity} · `, channels, " · ", rest),
+    h("span.detail", {}, verdictBadge(alarm), `${alarm.severity} · `, alarmChannels(alarm, 2), " · ", rest),
   ];
 }

@@ -5,10 +5,13 @@ import { furtherOptions, presetChoice, sensitivityInput } from "../analysis/opti
 import { may, needs } from "../api/access.js";
 import { request, sessionPath } from "../api/client.js";
 import { counted, leftOutText, sentences, whole } from "../core/format.js";
-import { alarmMark, alarmSummary, surroundings, verdictBadge } from "../widgets/alarms.js";
+import { alarmMark, alarmSummary, onlyStores, surroundings, verdictBadge } from "../widgets/alarms.js";
 import { button, field } from "../widgets/controls.js";
 import { fill, h, say, setText } from "../widgets/dom.js";
+import { areSameLimits, limitsEditor, unwatched } from "../widgets/limits.js";
 import { longList } from "../widgets/long-list.js";
+
+const OWN_FIELDS = ["preset", "sensitivity", "limits"];
 
 /** `range()` gives what to replay. `onChange()` says that `lane()` has changed. */
 export function replayPanel(record, view, { range, onChange }, signal) {
@@ -16,7 +19,8 @@ export function replayPanel(record, view, { range, onChange }, signal) {
   const path = sessionPath(record.session.id);
   const preset = presetChoice(record.session.settings.preset);
   const sensitivity = sensitivityInput(record.session.settings.sensitivity);
-  const further = furtherOptions("More ways to detect", "/v1/detections", ["preset", "sensitivity"]);
+  const further = furtherOptions("More ways to detect", "/v1/detections", OWN_FIELDS);
+  const limits = limitsFold(record);
   const [summary, notes, figures] = [h("p.summary", { role: "status" }), h("p.note"), h("dl.figures")];
   const [apply, remark] = [button("", applySensitivity), h("p.muted", { role: "status" })];
   const same = h("p.hint", {}, "It raises the same alarms as are stored.");
@@ -59,6 +63,9 @@ export function replayPanel(record, view, { range, onChange }, signal) {
 
   async function work({ solve }) {
     const body = {
+      // Whoever replays a session that has no detectors wants to see what the preset's would find.
+      ...(onlyStores(record.session.settings) && { detectors: null }),
+      ...limits.values(),
       ...further.values(),
       ...range(),
       preset: preset.value,
@@ -68,7 +75,7 @@ export function replayPanel(record, view, { range, onChange }, signal) {
     const { source, result: found } = job;
     const facts = ` · ${found.settings.preset} preset · sensitivity ${found.settings.sensitivity} · ${clock.range(source.start, source.end)}`;
     fill(summary, h("strong", {}, counted(found.alarms.length, "alarm")), h("span.muted", {}, facts));
-    say(notes, sentences([...found.warnings, leftOutText(found.left_out)]));
+    say(notes, sentences([...found.warnings, leftOutText(unwatched(found.left_out, found.settings.limits))]));
     fill(figures, figuresOf(found.comparison));
     result.hidden = false;
     view.include(source);
@@ -88,7 +95,8 @@ export function replayPanel(record, view, { range, onChange }, signal) {
         ? `The session runs at sensitivity ${live.sensitivity}.`
         : !may("admin") && needs("admin", "Applying it"),
       settings.preset !== live.preset &&
-        `It keeps the ${live.preset} preset: only its sensitivity can change.`,
+        `It keeps the ${live.preset} preset: only its sensitivity and limits can change.`,
+      !areSameLimits(settings.limits, live.limits) && "It has other limits, which Settings can change.",
     ];
     say(remark, remarks.filter(Boolean).join(" "));
     const found = differences(job, record.alarms);
@@ -105,7 +113,7 @@ export function replayPanel(record, view, { range, onChange }, signal) {
   }
 
   const fields = [field("Preset", preset), field("Sensitivity", sensitivity)];
-  const { form, problem } = jobForm({ fields, folds: [further], verb: "Replay", work }, signal);
+  const { form, problem } = jobForm({ fields, folds: [limits, further], verb: "Replay", work }, signal);
   // Not while out of sight, where a live session would have it compare again four times a second.
   const refresh = () => result.isConnected && show();
   for (const type of ["session", "alarms"]) record.addEventListener(type, refresh, { signal });
@@ -113,6 +121,20 @@ export function replayPanel(record, view, { range, onChange }, signal) {
 
   const lane = () => job && { name: "Replay", tone: "replay", alarms: job.result.alarms, range: job.source };
   return { element: h("div", {}, form, problem, result), form, lane, show };
+}
+
+/** Until it is unfolded, a replay has the limits that the session had at each sample. */
+function limitsFold(record) {
+  const element = h("details", { ontoggle }, h("summary", {}, "Other limits"));
+  let editor;
+
+  function ontoggle() {
+    editor?.element.remove();
+    editor = element.open ? limitsEditor(record.session.channels, record.session.settings.limits) : null;
+    if (editor) element.append(editor.element);
+  }
+
+  return { element, values: () => editor && { limits: editor.read() }, revealFor() {} };
 }
 
 function figuresOf({ stored, confirmed, false: rejected, new: added }) {

@@ -1,20 +1,28 @@
 // Draws alarms: each with its mark where there is room, and as counts where there is not.
 
-import { names, whatChanged } from "../../core/format.js";
-import { verdictOf } from "../../widgets/alarms.js";
+import { names } from "../../core/format.js";
+import { channelJoint, verdictOf, whatHappened } from "../../widgets/alarms.js";
 import { colour } from "../../widgets/theme.js";
-import { box, line, upright, write } from "./canvas.js";
+import { box, line, textWidth, upright, write } from "./canvas.js";
 import { drawCounts, isCrowded } from "./counts.js";
 
 const VERDICT_SIGNS = { seen: "• ", confirmed: "✓ ", false: "✕ " };
+const FLAG_GAP = 9;
+// Corners, across and down.
+const DIAMOND = { across: [-1, 0, 1, 0, -1], down: [0, -1, 0, 1, 0] };
+const TRIANGLE = { across: [-1, 0, 1, -1], down: [0.8, -0.9, 0.8, 0.8] };
+
+const signOf = (alarm) => (alarm.matches === null ? "New: " : (VERDICT_SIGNS[verdictOf(alarm)] ?? ""));
+/** Then it is drawn however crowded the lane is. */
+const isFlagged = (alarm) => alarm.urgent && verdictOf(alarm) !== "false";
 
 export const alarmsInView = ({ start, end }, alarms) =>
   alarms.filter(({ onset, index }) => index >= start && onset <= end);
 
-/** The heights of a bar, from the bottom up: major, minor and false alarms. */
+/** The heights of a bar, from the bottom up: urgent, major, minor and false alarms. */
 export const alarmLayers = (tone) => ({
-  paints: [tone, `${tone}-light`, "faint"],
-  layerOf: (alarm) => (verdictOf(alarm) === "false" ? 2 : alarm.severity === "major" ? 0 : 1),
+  paints: ["urgent-mark", tone, `${tone}-light`, "faint"],
+  layerOf: (alarm) => (verdictOf(alarm) === "false" ? 3 : alarm.urgent ? 0 : alarm.severity === "major" ? 1 : 2),
 });
 
 /**
@@ -34,29 +42,64 @@ export function drawAlarms(frame, { alarms, tone, chosen, range }, row, rows) {
     box(context, left - 9, row.top + 2, right - left + 18, row.height - 4, "selection", 8);
     upright(context, x(own.index), rows.traces.top, rows.bottom, "accent", { width: 2 });
   }
-  if (isCrowded(frame, shown))
-    return drawCounts(frame, alarms, (alarm) => alarm.index, row, alarmLayers(tone));
+  const flags = flagsOf(frame, shown.filter(isFlagged));
+  const counts = isCrowded(frame, shown)
+    ? drawCounts(frame, alarms, (alarm) => alarm.index, row, alarmLayers(tone))
+    : drawMarks(frame, shown, tone, flags, row, rows);
+  for (const flag of flags) drawFlag(frame, flag, row, rows);
+  return counts;
+}
 
+function drawMarks(frame, shown, tone, flags, row, rows) {
+  const { context, x } = frame;
   const middle = row.top + row.height / 2;
   shown.forEach((alarm, number) => {
     const isFalse = verdictOf(alarm) === "false";
-    const paint = isFalse ? "faint" : tone;
+    const paint = isFalse ? "faint" : alarm.urgent ? "urgent-mark" : tone;
     const [left, right] = frame.pixels(alarm.onset, alarm.index);
     const at = x(alarm.index);
     if (rows && !isFalse) drawOnTraces(frame, alarm, rows);
     const thickness = alarm.severity === "major" ? 4 : 2;
     box(context, left, middle - thickness / 2, right - left, thickness, paint, thickness / 2);
+    if (isFlagged(alarm)) return;
     drawMark(context, alarm, at, middle, paint);
 
-    const what = whatChanged(alarm);
+    const [what, [before, after]] = [whatHappened(alarm), channelJoint(alarm)];
     const [chiefly] = what.split(",");
-    const say = (change, most) => `${change} in ${names(alarm.channels, most)}`;
-    const sign = alarm.matches === null ? "New: " : (VERDICT_SIGNS[verdictOf(alarm)] ?? "");
+    const say = (change, most) => `${change}${before}${names(alarm.channels, most)}${after}`;
+    const sign = signOf(alarm);
     const texts = [say(what, 4), say(what, 1), say(chiefly, 1), chiefly].map((text) => sign + text);
-    const room = Math.min(frame.right, x(shown[number + 1]?.onset ?? Infinity)) - at - 16;
+    const flagged = flags.find((flag) => flag.left + flag.width > at)?.left ?? Infinity;
+    const room = Math.min(frame.right, flagged, x(shown[number + 1]?.onset ?? Infinity)) - at - 16;
     const style = { paint: isFalse ? "muted" : `${tone}-text`, weight: 500, room, orNothing: true };
     write(context, [...texts, sign.replace(/:? $/, "")], at + 9, middle + 0.5, style);
   });
+}
+
+/** The urgent alarms' marks and labels. Those that stand too close for a label each share one. */
+function flagsOf({ context, x, right }, alarms) {
+  const flags = [];
+  for (const alarm of alarms) {
+    const [at, last] = [x(alarm.index), flags.at(-1)];
+    const flag = last && at < last.marks.at(-1) + last.width + 2 * FLAG_GAP ? last : { marks: [], words: [] };
+    if (flag !== last) flags.push(flag);
+    flag.marks.push(at);
+    flag.words = [...new Set([...flag.words, signOf(alarm) + whatHappened(alarm)])];
+    flag.text = `Urgent: ${names(flag.words, 3)}`;
+    flag.width = textWidth(context, flag.text, { weight: 600 }) + 14;
+    flag.left = at + FLAG_GAP + flag.width <= right ? at + FLAG_GAP : flag.marks[0] - FLAG_GAP - flag.width;
+  }
+  return flags;
+}
+
+function drawFlag({ context, left: edge }, { marks, left: wanted, width, text }, row, rows) {
+  const [middle, left] = [row.top + row.height / 2, Math.max(edge, wanted)];
+  for (const at of new Set(marks.map(Math.round))) {
+    if (rows) upright(context, at, rows.traces.top, rows.bottom, "urgent-mark", { width: 2 });
+    drawShape(context, TRIANGLE, 7, at, middle, "urgent-mark");
+  }
+  box(context, left, middle - 9, width, 18, "urgent", 9);
+  write(context, text, left + 7, middle + 0.5, { paint: "on-urgent", weight: 600 });
 }
 
 function drawOnTraces(frame, alarm, rows) {
@@ -71,23 +114,15 @@ function drawOnTraces(frame, alarm, rows) {
 
 function drawMark(context, { kind, severity }, x, y, paint) {
   const size = severity === "major" ? 5 : 3.5;
-  if (kind === "change") {
-    const corners = [
-      [-1, 0],
-      [0, -1],
-      [1, 0],
-      [0, 1],
-      [-1, 0],
-    ];
-    line(
-      context,
-      corners.map(([across, down]) => [x + size * across, y + size * down]),
-      paint,
-    );
-    context.fillStyle = colour(paint);
-    return context.fill();
-  }
+  if (kind === "change") return drawShape(context, DIAMOND, size, x, y, paint);
   const isRing = kind === "channel_restored";
   box(context, x - size, y - size, 2 * size, 2 * size, paint, isRing ? size : 0);
   if (isRing) box(context, x - size + 1.5, y - size + 1.5, 2 * size - 3, 2 * size - 3, "surface", size);
+}
+
+function drawShape(context, { across, down }, size, x, y, paint) {
+  const corners = across.map((each, corner) => [x + size * each, y + size * down[corner]]);
+  line(context, corners, paint);
+  context.fillStyle = colour(paint);
+  context.fill();
 }

@@ -13,12 +13,13 @@ import { Viewport } from "../../core/viewport.js";
 import { AlarmList } from "../../review/alarm-list.js";
 import { button, emptyState, field, icon } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
+import { LIMITS_ADVICE, unwatched } from "../../widgets/limits.js";
 import { readingFields } from "./reading-fields.js";
 
 const FORMATS =
   "CSV and other text exports, Excel, EDF, BDF, WAV, NumPy, Parquet and MATLAB; XDF, WFDB, BrainVision, " +
   "EEGLAB, FIF and GDF if the service has their extras. Zip a recording that comes in several files.";
-const PRESET_FOR_KIND = { acc: "imu", gyro: "imu", eeg: "eeg" };
+const TELLING_KINDS = ["acc", "gyro", "eeg", "meg"];
 
 export function filePage(main, { file }, signal) {
   const chooser = h("input", {
@@ -57,6 +58,7 @@ function fileView(file, another, signal) {
   document.title = `${file.name} · Hinkley`;
   const reading = readingFields();
   const sensitivity = sensitivityInput(1);
+  const limits = h("input", { placeholder: "Such as hr=40:150", autocomplete: "off", title: LIMITS_ADVICE });
   const facts = h("p.facts");
   const [notes, doubts] = [h("p.facts", { hidden: true }), h("p.note", { hidden: true })];
   const workCard = h("section.card.work-card", { "aria-label": "Segment" });
@@ -88,7 +90,7 @@ function fileView(file, another, signal) {
       AbortSignal.any([signal, drawing.signal]),
     );
     workspace.prepend(...shown.cards);
-    setText(facts, factsOf(source));
+    setText(facts, factsOf(source, options.preset));
     const telling = source.notes.filter((note) => !source.warnings.includes(note));
     say(notes, telling.length ? work.explain(`How it was read: ${telling.join("; ")}.`) : "");
     say(doubts, work.explain(sentences(source.warnings)));
@@ -99,13 +101,15 @@ function fileView(file, another, signal) {
     if (!source.sample_rate) return alarms.show([], "Alarms need a sample rate: give “Rate in Hz”.");
     alarms.show([], "Looking for alarms…");
     try {
-      const options = { preset, sensitivity: sensitivity.value };
+      const options = { preset, sensitivity: sensitivity.value, limits: limits.value.trim() || [] };
       const { result } = await solve("Looking for alarms", () => post("detections", options));
       alarms.show(result.alarms, "No alarms. The detectors saw no change.");
-      const suited = preset === "generic" && source.kinds?.map((kind) => PRESET_FOR_KIND[kind]).find(Boolean);
       const advice =
-        suited && `The ${suited} preset suits these channels, and reports only changes that matter`;
-      say(remark, work.explain(sentences([...result.warnings, leftOutText(result.left_out), advice])));
+        preset === "generic" &&
+        source.kinds?.some((kind) => TELLING_KINDS.includes(kind)) &&
+        "The auto preset chooses one that suits these channels, and reports only changes that matter";
+      const leftOut = leftOutText(unwatched(result.left_out, result.settings.limits));
+      say(remark, work.explain(sentences([...result.warnings, leftOut, advice])));
     } catch (error) {
       // The segments stand without them.
       alarms.show(
@@ -117,9 +121,9 @@ function fileView(file, another, signal) {
 
   const work = segmenter(
     {
-      fields: [...reading.usual, field("Sensitivity", sensitivity)],
+      fields: [...reading.usual, field("Sensitivity", sensitivity), field("Limits", limits)],
       folds: [reading],
-      preset: "generic",
+      preset: "auto",
       verb: "Segment",
       prepare,
       onDone,
@@ -175,11 +179,14 @@ function signalView(source, envelope, preset, lanes, signal) {
 function saveAlarms({ file_name: name, sample_rate: rate }, alarms) {
   const columns = ["index", "onset", "kind", "severity", "channels", "changes", "magnitude", "time"];
   const cell = (content) => (Array.isArray(content) ? content.join("|") : content);
-  const rows = alarms.map((alarm) => [...columns.map((column) => cell(alarm[column])), alarm.onset / rate]);
-  saveCsv(`${withoutSuffix(name)}-alarms.csv`, [[...columns, "onset (s)"], ...rows]);
+  const rows = alarms.map((alarm) => [
+    ...columns.map((column) => cell(alarm[column])),
+    ...[alarm.onset / rate, alarm.event, Number(alarm.urgent)],
+  ]);
+  saveCsv(`${withoutSuffix(name)}-alarms.csv`, [[...columns, "onset (s)", "event", "urgent"], ...rows]);
 }
 
-function factsOf({ sample_rate: rate, channels, end }) {
+function factsOf({ sample_rate: rate, channels, end }, preset) {
   const pace = rate ? hertz(rate) : "No rate is known, so positions are in samples";
-  return [pace, counted(channels.length, "channel"), duration(end, rate)].join(" · ");
+  return [pace, counted(channels.length, "channel"), duration(end, rate), `${preset} preset`].join(" · ");
 }

@@ -1,6 +1,6 @@
 // The latest alarms of all sessions.
 
-import { request, sessionPath } from "../../api/client.js";
+import { request, serviceTime, sessionPath } from "../../api/client.js";
 import { onEvent } from "../../api/events.js";
 import { repeat } from "../../api/repeat.js";
 import { timeOfDay, whole } from "../../core/format.js";
@@ -19,6 +19,9 @@ import { sessionLink } from "../routes.js";
 const KEPT = 2000;
 const SHOWN = 100;
 const RECALLED = { sessions: 10, alarms: 30 };
+const PINNED_SECONDS = 3600;
+const SEARCHED_SECONDS = 86_400;
+const SEARCHED_FOR_URGENT = 50;
 
 // Collected on every page, so that the feed is whole on coming back to it.
 let alarms = new Map();
@@ -34,8 +37,11 @@ function remember(alarm) {
     );
 }
 
+/** But a recent urgent alarm stays on top until it has a verdict, or others would push it out of sight. */
 function newestFirst() {
-  return [...alarms.values()].sort((a, b) => b.at - a.at || b.index - a.index);
+  const since = serviceTime() - PINNED_SECONDS;
+  const isPinned = (alarm) => alarm.urgent && !alarm.review && alarm.at > since;
+  return [...alarms.values()].sort((a, b) => isPinned(b) - isPinned(a) || b.at - a.at || b.index - a.index);
 }
 
 onEvent("alarm", remember);
@@ -64,6 +70,22 @@ async function recall(sessions, wanted, signal) {
     const { items } = await request(`${sessionPath(session.id)}/alarms`, { query, signal });
     items.forEach(remember);
   }
+  await recallRare(alarmed, query, signal);
+}
+
+/** Urgent alarms, and those of one event, are seldom among the last few of the last few sessions. */
+async function recallRare(alarmed, query, signal) {
+  const recallFrom = async (path, more) =>
+    (await request(path, { query: { ...query, ...more }, signal })).items.forEach(remember);
+  if (query.urgent === "true" || query.event)
+    return recallFrom("alarms", { limit: SHOWN, from: serviceTime() - SEARCHED_SECONDS });
+  const recent = alarmed.filter(
+    ({ last_alarm: last, alarm_count: count }) => count > 1 && last.at > serviceTime() - PINNED_SECONDS,
+  );
+  for (const { id, next_index: end, sample_rate: rate } of recent.slice(0, SEARCHED_FOR_URGENT)) {
+    const start = Math.max(0, Math.floor(end - PINNED_SECONDS * rate));
+    await recallFrom(`${sessionPath(id)}/alarms`, { urgent: true, start });
+  }
 }
 
 export function alarmFeed(directory, matches, signal) {
@@ -87,7 +109,8 @@ export function alarmFeed(directory, matches, signal) {
   function row(alarm) {
     const href = sessionLink(alarm.session, alarm);
     const title = h("strong", {}, h("bdi", {}, alarm.session));
-    const detail = h("span.detail", {}, verdictBadge(alarm), `${alarm.severity} · `, alarmSummary(alarm, 4));
+    const severity = !alarm.urgent && `${alarm.severity} · `;
+    const detail = h("span.detail", {}, verdictBadge(alarm), severity, alarmSummary(alarm, 4));
     const time = `${alarm.time_source === "arrival" ? "arrived " : ""}${timeOfDay(alarm.time ?? alarm.at)}`;
     return h("li", {}, h("a.row", { href }, alarmMark(alarm), title, h("time", {}, time), detail));
   }

@@ -3,8 +3,10 @@
 import { serviceTime } from "../../api/client.js";
 import { repeat } from "../../api/repeat.js";
 import { ago, counted, hertz, leftOutText, position, sentences, timeOfDay } from "../../core/format.js";
+import { onlyStores } from "../../widgets/alarms.js";
 import { showState, tagBadges } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
+import { limitsText, unwatched } from "../../widgets/limits.js";
 import { onTroubleChange, stateOf } from "../troubles.js";
 
 // The service warns of a rate that is this far off.
@@ -25,7 +27,8 @@ export function sessionHeading(record, tools, signal) {
     say(seen, stateOf(session) === "open" && silence < SILENT_SECONDS ? "" : `last seen ${ago(silence)}`);
     seen.title = timeOfDay(session.updated_at);
     if (shownTags !== (shownTags = JSON.stringify(session.tags))) fill(badges, tagBadges(session.tags));
-    say(warning, sentences([rateWarning(session), leftOutText(session.left_out)]));
+    const leftOut = leftOutText(unwatched(session.left_out, session.settings.limits));
+    say(warning, sentences([...Object.values(session.warnings), rateWarning(session), leftOut]));
   }
 
   record.addEventListener("session", describe, { signal });
@@ -40,7 +43,9 @@ function factsOf({ sample_rate: rate, channels, settings, next_index: length, cl
     hertz(rate),
     counted(channels.length, "channel"),
     `${settings.preset} preset`,
+    onlyStores(settings) && "no detectors",
     settings.sensitivity !== 1 && `sensitivity ${settings.sensitivity}`,
+    settings.limits && `limits: ${limitsText(settings.limits)}`,
     length ? `${position(length, rate, 0)} recorded` : "no samples yet",
     classifier && `labelled by ${classifier}`,
     keep && "kept",

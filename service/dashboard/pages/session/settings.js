@@ -1,10 +1,11 @@
-// The dialog that changes a session: its sensitivity, its tags, and whether it is kept.
+// The dialog that changes a session: its sensitivity, its limits, its tags, and whether it is kept.
 
 import { sensitivityInput } from "../../analysis/option-fields.js";
 import { may, needs } from "../../api/access.js";
 import { request, sessionPath } from "../../api/client.js";
 import { button, field, icon, iconButton, problemLine } from "../../widgets/controls.js";
 import { fill, h, say } from "../../widgets/dom.js";
+import { areSameLimits, LIMITS_ADVICE, limitsEditor } from "../../widgets/limits.js";
 
 export function settingsButton(record) {
   const dialog = h("dialog.card.settings", { "aria-label": "Settings" });
@@ -19,9 +20,10 @@ export function settingsButton(record) {
 }
 
 function settingsForm(record, close) {
-  const { id, settings, keep, tags } = record.session;
+  const { id, channels, settings, keep, tags } = record.session;
   const before = { sensitivity: settings.sensitivity, keep, tags };
   const sensitivity = sensitivityInput(settings.sensitivity);
+  const limits = limitsEditor(channels, settings.limits);
   const kept = h("input", { type: "checkbox", checked: keep });
   const tagRows = h("div.tag-rows", {}, Object.entries(tags).map(tagRow));
   const problem = problemLine();
@@ -44,6 +46,7 @@ function settingsForm(record, close) {
       ([name, value]) => JSON.stringify(value) !== JSON.stringify(before[name]),
     );
     try {
+      if (!areSameLimits(limits.read(), settings.limits)) changed.push(["limits", limits.read()]);
       await request(sessionPath(id), { method: "PATCH", body: Object.fromEntries(changed) });
     } catch (error) {
       return say(problem, error.message);
@@ -61,6 +64,8 @@ function settingsForm(record, close) {
       {},
       "Above 1, smaller changes raise alarms. It applies from the next samples on; a replay shows what it would do.",
     ),
+    limits.element,
+    h("p.muted", {}, LIMITS_ADVICE),
     h("label.check", {}, kept, "Keep this session: retention deletes none of it"),
     tagRows,
     button([icon("plus"), "Add a tag"], addTag),
