@@ -108,6 +108,37 @@ def simulate_walk(seed: int = 0) -> Simulation:
     )
 
 
+def simulate_fall(seed: int = 0) -> Simulation:
+    """`simulate_walk` up to its turn, a fall, 20 s on the ground, and back up to where a walk starts.
+
+    It lets the demo and the examples show the alarm, and is no evidence about real falls.
+    """
+    walk, random = simulate_walk(seed), np.random.default_rng([seed, 1])
+    rate, (set_off, trip, *_) = walk.sample_rate, walk.change_points
+    impact, rise, stand, length = (round(seconds * rate) for seconds in (0.3, 20.5, 23.5, 28))
+    rows = np.arange(length)
+    pitch = np.interp(rows, [0, impact, rise, stand], [0.12, np.pi / 2, np.pi / 2, 0.12])
+    in_g = np.interp(rows, [0, 3, impact, impact + 3, impact + 6, impact + 15], [1, 0.3, 0.3, 4, 4, 1])
+    after = random.normal(0, [0.02] * 3 + [0.004] * 3, (length, 6))
+    after[:, 0] -= GRAVITY * in_g * np.sin(pitch)
+    after[:, 2] += GRAVITY * in_g * np.cos(pitch)
+    after[:, 4] += np.gradient(pitch) * rate
+    return Simulation(
+        np.vstack([walk.signal[:trip], after]),
+        rate,
+        walk.channels,
+        [set_off, trip, trip + rise, trip + stand],
+        ["stand", "walk", "lie", "rise", "stand"],
+    )
+
+
+def simulate_pulse(seed: int = 0) -> Simulation:
+    """For the demo: 45 s of a heart rate at 1 Hz, in beats a minute, which passes 150 for a while."""
+    rate = np.interp(np.arange(45), [10, 14, 26, 30], [72, 165, 165, 72])
+    noise = np.random.default_rng(seed).normal(0, 1.5, len(rate))
+    return Simulation((rate + noise)[:, None], 1.0, ["hr"], [12, 28], ["rest", "racing", "rest"])
+
+
 def simulate_eeg(seed: int = 0) -> Simulation:
     """About 40 s of eight EEG leads at 250 Hz, in µV: background, a seizure, background.
 

@@ -13,25 +13,31 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from ...client import Gateway, subscribe
 from ...recordings import Simulation, simulate_eeg, simulate_walk
+from ...recordings._channels.fitting import choice_note
+from ...recordings._simulate import simulate_fall, simulate_pulse
 from ...service._processes.supervisor import serve
 from ...service._settings import Settings
 from .._output.event_lines import print_event
 from .._sources.playback import play
 
-_SOURCES: dict[str, tuple[str, Callable[[int], Simulation]]] = {
-    "walk": ("imu", simulate_walk),
-    "eeg": ("eeg", simulate_eeg),
+#: By session: its signal for a seed, and its settings beside the preset, which is auto.
+_SOURCES: dict[str, tuple[Callable[[int], Simulation], dict[str, Any]]] = {
+    "walk": (simulate_walk, {}),
+    "fall": (simulate_fall, {}),
+    "eeg": (simulate_eeg, {}),
+    "pulse": (simulate_pulse, {"detectors": [], "limits": {"hr": (40, 150)}}),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, help="by default 8000, or a free one if that is taken")
     parser.add_argument("--speed", type=float, default=1.0, metavar="X", help="1 is real time (the default)")
-    parser.add_argument("--rounds", type=int, metavar="N", help="stop after N walks and N seizures")
+    parser.add_argument("--rounds", type=int, metavar="N", help="stop after N rounds of each signal")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -43,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
 
         def begin(url: str) -> None:
             print(f"Dashboard: {url}   API: {url}/docs   Ctrl-C stops everything.", flush=True)
+            print("The signals are simulated. Hinkley is no medical device.", flush=True)
             print("The first start compiles the detectors, which takes a little while.", flush=True)
             shows.append(stage.submit(asyncio.run, _show(url, arguments, stopping)))
             shows[0].add_done_callback(lambda _: stopping.set())
@@ -97,9 +104,12 @@ def _is_ready(url: str) -> bool:
 
 
 async def _supply(url: str, name: str, arguments: argparse.Namespace) -> None:
-    preset, simulate = _SOURCES[name]
+    simulate, settings = _SOURCES[name]
     example = simulate(0)
-    async with Gateway(url, name, example.sample_rate, example.channels, preset=preset) as gateway:
+    async with Gateway(
+        url, name, example.sample_rate, example.channels, preset="auto", **settings
+    ) as gateway:
+        print_event({"session": name, "type": "preset", "message": choice_note(str(gateway.preset))})
         began = time.time()
         for seed in itertools.islice(itertools.count(), arguments.rounds):
             start_time = began + gateway.next_index / example.sample_rate
@@ -108,7 +118,7 @@ async def _supply(url: str, name: str, arguments: argparse.Namespace) -> None:
 
 async def _narrate(url: str) -> None:
     """Returns once every session is closed and segmented to its end."""
-    rates = {name: simulate(0).sample_rate for name, (_, simulate) in _SOURCES.items()}
+    rates = {name: simulate(0).sample_rate for name, (simulate, _) in _SOURCES.items()}
     closed_at: dict[str, int] = {}
     segmented_until: dict[str, int] = {}
     async with contextlib.aclosing(subscribe(url, after="0")) as events:

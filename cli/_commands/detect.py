@@ -4,7 +4,6 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ..._core.events import ADDED_EVENTS
 from ..._core.monitor_settings import Settings
 from ..._core.text import counted
 from ...client._alarms import is_wanted
@@ -78,7 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
         },
         columns=_COLUMNS,
         rows=[_row(alarm, recording) for alarm in alarms],
-        events=[Annotation(alarm.onset, 0, _label(alarm)) for alarm in alarms],
+        events=_annotations(alarms, arguments),
         event_columns=["channels", "changes", "magnitude", "severity", "event", "urgent"],
     )
     write_results(results, recording, arguments)
@@ -90,9 +89,12 @@ def _say_compiling() -> None:
     )
 
 
-def _label(alarm: "Alarm") -> str:
-    """Programs choose ordinary alarms by their kind. EDF+ has no other place to tell a fall from those."""
-    return alarm.event if alarm.event in ADDED_EVENTS else alarm.kind
+def _annotations(alarms: list["Alarm"], arguments: argparse.Namespace) -> list[Annotation]:
+    """EDF+ has no columns, so there an urgent alarm gets a second annotation, as in the service's exports."""
+    marks = [Annotation(alarm.onset, 0, alarm.kind) for alarm in alarms]
+    if arguments.format == "edf" or (not arguments.format and str(arguments.output).lower().endswith(".edf")):
+        marks += [Annotation(alarm.onset, 0, f"urgent: {alarm.event}") for alarm in alarms if alarm.urgent]
+    return marks
 
 
 def _times(alarm: "Alarm", recording: Recording) -> Row:

@@ -40,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_words,
         action="extend",
         metavar="EVENTS",
-        help="for the other formats: any of annotations,alarms,segments (default: annotations, and alarms "
-        "but in EDF)",
+        help="for the other formats: any of annotations,alarms,events,segments, where events are the "
+        "alarms named by what happened (default: annotations, and alarms but in EDF)",
     )
     parser.add_argument(
         "--verdict",

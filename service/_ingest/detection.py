@@ -106,7 +106,8 @@ class Detection:
     def _note_left_out(self, news: News) -> None:
         self._left_out = self._monitor.left_out
         reasons = {str(name): reason for name, reason in self._monitor.left_out.items()}
-        if names := [name for name in reasons if name not in self._told_left_out]:
+        # Whoever sent a channel for its limits must not think that they go unwatched.
+        if names := [name for name in reasons if name not in self._told_left_out | self._in_force["limits"]]:
             message = "; ".join(f"channel {name!r} is left out: {reasons[name]}" for name in names[:8])
             message += f"; and {len(names) - 8} more" if len(names) > 8 else ""
             news.warn(self._session, "channels_left_out", message, channels=names)

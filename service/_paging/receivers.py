@@ -85,8 +85,8 @@ class Alertmanager(Receiver):
         labels = {
             f"tag_{re.sub(r'[^a-zA-Z0-9_]', '_', tag)}": text for tag, text in data.get("tags", {}).items()
         }
-        labels |= {name: data[name] for name in ("session", "severity", "code") if name in data}
-        labels |= {"stale": "true"} if data.get("stale") else {}
+        labels |= {name: data[name] for name in ("session", "severity", "code", "event") if name in data}
+        labels |= {name: "true" for name in ("stale", "urgent") if data.get(name)}
         labels |= {
             "alertname": "Hinkley" + page.type.title().replace("_", ""),
             "type": page.type,

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 
+import edfio
 import numpy as np
 import pytest
 
@@ -97,6 +98,8 @@ def test_every_output_gives_the_event_and_marks_the_urgent_alarm(vitals, detect)
     for form, delimiter in ("csv", ","), ("bids", "\t"):
         rows = csv.DictReader(io.StringIO(detect(*command, "--format", form).out), delimiter=delimiter)
         assert [(row["event"], row["urgent"]) for row in rows] == expected
+    detect(*command, "-o", edf := vitals[0].with_suffix(".edf"))
+    assert sorted(each.text for each in edfio.read_edf(edf).annotations) == ["change"] * 5 + ["urgent: high"]
     table = detect(*command).out
     assert ("; 1 urgent" in table, table.count("high (URGENT)"), table.count(" turn ")) == (True, 1, 2)
     for flags, count in (["--urgent"], 1), (["--event", "turn,high"], 3), (["--detectors", "none"], 1):

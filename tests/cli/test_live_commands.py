@@ -169,10 +169,12 @@ def test_the_javascript_gateway_works_against_the_real_service(service):
     assert stored_samples(service, "from node").shape == (4000, 1)
 
 
-def test_the_demo_shows_alarms_and_segments_of_both_signals_then_stops():
+def test_the_demo_shows_alarms_and_segments_of_its_signals_then_stops():
     result = hinkley("demo", "--port", 0, "--rounds", 1, "--speed", 50, HINKLEY_TOKENS="ignored")
     assert (result.returncode, result.stderr) == (0, "")
     assert re.match(r"Dashboard: http://127\.0\.0\.1:\d+ ", result.stdout)
-    for session in ("walk", "eeg"):
+    assert re.search(r"^pulse +alarm .*: high in hr \(major, URGENT\)", result.stdout, re.MULTILINE)
+    for session, preset in ("walk", "imu"), ("fall", "imu"), ("eeg", "eeg"):
+        assert re.search(rf"^{session} +preset +auto chose the {preset} preset", result.stdout, re.MULTILINE)
         assert re.search(rf"^{session} +alarm ", result.stdout, re.MULTILINE)
         assert re.search(rf"^{session} +segmentation .* cuts at ", result.stdout, re.MULTILINE)

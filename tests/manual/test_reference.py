@@ -104,6 +104,7 @@ def test_every_error_is_listed_with_its_status():
 
 def test_every_warning_and_client_error_is_listed():
     warnings = found_in("service", r'(?:\.warn\([\w.]+,|"warning", [\w.]+, code=)\s*"(\w+)"')
+    warnings |= found_in("detectors", r'\bnow\["(\w+)"\] =')
     client_errors = found_in("client", r'ServiceError\(\s*"(\w+)"')
     assert warnings | client_errors == explained("errors.md") - set(ERROR_CODES)
 

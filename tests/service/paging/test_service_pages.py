@@ -77,6 +77,8 @@ def test_alarms_and_a_silence_reach_both_receivers_and_the_silence_ends(service,
         [alert] = eventually(lambda: alertmanager.alerts(alertname="HinkleySilent", session="ward-a.1"))
         assert {"tag_unit": "icu", "tag_bed_no_": "1", "severity": "major"}.items() <= alert["labels"].items()
         eventually(lambda: len(alertmanager.alerts(type="change", session="ward-a.1")) == len(alarms))
+        alerts = alertmanager.alerts(type="change", session="ward-a.1")
+        assert sorted(each["labels"]["event"] for each in alerts) == sorted(each["event"] for each in alarms)
 
         socket.stream(signal[:10], start=len(signal))
         socket.close_session()
