@@ -1,14 +1,24 @@
 """Limits, from `open` and `PATCH` to alarms, keys, filters and replays."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 import redis
 
 from hinkley.detectors import Monitor
-from support.processes import eventually
-from support.streams import alarms_in, gateway, pages, refusal, stored_alarms, subscriber
+from support.processes import Service, eventually, hinkley
+from support.streams import (
+    alarms_in,
+    gateway,
+    has_left_redis,
+    pages,
+    refusal,
+    stored_alarms,
+    stored_samples,
+    subscriber,
+)
 
 VITALS = {"sample_rate": 10, "channels": ["hr", "spo2"], "detectors": []}
 FIRST, SECOND = {"hr": [40, 150], "spo2": [90, None]}, {"hr": [None, 100]}
@@ -203,3 +213,30 @@ def test_an_upload_takes_limits_as_they_are_typed_and_keeps_their_channel(servic
         ]
     bad = service.http.post("/v1/detections", data=form | {"limits": "hr"}, files={"file": ("a.csv", text)})
     assert "hr=40:150" in refusal(bad, 422)
+
+
+def test_alarms_that_redis_has_lost_are_worked_out_again_with_the_limits_of_their_time(tmp_path):
+    signal, archive = vitals(), tmp_path / "data/archive"
+
+    def image_until(service, end):
+        """The archive's copy of what Redis held, once the samples up to there have moved."""
+        eventually(lambda: has_left_redis(service, "lost"))
+        return eventually(lambda: next(archive.glob(f"*/_session*{end}*"), None))
+
+    with Service(tmp_path, lease_seconds=1) as service:
+        post(service, "lost", open=VITALS | {"limits": FIRST}, index=0, data=signal[:600].tolist())
+        service.http.patch("/v1/sessions/lost", json={"limits": SECOND}).raise_for_status()
+        post(service, "lost", index=600, data=signal[600:720].tolist(), close=True)
+        early = image_until(service, 720)
+        content = early.read_bytes()
+        post(service, "lost", index=720, data=signal[720:].tolist(), close=True)
+        late = image_until(service, 1200)
+    late.unlink()
+    early.write_bytes(content)
+    shutil.copytree(archive, tmp_path / "again/data/archive")
+    recovered = hinkley("recover", "--data-dir", tmp_path / "again/data")
+    assert recovered.returncode == 0, recovered.stderr
+    with Service(tmp_path / "again") as service:
+        assert stored_alarms(service, "lost") == expected(600)
+        assert stored_samples(service, "lost").tobytes() == signal.tobytes()
+        assert service.get("/v1/sessions/lost")["settings"]["limits"] == SECOND
