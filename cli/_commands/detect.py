@@ -133,7 +133,7 @@ def _table(alarms: list["Alarm"], recording: Recording, rate: float) -> str:
                 format_seconds(alarm.index, rate),
                 *([format_wall_clock(recording, alarm.onset)] if has_clock else []),
                 str(alarm.onset),
-                format_number(alarm.magnitude) if alarm.kind == "change" else "",
+                format_number(alarm.magnitude) if alarm.magnitude else "",
                 alarm.severity,
                 f"{alarm.event} (URGENT)" if alarm.urgent else alarm.event,
                 ", ".join(alarm.changes) or alarm.kind.replace("_", " "),

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from hinkley.service._records.changes import WANTED_FIELDS
 from hinkley.service._store.sessions.appends import Write
 from support.redis_servers import cluster
 
@@ -55,12 +56,18 @@ async def test_an_anchor_or_alarm_below_a_trimmed_streams_last_id_is_no_error(st
     assert client.xrange(keys.alarms) == [(b"50-1", {b"body": b"kept"})]
 
 
+@pytest.mark.parametrize("field", WANTED_FIELDS.values())
 async def test_writes_say_that_a_setting_is_wanted_until_that_very_one_is_granted(
-    store, client, open_session
+    store, client, open_session, field
 ):
     submit, meta = await open_session(store, "dial"), store.layout.session("dial").meta
-    client.hset(meta, "wanted", "2")
-    writes = [sample(0), sample(1, granted="1"), sample(2, granted="2", meta=["a", "b"]), sample(3)]
+    client.hset(meta, field, "2")
+    writes = [
+        sample(0),
+        sample(1, granted={field: "1"}),
+        sample(2, granted={field: "2"}, meta=["a", "b"]),
+        sample(3),
+    ]
     await asyncio.gather(*map(submit, writes))
     assert [write.found_wanted for write in writes] == [True, True, False, False]
     assert client.hmget(meta, "wanted", "a") == [None, b"b"]
