@@ -15,7 +15,8 @@ from ._search.penalised import FEWEST_ROWS
 MOST_BYTES = 4e9
 MOST_CHANNELS = 4096
 _COPIES_OF_SIGNAL = 3
-_SECONDS_A_SUMMARY = 2e-4
+# For a segment's statistics and its state.
+_SECONDS_A_SUMMARY = 3e-4
 
 
 class TooLarge(ValueError):
@@ -138,7 +139,7 @@ def _demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, f
     # A penalty that is given may be low. `check_segments` judges the count that it really leads to.
     segments = options.counts or (1 if options.penalty is None else math.sqrt(n_samples))
     seconds, numbers = _summaries_demand(segments, n_channels)
-    seconds += 1e-3 + 5e-8 * values + 1e-6 * (options.counts or 0) ** 2
+    seconds += 1e-3 + 9e-8 * values + 1e-6 * (options.counts or 0) ** 2
     numbers += _COPIES_OF_SIGNAL * values
     if options.cost == "auto":
         more_seconds, more_numbers = auto.demand(n_samples, n_channels, options)

@@ -5,6 +5,7 @@ programming, in units of its own price of a cut, so that the rest of a request m
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,9 +33,17 @@ _TELLING_SAMPLES, _TELLING_FRAMES = 20, 4
 
 
 def solve_auto(
-    prepared: Prepared, values: Floats, kinds: list[str], options: Options, progress: Progress
+    prepared: Prepared,
+    values: Floats,
+    kinds: list[str],
+    options: Options,
+    progress: Progress,
+    overrule: Callable[[list[int], str], list[int]] = lambda points, _: points,
 ) -> tuple[Solution, list[Interval], list[str]]:
-    """The solution, its intervals and notes on it. `values` and `kinds` are those that were prepared."""
+    """The solution, its intervals and notes on it. `values` and `kinds` are those that were prepared.
+
+    With no count or penalty, `overrule` gets the cuts and the description's name, and returns those to keep.
+    """
     notes: list[str] = []
     description = _describe(
         prepared, values, kinds, options, notes, progress.stage(0, 0.5 if options.counts else 0.9)
@@ -42,6 +51,8 @@ def solve_auto(
     points = description.cuts
     if options.penalty is not None:
         points = description.refine(description.search(options.penalty, progress.stage(0.5, 0.5)), progress)
+    elif not options.counts:
+        points = overrule(points, description.name)
     by_count = None
     if options.counts:
         by_count = _by_count(description, points, options.counts, progress.stage(0.5, 0.95))
