@@ -135,7 +135,7 @@ def _solve(
         solution = Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size})
         return solution, [], [too_short(n_samples)]
     if options.cost == "auto":
-        found = solve_auto(prepared, values, kinds, options, progress)
+        found = solve_auto(prepared, values, kinds, options, progress, overrule)
         _plan.check_segments(len(found[0].chosen.change_points) + 1, prepared.signal.shape[1])
         return found
     cost = COSTS[options.cost](prepared.signal, options, progress)

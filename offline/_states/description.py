@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Floats, Indices
+from .._numerics.arrays import Flags, Floats, Indices
 from .._progress import Progress
 
 
@@ -47,6 +47,13 @@ class Description(ABC):
         `founders` gives the segment that started a state, by the state's place in `misfits`.
         """
         return misfits
+
+    def detours(self, rows: Floats, counts: Indices, returns: Flags) -> Flags:
+        """For each segment but the first and last, whether it is only a part of the state around it.
+
+        `returns` says which of them have one state on both sides.
+        """
+        return np.zeros_like(returns)
 
     @abstractmethod
     def traits(self, row: Floats) -> Traits: ...

@@ -23,8 +23,8 @@ _STILL = 0.05
 _TILT, _VIGOUR, _TURN = 0.17, 0.35, 0.35
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
 _BRIEF = 1.5
-#: A turn through less than this is a corner, and part of the movement that goes round it.
-_CORNER = math.radians(110)
+#: In seconds: the longest detour, and the least that the movement which holds it must last in all.
+_DETOUR, _LASTING = 5.0, 60.0
 # A movement has a pace if three neighbouring frequencies hold this share of it.
 _RHYTHMIC = 0.5
 _GRAVITY = 9.81
@@ -42,7 +42,9 @@ class Motion(Description):
         self._accelerometers, self._gyroscopes = (_in_threes(sensors.kinds, kind) for kind in ("acc", "gyro"))
         gravity = sensors.units[self._accelerometers[0][0]]
         self._has_gravity = sensors.has_gravity and not _BIAS[0] < gravity < _BIAS[1]
-        self._units = np.where(self._has_gravity or np.array(sensors.kinds) == "gyro", sensors.units, 1.0)
+        # Without gravity the unit is a guess from this stretch alone, used only to keep squares finite.
+        is_known = (np.array(sensors.kinds) == "gyro") | self._has_gravity
+        self._units = np.where(is_known | (sensors.units > 1e100), sensors.units, 1.0)
         self.key = f"motion of {len(self._accelerometers)}" + ("" if self._has_gravity else ", no gravity")
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
@@ -53,10 +55,8 @@ class Motion(Description):
             turns = np.nan_to_num(plain_means(values, edges, axes) / self._units[axes])
             if self._has_gravity and len(axes) == len(self._accelerometers[k]) == 3:
                 turns = np.sum(turns * _unit(row[:, _UP]), axis=1, keepdims=True)
-            speeds = np.linalg.norm(turns, axis=1)
             # A still gyroscope shows only its bias, and not even its unit.
-            counts = (speeds * np.diff(edges) / self._rate > _CORNER) & (row[:, _SHAKE] > math.log(_STILL))
-            row[:, _TURNING] += speeds * counts
+            row[:, _TURNING] += np.linalg.norm(turns, axis=1) * (row[:, _SHAKE] >= math.log(_STILL))
         return rows.reshape(len(rows), -1)
 
     def distances(self, known: Floats, row: Floats, crowding: float = 1) -> Floats:
@@ -72,6 +72,16 @@ class Motion(Description):
 
     def reaches(self, rows: Floats, counts: Indices) -> Floats:
         return np.sqrt(1 + _BRIEF * self._rate / np.maximum(counts, 1))
+
+    def detours(self, rows: Floats, counts: Indices, returns: Flags) -> Flags:
+        """Brief turns and slowings in a long movement. A stop is none, and nor is a stumble."""
+        seconds, shakes = counts / self._rate, np.fmax.reduce(rows[:, _SHAKE::_COLUMNS], axis=1)
+        is_brief = seconds[1:-1] < np.minimum(np.minimum(seconds[:-2], seconds[2:]), _DETOUR)
+        is_gentler = shakes[1:-1] < np.minimum(shakes[:-2], shakes[2:]) + _VIGOUR
+        is_moving = shakes >= math.log(_STILL)
+        could_be = returns & is_brief & is_gentler & is_moving[1:-1] & is_moving[2:]
+        movements = np.cumsum(~np.r_[False, could_be, False] & ~np.r_[False, False, could_be])
+        return np.asarray(could_be & (np.bincount(movements, seconds)[movements[1:-1]] >= _LASTING))
 
     def traits(self, row: Floats) -> Traits:
         sensors = row.reshape(-1, _COLUMNS)

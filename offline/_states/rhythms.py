@@ -33,12 +33,17 @@ class Rhythms(Description):
         return np.sqrt(1 + _BRIEF * self._rate / np.maximum(counts, 1))
 
     def traits(self, row: Floats) -> Traits:
-        powers = np.exp(2 * mean_of_known(row.reshape(-1, len(_NAMES)).T))
+        logs = mean_of_known(row.reshape(-1, len(_NAMES)).T)
+        powers = np.exp(2 * (logs - logs.max()))
         shares = [f"{_NAMES[k]} {powers[k] / powers.sum():.0%}" for k in np.argsort(-powers)[:2]]
-        return Traits(", ".join([*shares, f"amplitude {math.sqrt(powers.sum()):.3g}"]))
+        return Traits(", ".join([*shares, f"amplitude {math.exp(logs.max()) * math.sqrt(powers.sum()):.3g}"]))
 
     def _measure(self, frames: Frames) -> Floats:
-        powers = band_powers(np.abs(frames.spectra) ** 2, _EDGES)
+        amplitudes = np.abs(frames.spectra[..., : _EDGES[-1]])
+        # Squares of the signal's own units could leave the range of a float.
+        largest = np.maximum(amplitudes.max(axis=2, keepdims=True), np.finfo(float).tiny)
+        powers = band_powers((amplitudes / largest) ** 2, _EDGES)
         # A flat lead has no rhythm.
         is_live = (powers > 0).all(axis=2, keepdims=True)
-        return np.log(np.where(is_live, powers, np.nan)).reshape(len(powers), -1) / 2
+        logs = np.log(np.where(is_live, powers, np.nan)) / 2 + np.log(largest)
+        return np.asarray(logs.reshape(len(logs), -1))

@@ -18,8 +18,9 @@ from .frames import Frames, band_powers, segment_means
 _FRAME_SECONDS, _LEAST_FRAME, _LONGEST_FRAME = 2.56, 128, 4096
 #: The distance that makes another state. It is a step of 0.7 deviations, or a spread twice as wide.
 _DIFFERENT = 0.45
-#: Two segments of one state differ by less than this share of the steps to their neighbours.
-_OF_A_STEP = 0.45
+#: Two segments of one state differ by less than this share of the steps to their neighbours. Noise may
+#: add to that, but across a cut that was tested, only up to the second share.
+_OF_A_STEP, _NEARLY_A_STEP = 0.35, 0.8
 #: Less than this share of a channel's spread over all that was seen is as good as nothing.
 _QUIET = 0.25
 #: A squared distance of up to this many times what chance gives on average is put down to chance.
@@ -114,8 +115,11 @@ class Spectra(Description):
     def _limits(self, rows: Floats, chance: Floats) -> Floats:
         """The squared distances that keep each segment out of the states of its neighbours."""
         steps = np.r_[np.inf, self.distances(rows[1:], rows[:-1]), np.inf]
-        limits = (_OF_A_STEP * np.minimum(steps[1:], steps[:-1])) ** 2
-        return np.asarray(limits if self._are_cuts_tested else np.maximum(limits, chance))
+        steps = np.minimum(steps[1:], steps[:-1])
+        limits = (_OF_A_STEP * steps) ** 2
+        if self._are_cuts_tested:
+            return np.asarray(np.minimum(limits + chance / _CHANCE, (_NEARLY_A_STEP * steps) ** 2))
+        return np.asarray(np.maximum(limits, chance))
 
     def _measure(self, levels: Floats, frames: Frames) -> Floats:
         powers = frames.spectra.real**2 + frames.spectra.imag**2

@@ -5,11 +5,12 @@ from itertools import compress
 
 import numpy as np
 
-from .._numerics.arrays import Floats
+from .._numerics.arrays import Flags, Floats, Indices
 from .._options import Options
 from .._progress import Progress
 from .book import MOST_STATES, ROOMY, StateBook, samples_in
 from .choice import description_for
+from .description import Description
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,7 @@ def find_states(
 
     stands = np.ones(len(change_points), bool)
     if by_default and change_points:
-        # A crowded book puts unlike segments together, and that is no reason to lose the cut between them.
-        reaches = description.reaches(rows, counts)
-        are_near = description.distances(rows[1:], rows[:-1]) < reaches[1:] + reaches[:-1]
-        stands = (found[1:] != found[:-1]) | ~are_near
+        stands = _standing(description, rows, counts, found)
     kept = list(compress(found.tolist(), [True, *stands]))
     places = {number: place for place, number in enumerate(dict.fromkeys(kept))}
     notes = [
@@ -64,3 +62,17 @@ def find_states(
     return States(
         [places[number] for number in kept], traits, stands.tolist(), notes * (len(book) > ROOMY + 1)
     )
+
+
+def _standing(description: Description, rows: Floats, counts: Indices, states: Indices) -> Flags:
+    """Which cuts lie between two states, and not round a detour."""
+    # A crowded book puts unlike segments together, and that is no reason to lose the cut between them.
+    reaches = description.reaches(rows, counts)
+    are_near = description.distances(rows[1:], rows[:-1]) < reaches[1:] + reaches[:-1]
+    stands: Flags = (states[1:] != states[:-1]) | ~are_near
+    firsts = np.flatnonzero([True, *stands])
+    if len(firsts) > 2:
+        returns = states[firsts[:-2]] == states[firsts[2:]]
+        are_detours = description.detours(rows[firsts], np.add.reduceat(counts, firsts), returns)
+        stands[firsts[1:-1][are_detours] - 1] = stands[firsts[2:][are_detours] - 1] = False
+    return stands
