@@ -33,7 +33,7 @@ PRESETS = {
 MOTION = ["activity", "imu_pocket", "gait"]
 # The constants of each description, and the recordings and preset that they bear on.
 CONSTANTS = [
-    (motion, "_TILT _VIGOUR _TURN _QUIET _STILL _BRIEF _DETOUR _LASTING", MOTION, "imu"),
+    (motion, "_TILT _VIGOUR _TURN _QUIET _STEADY _STILL _BRIEF _DETOUR _LASTING", MOTION, "imu"),
     (rhythms, "_BALANCE _POWER _BRIEF", ["eeg_eyes"], "eeg"),
     (spectra, "_DIFFERENT _OF_A_STEP _NEARLY_A_STEP _QUIET _CHANCE", MOTION, None),
     (patterns, "_ALIKE", ["tssb", "utsa", "recurring"], None),

@@ -14,6 +14,8 @@ from .patterns import Patterns
 from .rhythms import Rhythms
 from .spectra import Spectra
 
+# A preset's frames last a second or more, which above this many hertz is too many samples.
+_HIGHEST_RATE = 50_000
 # What gravity reads in g, m/s² and mg, give or take a tenth.
 _GRAVITIES = np.array([1, 9.81, 1000])
 # Unsigned counts lie within this angle of the diagonal, however the sensor is held.
@@ -30,7 +32,7 @@ def description_for(
     are_cuts_of_shape: bool = False,
 ) -> Description:
     """`values` and `kinds` are those of the channels that the preset watches."""
-    if preset in ("imu", "eeg") and rate and rate >= LEAST_RATES[preset]:
+    if preset in ("imu", "eeg") and rate and LEAST_RATES[preset] <= rate <= _HIGHEST_RATE:
         if preset == "eeg":
             return Rhythms(values.shape[1], rate)
         sensors = identify(values, kinds, rate)

@@ -1,5 +1,6 @@
 """What the book of states needs to know of a kind of signal."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -64,3 +65,9 @@ def mean_of_known(values: Floats) -> Floats:
     known = ~np.isnan(values)
     counts = known.sum(axis=-1)
     return np.where(counts, values.sum(axis=-1, where=known) / np.maximum(counts, 1), np.inf)
+
+
+def mean_of_worst(values: Floats) -> Floats:
+    """That of the √n largest along the last axis, so that a change in a few sensors of many is not lost."""
+    worst = math.ceil(math.sqrt(values.shape[-1]))
+    return mean_of_known(values if worst == values.shape[-1] else -np.sort(-values)[..., :worst])

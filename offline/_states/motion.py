@@ -1,13 +1,14 @@
 """Accelerometers and gyroscopes: which way is up, how hard the body shakes, and whether it turns."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from .._default.sensors import Sensors
 from .._numerics.arrays import Flags, Floats, Indices
 from .._progress import Progress
-from .description import Description, Traits, mean_of_known
+from .description import Description, Traits, mean_of_worst
 from .frames import Frames, band_powers, plain_means, segment_means
 
 _FRAME_SECONDS = 2.56
@@ -17,10 +18,12 @@ _OCTAVES = np.array([2, 4, 7, 14, 27])
 _PACES = 13
 #: In g. Less than this in an octave is as good as nothing.
 _QUIET = 0.04
+#: The same for a gyroscope, in radians a second over all the octaves.
+_STEADY = 0.2
 #: In g. Less than this in all the octaves together is still.
 _STILL = 0.05
 #: What counts as another state: a tilt in radians, the logarithm of a ratio of amplitudes, radians a second.
-_TILT, _VIGOUR, _TURN = 0.17, 0.35, 0.35
+_TILT, _VIGOUR, _TURN = 0.17, 0.33, 0.35
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
 _BRIEF = 1.5
 #: In seconds: the longest detour, and the least that the movement which holds it must last in all.
@@ -32,8 +35,8 @@ _GRAVITY = 9.81
 _BIAS = 0.002, 0.5
 
 # The columns of one accelerometer. Those before _SHAKE are compared, and the rest make the traits.
-_UP, _BANDS, _TURNING, _SHAKE, _SPECTRUM = slice(0, 3), slice(3, 11), 11, 12, slice(13, None)
-_COLUMNS = 13 + _PACES
+_UP, _BANDS, _SWAY, _TURNING, _SHAKE, _SPECTRUM = slice(0, 3), slice(3, 11), 11, 12, 13, slice(14, None)
+_COLUMNS = 14 + _PACES
 
 
 class Motion(Description):
@@ -48,21 +51,25 @@ class Motion(Description):
         self.key = f"motion of {len(self._accelerometers)}" + ("" if self._has_gravity else ", no gravity")
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
-        rows = segment_means(values, edges, self._size, self._measure, progress)
+        is_dead = np.isnan(np.fmax.reduce(values, axis=0))
+        rows = segment_means(values, edges, self._size, partial(self._measure, is_dead), progress)
         rows = rows.reshape(len(rows), len(self._accelerometers), -1)
         for k, axes in enumerate(self._gyroscopes[: len(self._accelerometers)]):
             row = rows[:, k]
-            turns = np.nan_to_num(plain_means(values, edges, axes) / self._units[axes])
+            turns = np.nan_to_num(plain_means(values, edges, axes) / self._units[axes]).clip(-1e100, 1e100)
             if self._has_gravity and len(axes) == len(self._accelerometers[k]) == 3:
                 turns = np.sum(turns * _unit(row[:, _UP]), axis=1, keepdims=True)
-            # A still gyroscope shows only its bias, and not even its unit.
-            row[:, _TURNING] += np.linalg.norm(turns, axis=1) * (row[:, _SHAKE] >= math.log(_STILL))
+            # A gyroscope that never moves shows only its bias, and not even its unit.
+            row[:, _TURNING] += np.linalg.norm(turns, axis=1) * np.any(row[:, _SHAKE] >= math.log(_STILL))
         return rows.reshape(len(rows), -1)
 
     def distances(self, known: Floats, row: Floats, crowding: float = 1) -> Floats:
         known, row = (each.reshape(-1, len(self._accelerometers), _COLUMNS) for each in (known, row))
-        weights = np.array([(_TILT * crowding) ** -2] * 3 + [_VIGOUR**-2 / 8] * 8 + [_TURN**-2])
-        distances = np.sqrt(mean_of_known((known - row)[..., :_SHAKE] ** 2 @ weights))
+        weights = np.array([(_TILT * crowding) ** -2] * 3 + [_VIGOUR**-2 / 8] * 9 + [_TURN**-2])
+        squares = (known - row)[..., :_SHAKE] ** 2
+        # A gyroscope's gap leaves the accelerometer to decide.
+        squares[..., _SWAY] = np.fmax(squares[..., _SWAY], 0)
+        distances = np.sqrt(mean_of_worst(squares @ weights))
         # However near they lie, stillness and movement are never one state.
         return np.where(_is_still(known) == _is_still(row), distances, np.inf)
 
@@ -90,10 +97,11 @@ class Motion(Description):
             return Traits("no acceleration data")
         busiest = sensors[sensors[:, _SHAKE].argmax()]
         shake, posture = math.exp(busiest[_SHAKE]), self._posture(sensors[0, _UP])
+        turning = ["turning"] if busiest[_TURNING] > 2 * _TURN else []
         if shake < _STILL:
-            return Traits(", ".join(["still", *posture]), False)
+            return Traits(", ".join(["still", *turning, *posture]), False)
         pace = _pace(busiest[_SPECTRUM])
-        words = [f"{pace * self._rate / self._size:.1f} Hz"] if pace else []
+        words = [f"{pace * self._rate / self._size:.1f} Hz"] if pace and not turning else []
         if self._has_gravity:
             words += [f"{shake:.2f} g", *posture[:1]]
         elif shake < _STILL * _GRAVITY:
@@ -101,9 +109,9 @@ class Motion(Description):
             return Traits(", ".join([f"amplitude {shake:.2g}", *words]))
         else:
             words.append(f"amplitude {shake:.3g}")
-        return Traits(", ".join(["turning" if busiest[_TURNING] > 2 * _TURN else "moving", *words]), True)
+        return Traits(", ".join([*(turning or ["moving"]), *words]), True)
 
-    def _measure(self, frames: Frames) -> Floats:
+    def _measure(self, is_dead: Flags, frames: Frames) -> Floats:
         levels = np.nan_to_num(frames.levels / self._units)
         spectra = frames.spectra[..., : _OCTAVES[-1]] / self._units[:, None]
         rows = np.zeros((len(levels), len(self._accelerometers), _COLUMNS))
@@ -118,7 +126,13 @@ class Motion(Description):
             row[:, _SHAKE] = np.log(bands.sum(axis=(1, 2)) + (_QUIET / 4) ** 2) / 2
             paces = (along if self._has_gravity else whole)[:, :_PACES]
             row[:, _SPECTRUM] = paces / (paces.sum(axis=1, keepdims=True) + 1e-12)
-            row[~frames.counts[:, axes].any(axis=1)] = np.nan
+            if k < len(self._gyroscopes):
+                sway = np.sum(np.abs(spectra[:, self._gyroscopes[k], _OCTAVES[0] :]) ** 2, axis=(1, 2))
+                is_there = frames.counts[:, self._gyroscopes[k]].any(axis=1)
+                row[:, _SWAY] = np.where(is_there, np.log1p(sway / _STEADY**2) / 2, np.nan)
+            # An axis that drops out would look like a tilt and a calm.
+            is_missing = frames.counts[:, axes] == 0
+            row[(is_missing & ~is_dead[axes]).any(axis=1) | is_missing.all(axis=1)] = np.nan
         return rows.reshape(len(rows), -1)
 
     def _posture(self, gravity: Floats) -> list[str]:

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._numerics.arrays import Floats, Indices
 from .._progress import Progress
-from .description import Description, Traits, mean_of_known
+from .description import Description, Traits, mean_of_known, mean_of_worst
 from .frames import Frames, band_powers, segment_means
 
 # In hertz, which are a frame's frequencies too. Delta holds the blinks, so it only lends its name.
 _EDGES, _NAMES = np.array([1, 4, 8, 13, 30]), ("delta", "theta", "alpha", "beta")
 #: What counts as another state, as the logarithm of a ratio of amplitudes: of one rhythm to the others, and
 #: of all together, which contact and muscle move too.
-_BALANCE, _POWER = 0.2, 0.8
+_BALANCE, _POWER = 0.2, 0.9
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
 _BRIEF = 10.0
 
@@ -27,7 +27,7 @@ class Rhythms(Description):
 
     def distances(self, known: Floats, row: Floats) -> Floats:
         apart = (known - row).reshape(len(known), -1, len(_NAMES))[..., 1:]
-        return np.sqrt(mean_of_known(apart.var(axis=2) / _BALANCE**2 + (apart.mean(axis=2) / _POWER) ** 2))
+        return np.sqrt(mean_of_worst(apart.var(axis=2) / _BALANCE**2 + (apart.mean(axis=2) / _POWER) ** 2))
 
     def reaches(self, rows: Floats, counts: Indices) -> Floats:
         return np.sqrt(1 + _BRIEF * self._rate / np.maximum(counts, 1))

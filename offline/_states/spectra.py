@@ -48,13 +48,16 @@ class Spectra(Description):
         largest = np.fmax(np.fmax.reduce(values, axis=0), -np.fmin.reduce(values, axis=0))
         exponents = np.trunc(np.log10(np.where(largest > 0, largest, 1)) / 100).astype(int) * 100
         self._units, self._floors = 10.0**exponents, np.zeros(values.shape[1])
-        self.key = f"spectra of {values.shape[1]} at {rate}" + (f" in {exponents}" if exponents.any() else "")
+        self.key = f"spectra of {values.shape[1]} at {rate or 0:g} Hz" + (
+            f" in {exponents}" if exponents.any() else ""
+        )
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
         values = values / self._units if (self._units != 1).any() else values
         levels, trends = _lines(values, edges, progress)
         rows = segment_means(values, edges, self._size, partial(self._measure, levels), progress)
-        rows = self._by_channel(rows)
+        # A few stray values may lie in no frame. They still have a level.
+        rows = np.where(np.isnan(levels)[..., None], np.nan, np.nan_to_num(self._by_channel(rows)))
         slow = np.sqrt(np.maximum(rows[..., 2] - trends**2, 0))
         rows[..., _LEVEL], rows[..., _TREND], rows[..., 2] = levels, trends, slow
         return rows.reshape(len(rows), -1)
@@ -81,7 +84,7 @@ class Spectra(Description):
         errors = densities.sum(axis=2) + 3 * densities[..., 0] + 2 * self._size * channels[..., 2] ** 2
         variances = _variances(channels)
         errors = np.minimum(errors / np.maximum(counts, 1)[:, None], variances / 2)
-        chance = _CHANCE * self._over_channels(errors, 2 * variances)
+        chance = _CHANCE * np.nan_to_num(self._over_channels(errors, 2 * variances), posinf=0)
         return np.sqrt(np.minimum(_DIFFERENT**2 + chance, self._limits(rows, chance)))
 
     def misfits(self, known: Floats, row: Floats, reach: float, crowding: float) -> Floats:

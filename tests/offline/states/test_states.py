@@ -122,6 +122,18 @@ def test_a_long_walk_goes_on_through_a_turn_but_not_a_stumble_or_a_stop(between,
     assert segment(signal, RATE, preset="imu").states == states
 
 
+def test_what_only_the_gyroscope_shows_keeps_its_cuts():
+    signal = motion("walk", "stand", "swivel", "stand", "stand")
+    signal[-1000:, 3] += 2 * np.sin(np.arange(1000) / 2)
+    result = segment(signal, RATE, preset="imu")
+    assert result.states == [0, 1, 2, 1, 3] and result.traits[2] == "still, turning, x up"
+
+
+def test_a_change_in_two_leads_of_twenty_is_another_state():
+    signal = np.hstack([eeg([0, 0, 12, 12]), np.tile(eeg([0] * 4), 9)])
+    assert segment(signal, 100, preset="eeg", n_segments=2).states == [0, 1]
+
+
 def test_an_offset_in_raw_counts_is_not_taken_for_gravity():
     counts = 2048 + 256 * motion("stand", "walk", "stand")[:, :3]
     options = {"cost": "gaussian", "n_segments": 3, "frame_step": 50}
@@ -139,8 +151,8 @@ def test_eeg_is_described_by_its_rhythms():
 def test_gaps_and_dead_channels_leave_the_states_as_they_are(preset):
     signal = motion("stand", "walk", "stand", "walk")
     signal[np.random.default_rng(0).random(signal.shape) < 0.1] = np.nan
-    signal[1200:1600] = signal[3300:3700, 4] = signal[:, 5] = np.nan
-    signal[:, 3] = 0
+    signal[1200:1600] = signal[3000:, 3:] = signal[:, 5] = np.nan
+    signal[:, 2] = 0
     assert segment(signal, RATE, preset=preset).states == [0, 1, 0, 1]
 
 
