@@ -175,26 +175,19 @@ def days():
 
 def clap(file):
     theirs = [json.loads(line) for line in Path(file).read_text().splitlines()]
-    head("recordings", "files", "longest", "Hinkley", "CLaP", "Hinkley, CPU s", "CLaP, CPU s")
+    head("recordings", "files", "Hinkley", "with no preset", "CLaP", "Hinkley, CPU s", "CLaP, CPU s")
     for name, preset in PRESETS.items():
-        rows, lengths = [], []
+        rows = []
         for found in (each for each in theirs if each["file"].startswith(f"{name}/")):
             recording = load(DATA / found["file"])
             began = time.process_time()
             result = segment(recording.signal, recording.rate, preset=preset)
             seconds = time.process_time() - began
             ours = agreement(recording, result.states, result.change_points)
-            rows.append(
-                [
-                    ours,
-                    agreement(recording, found["states"], found["change_points"]),
-                    seconds,
-                    found["seconds"],
-                ]
-            )
-            lengths.append(len(recording.signal))
+            peers = agreement(recording, found["states"], found["change_points"])
+            rows.append([ours, score(recording, None), peers, seconds, found["seconds"]])
         if rows:
-            show(name, f"{len(rows)} of {len(recordings(name))}", max(lengths), *np.mean(rows, axis=0))
+            show(name, f"{len(rows)} of {len(recordings(name))}", *np.mean(rows, axis=0))
 
 
 if __name__ == "__main__":

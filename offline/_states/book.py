@@ -87,9 +87,8 @@ class StateBook:
         description = description_for(values, sample_rate, preset, [kinds[channel] for channel in used])
         rows, counts = description.rows(values, edges, Progress()), samples_in(values, edges)
         going_on = {} if first_was is None else {int(np.searchsorted(edges[1:], new_from)): first_was}
-        return self.learn(
-            description, rows, counts, samples_in(values, edges, new_from), going_on, Progress()
-        )
+        news = samples_in(values, edges, new_from)
+        return self.learn(description, rows, counts, news, going_on, Progress())
 
     def learn(
         self,
@@ -110,7 +109,7 @@ class StateBook:
         found, founders, free = [0] * len(rows), dict[int, int](), self._free()
         for done, k in enumerate(np.argsort(-counts, kind="stable").tolist()):
             progress(done / len(rows))
-            if is_blank[k] or not (numbers or free):
+            if is_blank[k]:
                 found[k] = self._blank()
                 continue
             row, crowding = rows[k], max((MOST_STATES - 1 - ROOMY) / max(free, 1), 1)
@@ -122,6 +121,11 @@ class StateBook:
                 found[k], founders[len(numbers)], free = len(self), k, free - 1
                 numbers, centres = [*numbers, len(self)], np.vstack([centres, row])
                 self._states.append(_State(description.key, row, int(counts[k]), Traits("")))
+                continue
+            if not np.isfinite(misfits).any():
+                # The book is full, and holds nothing that this segment can be compared with.
+                found[k] = self._blank()
+                self._states[found[k]].traits = Traits("no data, or none of the others")
                 continue
             nearest = int(misfits.argmin())
             found[k], centre, state = numbers[nearest], centres[nearest], self._states[numbers[nearest]]

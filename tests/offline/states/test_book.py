@@ -72,7 +72,8 @@ def test_no_signal_makes_the_book_outgrow_its_bound():
         book.assign(10.0 ** (power % 90) + noise(200), [], 10, None)
         book.assign(noise((200, 2)), [], 10 + power, None)
     blank = book.assign(np.full(200, np.nan), [], 10, None)[0]
-    assert len(book) == MOST_STATES and book.traits[blank].text == "no data"
+    assert len(book) == MOST_STATES and book.traits[blank].text == "no data, or none of the others"
+    assert book.assign(motion("walk"), [], RATE, "imu") == [blank]
 
 
 def test_another_preset_adds_states_and_leaves_the_old_ones():
