@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
+from .._core.monitor_settings import Settings
 from .._core.signals import as_sample_rate, as_signal
 from ._alarms import with_event
 from ._link import FAILURES, Link, ServiceError, logger, receive
@@ -52,6 +53,12 @@ class Gateway:
         **settings: Any,
     ) -> None:
         settings["channels"] = channels if isinstance(channels, int | str) else list(channels)
+        # The message takes only what JSON has; a caller may give all that `Monitor` takes.
+        settings |= {name: list(value) for name, value in settings.items() if isinstance(value, tuple)}
+        if settings.get("limits"):
+            settings["limits"] = dict(
+                Settings(1, settings["channels"], limits=settings["limits"]).limits or {}
+            )
         try:
             self._open = Open(type="open", sample_rate=as_sample_rate(sample_rate), **settings)
         except ValidationError as error:

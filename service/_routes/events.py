@@ -1,7 +1,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Query, WebSocket, WebSocketDisconnect
 from fastapi.responses import Response
@@ -23,6 +23,7 @@ router = APIRouter(tags=["events"])
 
 After = Annotated[str | None, Query(description="The last event id seen, or 0 for all that are kept")]
 _STALLED_SECONDS = 10
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 _TYPES = (
     "alarm",
     "segmentation",
@@ -44,10 +45,11 @@ async def _interest(
     types: Annotated[list[str] | None, Query(alias="type", description=f"Of {', '.join(_TYPES)}")] = None,
     severity: Annotated[list[str] | None, Query(description="Only alarms that are major, or minor")] = None,
     event: Annotated[list[str] | None, Query(description="Only alarms of these events, such as fall")] = None,
-    urgent: Annotated[bool | None, Query(description="Only the urgent alarms, or only the others")] = None,
+    urgent: Annotated[str | None, Query(description="true for only the urgent alarms, or false")] = None,
 ) -> Interest:
-    """The lists are checked later, so that a socket is told the cause."""
-    return Interest(session, prefix, words_in(types), words_in(severity), words_in(event), urgent)
+    """The values are checked later, so that a socket is told the cause."""
+    is_urgent: Any = urgent and _TRUTHS.get(urgent.lower(), urgent)
+    return Interest(session, prefix, words_in(types), words_in(severity), words_in(event), is_urgent)
 
 
 Wanted = Annotated[Interest, Depends(_interest)]
@@ -98,6 +100,8 @@ async def _subscribed(
         if not {*given} <= {*known}:
             raise Refusal("bad_request", f"{name} must be one of {', '.join(known)}")
     checked_events(interest.events)
+    if not isinstance(interest.urgent, bool | None):
+        raise Refusal("bad_request", "urgent must be true or false")
     interest = interest._replace(prefix=grant.narrowed(interest.prefix))
     await node.hub.check_started()
     with (

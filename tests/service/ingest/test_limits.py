@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import redis
 
+from hinkley.client import Gateway
 from hinkley.detectors import Monitor
 from support.processes import Service, eventually, hinkley
 from support.streams import (
@@ -182,6 +183,22 @@ def test_lists_exports_and_subscribers_filter_by_event_and_urgent(service, chang
 @pytest.mark.parametrize("route", ["/v1/alarms", "/v1/events", "/v1/sessions/limited/alarms"])
 def test_a_mistyped_event_is_refused(service, changed, route):
     assert "one of start" in refusal(service.http.get(route, params={"event": "fell"}), 422)
+
+
+def test_a_socket_is_told_why_its_filter_is_refused(service):
+    for query, cause in ({"event": "fell"}, "one of start"), ({"urgent": "maybe"}, "true or false"):
+        with subscriber(service, **query) as socket:
+            assert cause in socket.receive()["message"]
+
+
+async def test_the_python_client_takes_limits_as_a_monitor_does(service, name):
+    alarms, settings = [], {"detectors": (), "limits": {0: (np.float32(40), np.inf), 1: np.array([90, 100])}}
+    async with Gateway(service.url, name, 10, 2, on_alarm=alarms.append, **settings) as sender:
+        await sender.send(vitals())
+    assert [(each["event"], each["channels"]) for each in alarms] == [
+        ("low", ["1"]),
+        ("within_limits", ["1"]),
+    ]
 
 
 def test_a_replay_changes_limits_where_the_session_did_unless_it_is_given_others(service, changed):
