@@ -14,6 +14,11 @@ USED_KINDS = {"imu": ("acc", "gyro"), "eeg": ("eeg", "meg")}
 # three times within `swing_rows`. A clock or a counter never does, nor a reading that is renewed each second.
 SWING_TURNS = 3
 NO_SWING = "its values hold still or run one way, like a clock or a slow reading"
+# Three neighbours that keep the length of gravity, in g or m/s², are no EEG.
+GRAVITIES, GRAVITY_SLACK = (1.0, 9.81), 0.15
+LIKE_GRAVITY = "with its two neighbours it keeps the length of gravity, like an accelerometer"
+# The steps of a sensor's axes are alike within this factor, which tells them from a lead beside them.
+ALIKE_STEPS = 30
 
 
 def swing_rows(sample_rate: float | None) -> int:
@@ -62,7 +67,25 @@ def left_out(
         slow = [c for c in rest if kinds[c] == "unknown" and _moves_without_swing(signal[:, c], sample_rate)]
         if any(_swings(signal[:, c], sample_rate) for c in rest if c not in slow):
             unused |= dict.fromkeys(slow, NO_SWING)
+        if preset == "eeg" and len(kinds) > 3:
+            unused |= dict.fromkeys(_accelerometer_axes(kinds, signal), LIKE_GRAVITY)
     return dict(sorted(unused.items()))
+
+
+def _accelerometer_axes(kinds: Sequence[str], signal: NDArray[np.floating]) -> list[int]:
+    found: list[int] = []
+    for first in range(len(kinds) - 2):
+        if first in found or set(kinds[first : first + 3]) != {"unknown"}:
+            continue
+        axes = signal[:: max(1, len(signal) // 10_000), first : first + 3]
+        axes = axes[~np.isnan(axes).any(axis=1)]
+        lengths, steps = np.linalg.norm(axes, axis=1), np.abs(np.diff(axes, axis=0)).sum(axis=0)
+        keeps_length = any(
+            np.sum(np.abs(lengths / g - 1) < GRAVITY_SLACK) > 0.75 * len(axes) for g in GRAVITIES
+        )
+        if keeps_length and steps.max() <= ALIKE_STEPS * steps.min():
+            found += range(first, first + 3)
+    return found if len(found) < len(kinds) else []
 
 
 def _moves_without_swing(values: NDArray[np.floating], sample_rate: float | None) -> bool:

@@ -13,6 +13,8 @@ from .options import Option, check_options, number, one_of
 
 PRESETS = ("generic", "imu", "eeg", "heart")
 DETECTORS = ("kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared", "level", "energy")
+#: The preset of each urgent detector. They have no statistic, and run unless `detectors` leaves them out.
+URGENT_DETECTORS = {"fall": "imu", "lasting_surge": "eeg"}
 
 MAX_CHANNELS = 256
 MAX_NAME_LENGTH = 256
@@ -47,7 +49,9 @@ def _channel_count(count: int) -> int:
 def _detectors(_: str, detectors: object) -> tuple[str, ...]:
     if isinstance(detectors, str | bytes | Mapping) or not isinstance(detectors, Iterable):
         raise ValueError(f"detectors must be a list of names; got {reprlib.repr(detectors)}")
-    return tuple(dict.fromkeys(one_of(*DETECTORS)("a detector", name) for name in detectors))
+    return tuple(
+        dict.fromkeys(one_of(*DETECTORS, *URGENT_DETECTORS)("a detector", name) for name in detectors)
+    )
 
 
 def _kinds(_: str, kinds: object) -> tuple[str, ...]:
@@ -117,7 +121,8 @@ class Settings:
     detectors: Annotated[
         Sequence[str] | None,
         Option(
-            f"any of {', '.join(DETECTORS)}; by default the preset's. With none, no change is raised",
+            f"any of {', '.join([*DETECTORS, *URGENT_DETECTORS])}; by default the preset's. "
+            "With none, no change is raised",
             _detectors,
             "NAMES",
             bounds={"max_length": 16},

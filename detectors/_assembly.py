@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from .._core.channel_use import USED_KINDS, channel_kinds, left_out, preset_for, swing_rows
 from .._core.jit import callback
-from .._core.monitor_settings import Settings
+from .._core.kinds import KINDS
+from .._core.monitor_settings import URGENT_DETECTORS, Settings
 from ._catalogue.delta_paper import DeltaPaper
 from ._catalogue.kullback_paper import KullbackPaper
 from ._numerics import filters
@@ -103,6 +104,8 @@ class Assembly:
         for name, value in {
             "count": setup.channels,
             "stride": self.stride,
+            # Averaging rows takes some away, though less than it would of white noise.
+            "rounding": 0.16 * math.sqrt(self.stride / ROW),
             "statistics_step": self.statistics_step,
             "lost_after": self.lost_after,
             "swing_rows": swing_rows(self.settings.sample_rate),
@@ -119,6 +122,7 @@ class Assembly:
         lists: dict[str, list[Any]] = {
             "columns": self.columns,
             "on_trial": [kind == "unknown" and self.settings.preset in USED_KINDS for kind in setup.kinds],
+            "kinds": [KINDS.index(kind) for kind in setup.kinds],
             "sections": sections,
             "steps": [compiled(type(stage)).address for stage in stages],
             "offsets": offsets,
@@ -150,16 +154,30 @@ def compiled(stage: type[Stage]) -> Any:
 
 
 def stages_of(settings: Settings, preset: Preset) -> list[Stage]:
-    """The preset's own, the history, what the detectors need, and the detectors."""
+    """The preset's own, the history, the urgent detector, what the others need, and the detectors."""
     catalogue = _as_in_the_papers(preset) if settings.thresholds == "paper" else preset.catalogue
-    chosen = [catalogue[name] for name in _choose_detectors(settings, preset)]
+    names = _choose_detectors(settings, preset)
+    chosen = [catalogue[name] for name in names]
     needed = dict.fromkeys(stage for detector in chosen for stage in detector.needs)
-    return [*preset.stages, History(length=preset.history), *needed, *chosen]
+    if names and "energy" not in names:
+        needed |= dict.fromkeys(preset.without_energy)
+    return [*preset.stages, History(length=preset.history), *_urgent(settings, preset), *needed, *chosen]
+
+
+def _urgent(settings: Settings, preset: Preset) -> list[Stage]:
+    if settings.detectors is None:
+        return [preset.urgent] if preset.urgent and settings.thresholds != "paper" else []
+    for name in settings.detectors:
+        if URGENT_DETECTORS.get(name, settings.preset) != settings.preset:
+            raise ValueError(
+                f"the detector {name} needs the preset {URGENT_DETECTORS[name]}, not {settings.preset}"
+            )
+    return [preset.urgent] if preset.urgent and preset.urgent.event in settings.detectors else []
 
 
 def _choose_detectors(settings: Settings, preset: Preset) -> tuple[str, ...]:
     if settings.detectors is not None:
-        return tuple(settings.detectors)
+        return tuple(name for name in settings.detectors if name not in URGENT_DETECTORS)
     names = preset.detectors
     if settings.channel_count == 1:
         # On one channel the three forms of the Kullback test are the same test.

@@ -19,8 +19,8 @@ from .._core.monitor_settings import DETECTORS, Settings
 from ._assembly import compiled, stages_of
 from ._describe import describe
 from ._engine import advance
-from ._limits import Limits
 from ._presets import PRESETS
+from ._urgent.limits import Limits
 
 _EVERYTHING = "all"
 
@@ -45,7 +45,7 @@ def prepare(preset: str, tell: Callable[[], None] = lambda: None) -> None:
 def _jobs(preset: str) -> list[Callable[[], object]]:
     if preset in (_EVERYTHING, "auto"):
         setups = [Settings(100, 2, name, detectors=DETECTORS) for name in PRESETS]
-        setups.append(Settings(100, 2, thresholds="paper"))
+        setups += [Settings(100, 2, thresholds="paper"), *(Settings(100, 2, name) for name in PRESETS)]
     else:
         setups = [Settings(100, 2, preset)]
     stages = dict.fromkeys(type(stage) for each in setups for stage in stages_of(each, PRESETS[each.preset]))

@@ -10,11 +10,13 @@ from ._engine import stream_at
 from ._numerics.records import Floats
 
 # The columns of a description. Each of the three kinds of change is worth naming at 1 or more.
-ACTIVE, BLAME, ONSET, GAIN, START, LEVEL, POWER, FREQUENCY, MAGNITUDE, BEFORE, AFTER = range(COLUMNS := 11)
+ACTIVE, BLAME, ONSET, GAIN, START, LEVEL, POWER, FREQUENCY, MAGNITUDE, BEFORE, AFTER = range(11)
+# Of the regime's first few samples in the history, and of the latest. The means are less the sensor's offset.
+FIRST_MEAN, LAST_MEAN, LAST_VARIANCE = range(11, COLUMNS := 14)
 
 _LEAST_GAIN = 12.0  # Twice the log-likelihood ratio at which a split beats the detector's own estimate.
 _CLEAR = 0.25  # Of the highest gain in any channel.
-_LEAST_SIDE = 4  # In samples.
+_LEAST_SIDE, _FEW = 4, 10  # In samples.
 _SIGNIFICANT = 3.0  # In standard errors.
 _LEAST_LEVEL, _LEAST_POWER, _LEAST_FREQUENCY = 0.5, math.log(1.5), math.log(1.15)
 _SUM, _SQUARES, _ROUGHNESS = range(3)
@@ -22,7 +24,7 @@ _SUM, _SQUARES, _ROUGHNESS = range(3)
 
 @kernel(no_cfunc_wrapper=True, _nrt=False)
 def describe(address: int, history: NDArray[np.float32], totals: Floats, descriptions: Floats) -> None:
-    """ONSET and START count samples back from now. BEFORE and AFTER are variances, in floors.
+    """ONSET and START count samples back from now. Variances are in floors.
 
     `totals` is scratch, with one row more than `history`.
     """
@@ -51,7 +53,12 @@ def describe(address: int, history: NDArray[np.float32], totals: Floats, descrip
             row[ONSET] = min(common, length)
         _accumulate(history, c, end - length, length, totals)
         split = max(1 + length // 16, length - max(int(row[ONSET]), _LEAST_SIDE))
-        _compare(totals, split, length, stream.channels[c].floor, row)
+        channel, few = stream.channels[c], min(_FEW, length)
+        _compare(totals, split, length, channel.floor, row)
+        zero = history[(end - length) & (len(history) - 1), c] + channel.door.origin - channel.offset
+        mean, variance, _ = _moments(totals, length - few, length, channel.floor)
+        row[LAST_MEAN], row[LAST_VARIANCE] = zero + mean, variance / channel.floor
+        row[FIRST_MEAN] = zero + totals[few, _SUM] / few
     stream.last_alarm, stream.raised = end, 0
 
 

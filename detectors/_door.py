@@ -12,6 +12,7 @@ from ._numerics.records import Record, record
 
 LOST, RESTORED, RECONSIDERED = 1, 2, 4  # Events, as bits.
 MAX_SECTIONS = 4
+_FROZEN, _RAILED = 1, 2  # How a channel is stuck.
 
 #: One channel. Positions are rows.
 DOOR = record(
@@ -29,6 +30,8 @@ DOOR = record(
     seen=int,  # Changes of value so far,
     repeats=int,  # and repeats since the last.
     stuck=int,
+    rests=int,  # Set by a stage that knows the sensor to be at rest.
+    rows=int,  # Since the start or a break.
     flickers=int,
     absurd=int,
     alive=int,
@@ -43,6 +46,7 @@ DOOR = record(
     # The rule from values.
     swings=int,
     set_aside=int,
+    is_stranger=int,
     direction=int,
     first_move=int,
     turns=int,
@@ -52,11 +56,14 @@ DOOR = record(
     good=int,
     latest=float,
     total=float,
+    raw_total=float,
+    raw_rows=int,
     sections=(float, MAX_SECTIONS, 2),
 )
 
 _SINGLE_STEP = 2.0**-23  # Between neighbours in float32, as a share of their size.
 _STEP_MEMORY = 32
+_FINE = 20  # A channel whose typical step is this many quanta never repeats itself by chance.
 _WILD_STEP, _ABSURD_STEP = 6.0, 1e6  # In typical steps.
 _GARBAGE = 8  # Absurd values that go on moving for more rows than this are the signal.
 
@@ -107,13 +114,20 @@ def _judge(door: Record, lost_after: int, value: float, following: float) -> boo
     typical = door.typical_step
     # A signal that moves by less than its quantum may rest on one value for as long as it likes.
     lively = (typical > door.quantum) & (door.quantum > 0)
+    door.rows += 1
     if step == 0 and door.seen:
         door.repeats += 1
-        chance_repeats = 0 if typical > 20 * door.quantum else 7
-        if lively and door.repeats > 2 * door.longest_run + chance_repeats:
-            door.stuck = 1
+        is_fine = typical > _FINE * door.quantum
+        if door.rests:
+            # A still sensor may idle. Only one that froze in the midst of movement stays suspect.
+            door.stuck *= is_fine or door.stuck == _RAILED
+        elif lively and door.repeats > 2 * door.longest_run + (0 if is_fine else 7):
+            door.stuck = max(door.stuck, _FROZEN)
         return not door.stuck
 
+    if door.seen == 1 and door.rows <= lost_after and step > _WILD_STEP * abs(following - value):
+        # Devices fill their first rows with zeros. The signal begins here.
+        door.seen, door.repeats, door.begins, step = 0, 0, 1, 0.0
     railed = False
     if step > _WILD_STEP * typical:
         if lively & (door.seen > _STEP_MEMORY) & (step > _ABSURD_STEP * typical):
@@ -134,7 +148,7 @@ def _judge(door: Record, lost_after: int, value: float, following: float) -> boo
         door.flickers |= (door.seen > 1) & (repeats < _STEP_MEMORY)
         if step < door.quantum or door.quantum == 0:
             door.quantum = step
-    door.previous, door.repeats, door.stuck, door.absurd = value, 0, railed, 0
+    door.previous, door.repeats, door.stuck, door.absurd = value, 0, _RAILED * railed, 0
     door.seen += 1
     return not railed
 
@@ -161,5 +175,5 @@ def try_channel(door: Record, before: float, swing_rows: int, any_swings: int, i
 def break_in_time(doors: Record, index: int) -> None:
     """The next good value of each channel begins a new signal, with no event."""
     doors["begins"], doors["last_good"] = 1, index - 1
-    for field in "is_pending", "seen", "repeats", "stuck", "good":
+    for field in "is_pending", "seen", "repeats", "stuck", "good", "rows", "raw_rows", "raw_total":
         doors[field] = 0

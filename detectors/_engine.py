@@ -1,5 +1,6 @@
 """A block's way through a monitor: rows become samples, the stages see each, and reports become alarms."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def advance(
                 statistics[step, d] = stream.scores[d] if stream.peaks[d] < 0 else stream.peaks[d]
                 stream.peaks[d] = -1.0
             step, rows_in_step = step + 1, 0
-        if stream.raised or stream.door_event:
+        if stream.raised or stream.door_event or stream.urgent:
             return row + 1
     return FINISHED
 
@@ -92,9 +93,11 @@ def advance(
 @routine
 def _take_value(stream: Record, c: int, value: float, index: int) -> None:
     door = stream.channels[c].door
-    before = door.held
-    admit(door, stream.lost_after, rounded(door, value), index)
-    if stream.on_trial[c] and not door.swings:
+    before, value = door.held, math.nan if door.is_stranger else rounded(door, value)
+    if not math.isnan(value):
+        door.raw_total, door.raw_rows = door.raw_total + value, door.raw_rows + 1
+    admit(door, stream.lost_after, value, index)
+    if stream.on_trial[c] and not (door.swings or door.is_stranger):
         try_channel(door, before, stream.swing_rows, stream.any_swings, index)
         if stream.any_swings and not door.swings and door.born != index:
             door.origin += door.held - before  # So it holds still for the stages.
@@ -110,12 +113,15 @@ def _take_value(stream: Record, c: int, value: float, index: int) -> None:
 
 @routine
 def _take_sample(stream: Record) -> bool:
-    """Average the rows that the sample covers, the last perhaps in part. False if no channel is active."""
-    any_active, overhang = False, stream.phase / stream.stride
+    """Average the rows that the sample covers, the last perhaps in part. False if there is nothing to see."""
+    any_active, any_raw, overhang = False, False, stream.phase / stream.stride
     for c in range(stream.count):
         channel = stream.channels[c]
         door = channel.door
         channel.value = (door.total - overhang * door.latest) * (stream.stride / ROW)
+        channel.raw = door.raw_total / door.raw_rows if door.raw_rows > 0 else math.nan
+        any_raw |= door.raw_rows > 0
+        door.raw_total, door.raw_rows = 0.0, 0
         active = door.alive & (door.begins == 0)
         if door.began or channel.active != active:
             channel.active, channel.fresh, channel.blame = active, NEW_SIGNAL, 0.0
@@ -132,7 +138,7 @@ def _take_sample(stream: Record) -> bool:
         stream.gathering = stream.quiet = 0
         for d in range(stream.detector_count):
             stream.scores[d] = 0.0
-    return any_active
+    return any_active or any_raw
 
 
 @routine

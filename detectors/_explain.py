@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.events import best_event
 from ._alarm import Alarm, Kind, Severity
 from ._assembly import Assembly
 from ._describe import (
@@ -25,13 +24,14 @@ from ._describe import (
     describe,
 )
 from ._door import LOST, RESTORED
-from ._presets import Change
+from ._naming import Change
 from ._stream import ROW, STREAM
 
 _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
 _KINDS = {"level": LEVEL, "power": POWER, "frequency": FREQUENCY}
 _NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold,
 _PLAIN = 2.0  # or if it has changed by this magnitude, and by half as much as any.
+_FEW = 24  # In samples.
 _LARGEST_MAGNITUDE = 1e6
 
 
@@ -61,7 +61,7 @@ class Explainer:
 
         if "kullback_vectorial" in fired:
             # Alone, it has seen what no channel shows by itself.
-            alone = len(fired) == 1 and (max(sizes.values()) < 1.5 or largest[BLAME] < _NAMED)
+            alone = len(fired) == 1 and largest[BLAME] < (1 if max(sizes.values()) < 1.5 else _NAMED)
             own_onset = self._stream["onsets"][self._assembly.detectors.index("kullback_vectorial")]
             ago = int(self._stream["sample"]) - int(own_onset) if alone else int(max(agos.values()))
             length = int(min(row[START] for row in rows.values()))
@@ -71,20 +71,33 @@ class Explainer:
                 agos, sizes, magnitude = dict.fromkeys(linked, ago), {"correlation": size}, shift
 
         ranked = sorted(sizes, key=sizes.__getitem__, reverse=True)
-        # The door works one row late.
-        overhang, stride = int(self._stream["phase"]), self._assembly.stride
-        onsets = {c: index - (int(ago) * ROW + overhang) // stride for c, ago in agos.items()}
-        is_major = self._assembly.preset.is_major(Change(fired, largest[BEFORE], largest[AFTER]))
-        alarm = Alarm(
-            index,
-            *self._in_order(onsets, index),
-            "change",
-            fired,
-            magnitude if magnitude < _LARGEST_MAGNITUDE else _LARGEST_MAGNITUDE,
-            tuple(kind for kind in ranked if sizes[kind] >= 1 or kind == ranked[0]),
-            "major" if is_major else "minor",
-        )
-        return [replace(alarm, event=best_event(self._assembly.settings.preset, alarm.to_dict()))]
+        onsets = {c: self._row_of(index, int(ago)) for c, ago in agos.items()}
+        changes = tuple(kind for kind in ranked if sizes[kind] >= 1 or kind == ranked[0])
+        change = Change(fired, changes, largest[BEFORE], largest[AFTER], rows, self._stream, self._channels)
+        return [
+            Alarm(
+                index,
+                *self._in_order(onsets, index),
+                "change",
+                fired,
+                magnitude if magnitude < _LARGEST_MAGNITUDE else _LARGEST_MAGNITUDE,
+                changes,
+                "major" if self._assembly.preset.is_major(change) else "minor",
+                self._assembly.preset.event_of(change),
+            )
+        ]
+
+    def take_urgent(self, index: int) -> list[Alarm]:
+        detector, sizes = self._assembly.preset.urgent, self._channels["urgent_size"]
+        named = np.flatnonzero(sizes > 0).tolist() if self._stream["urgent"] else []
+        self._stream["urgent"] = 0
+        if not (detector and named):
+            return []
+        now, began = int(self._stream["sample"]), self._channels["urgent_onset"]
+        onsets = {c: self._row_of(index, now - int(began[c])) for c in named}
+        magnitude, sizes[:] = min(float(sizes[named].max()), _LARGEST_MAGNITUDE), 0
+        alarm = Alarm(index, *self._in_order(onsets, index), event=detector.event, urgent=True)
+        return [replace(alarm, detectors=(detector.event,), magnitude=magnitude, changes=(detector.change,))]
 
     def has_door_events(self) -> bool:
         return bool(self._stream["door_event"])
@@ -120,6 +133,10 @@ class Explainer:
         size = float(np.nan_to_num(shifts.max()))
         return size / noise, size, [active[at] for at in named]
 
+    def _row_of(self, index: int, samples_ago: int) -> int:
+        # The door works one row late.
+        return index - (samples_ago * ROW + int(self._stream["phase"])) // self._assembly.stride
+
     def _in_order(self, onsets: dict[int, int], index: int) -> tuple[int, tuple[Any, ...], tuple[int, ...]]:
         order = sorted(onsets, key=lambda c: (onsets[c], self._assembly.columns[c]))
         rows = tuple(min(max(onsets[c], 0), index) for c in order)
@@ -127,10 +144,12 @@ class Explainer:
 
 
 def _named(rows: dict[int, list[float]]) -> dict[int, list[float]]:
-    plain = 0.5 * max(row[MAGNITUDE] for row in rows.values())
-    if any(row[BLAME] >= _NAMED for row in rows.values()):
-        plain = max(plain, _PLAIN)
-    return {c: row for c, row in rows.items() if row[BLAME] >= _NAMED or not row[MAGNITUDE] < plain}
+    blamed = [row[ONSET] for row in rows.values() if row[BLAME] >= _NAMED]
+    # A few samples of any wave differ greatly from the rest.
+    least = min(*blamed, _FEW) if blamed else 0
+    sizes = {c: row[MAGNITUDE] for c, row in rows.items() if row[BLAME] >= _NAMED or not row[ONSET] < least}
+    plain = max(0.5 * max(sizes.values()), _PLAIN if blamed else 0.0)
+    return {c: rows[c] for c, size in sizes.items() if rows[c][BLAME] >= _NAMED or not size < plain}
 
 
 def _fisher_z(samples: NDArray[np.float64]) -> NDArray[np.float64]:

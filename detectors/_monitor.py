@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.channel_use import NO_SWING
+from .._core.channel_use import LIKE_GRAVITY, NO_SWING
 from .._core.monitor_settings import Settings
 from .._core.options import taking
 from ._alarm import Alarm
@@ -21,14 +21,19 @@ from ._checkpoint import MAX_INDEX, STATE_VERSION, Checkpoint, decode, encode
 from ._door import break_in_time
 from ._engine import INFINITE, LARGEST, advance
 from ._explain import Explainer
-from ._limits import Limits
 from ._storm import count_alarm, storm_warning
 from ._stream import ROW, STREAM
+from ._urgent.limits import Limits
 
 logger = logging.getLogger("hinkley.detectors")
 
 _FLOAT32 = np.dtype(np.float32)
 _GAP_ROWS = 1024
+_NO_GRAVITY = (
+    "no accelerometer shows gravity, so falls and postures are not found. Send all three axes of one, with "
+    "gravity left in and any offset taken off. A converter's counts also do, once the sensor has lain still "
+    "on several of its sides"
+)
 
 
 class Monitor:
@@ -181,7 +186,8 @@ class Monitor:
         """Declare a break in time. No change or onset reaches across it, and no channel is lost by it."""
         break_in_time(self._doors(), self._next_index)
         stream = STREAM.head(self._memory, 0)
-        stream["gathering"], stream["scores"] = 0, 0.0
+        stream["gathering"], stream["scores"], stream["broke_at"] = 0, 0.0, stream["sample"]
+        stream["awaits_stop"], self._channels()["posture"] = 0, 0.0
         self._limits.restart()
 
     def to_bytes(self) -> bytes:
@@ -215,8 +221,11 @@ class Monitor:
         # A plain copy would part the explainer's views from the memory that they look into.
         return type(self).from_bytes, (self.to_bytes(),)
 
+    def _channels(self) -> NDArray[np.void]:
+        return STREAM.elements(self._memory, 0, len(self._assembly.names))
+
     def _doors(self) -> NDArray[np.void]:
-        return STREAM.elements(self._memory, 0, len(self._assembly.names))["door"]
+        return self._channels()["door"]
 
     def _move_to(self, index: int) -> None:
         stream, self._next_index = STREAM.head(self._memory, 0), index
@@ -224,9 +233,10 @@ class Monitor:
 
     def _review_left_out(self) -> dict[str | int, str]:
         """Take in what the door has learnt from values. Returns the channels that are newly left out."""
-        names, before = self._assembly.names, self._left_out
+        names, doors, before = self._assembly.names, self._doors(), self._left_out
         now = self._assembly.left_out | {
-            names[c]: NO_SWING for c in np.flatnonzero(self._doors()["set_aside"])
+            names[c]: LIKE_GRAVITY if doors["is_stranger"][c] else NO_SWING
+            for c in np.flatnonzero(doors["set_aside"])
         }
         if now != before:
             self._left_out = MappingProxyType(now)
@@ -237,6 +247,8 @@ class Monitor:
         stream, before, now = STREAM.head(self._memory, 0), self._warnings, {}
         if stream["stormy"]:
             now["alarm_storm"] = before.get("alarm_storm") or storm_warning(self._assembly.settings)
+        if stream["lacks_gravity"] and self._assembly.settings.detectors != ():
+            now["no_gravity"] = _NO_GRAVITY
         if now != before:
             self._warnings = MappingProxyType(now)
         return {code: text for code, text in now.items() if code not in before}
@@ -245,6 +257,7 @@ class Monitor:
         alarms = self._explainer.take_change(index)
         if alarms and self.preset == "generic":
             count_alarm(STREAM.head(self._memory, 0), self._assembly.settings, index)
+        alarms += self._explainer.take_urgent(index)
         if self._explainer.has_door_events():
             alarms += self._explainer.take_door_events(index)
             _tell_of(self._review_left_out())

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from ._catalogue.delta_axes import DeltaAxes
 from ._catalogue.delta_rhythm import DeltaRhythm
@@ -14,20 +13,19 @@ from ._catalogue.movement import Movement
 from ._catalogue.residual_windows import ResidualWindows
 from ._catalogue.shift import Shift
 from ._catalogue.surge import Surge
-from ._stage import Detector, Stage
+from ._naming import Change, brain_event, first_change, motion_event
+from ._numerics.spheres import AXES
+from ._stage import Detector, Stage, Urgent
 from ._stages.band import Band
+from ._stages.gravity import Gravity
+from ._stages.gross import Gross
 from ._stages.models import Models
-from ._stages.sensors import AXES, Sensors
+from ._stages.sensors import Sensors
+from ._stages.strangers import Strangers
 from ._stages.trend import Trend
 from ._stream import VECTORIAL
-
-
-class Change(NamedTuple):
-    """What severity is told from. The variances are those of the channel that changed most, in floors."""
-
-    detectors: tuple[str, ...]
-    before: float
-    after: float
+from ._urgent.fall import Fall
+from ._urgent.lasting_surge import LastingSurge
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +33,9 @@ class Preset:
     catalogue: dict[str, Detector]
     detectors: tuple[str, ...]  # Those that run unless others are asked for.
     stages: tuple[Stage, ...]  # Before any detector.
+    without_energy: tuple[Stage, ...] = ()  # More, if that detector does not run.
+    urgent: Urgent | None = None
+    event_of: Callable[[Change], str] = first_change
     is_major: Callable[[Change], bool] = lambda change: True
     #: The least effects go as `false_alarms_per_hour` to minus this power.
     steering: float = 0.1
@@ -59,10 +60,11 @@ class Preset:
 
 def _generic() -> Preset:
     scalar = Models(terms=12, learning=160, short_memory=256, youth_care=1.0)
+    fused = KullbackBets(models=scalar, fused=True, scalar=scalar)
     catalogue = {
-        "kullback_scalar": KullbackBets(models=scalar, fused=False),
-        "kullback_fused": KullbackBets(models=scalar, fused=True),
-        "kullback_vectorial": KullbackBets(models=replace(scalar, form=VECTORIAL, terms=24), fused=True),
+        "kullback_scalar": replace(fused, fused=False),
+        "kullback_fused": fused,
+        "kullback_vectorial": replace(fused, models=replace(scalar, form=VECTORIAL, terms=24)),
         "delta_squared": DeltaWhitened(),
         "level": ResidualWindows(signed=1.0),
         "energy": ResidualWindows(size=1.0),
@@ -127,7 +129,10 @@ def _imu() -> Preset:
                 memory=60,
                 rest_memory=600,
             ),
+            Gravity(),
         ),
+        urgent=Fall(),
+        event_of=motion_event,
         is_major=_leaves_or_finds_rest,
         rate=25,
         lowest_rate=5,
@@ -189,7 +194,10 @@ def _eeg() -> Preset:
     return Preset(
         catalogue=catalogue | {"level": level},
         detectors=tuple(catalogue),
-        stages=(Band(low=2, memory=20),),
+        stages=(Band(low=2, memory=20), Strangers()),
+        without_energy=(Gross(),),
+        urgent=LastingSurge(),
+        event_of=brain_event,
         is_major=lambda change: "energy" in change.detectors and change.after > change.before,
         rate=64,
         lowest_rate=25,

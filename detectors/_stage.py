@@ -61,3 +61,10 @@ class Detector(Stage):
     def needs(self) -> tuple[Stage, ...]:
         """Stages that must run before it. Equal ones are shared."""
         return ()
+
+
+class Urgent(Stage):
+    """A stage that calls `raise_urgent`. Its alarm stands apart from the others, and begins no new regime."""
+
+    event: ClassVar[str]
+    change: ClassVar[str]  # The alarm's `changes`.

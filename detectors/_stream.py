@@ -26,7 +26,9 @@ STREAM = Layout(
         "count": int,  # Of the channels that are watched.
         "columns": (int, MAX_CHANNELS),  # Where each stands in a block.
         "on_trial": (int, MAX_CHANNELS),  # Whether its values must show that it is a signal.
+        "kinds": (int, MAX_CHANNELS),  # Its place in `KINDS`.
         "stride": int,  # How much of a sample one row is.
+        "rounding": float,  # The variance that it may leave in a sample, in squared quanta.
         "statistics_step": int,  # In rows,
         "lost_after": int,
         "swing_rows": int,
@@ -52,7 +54,11 @@ STREAM = Layout(
         "gathering": int,  # Frames for which an alarm has been waiting for other channels.
         "raised": int,
         "last_alarm": int,  # A sample.
-        "door_event": int,
+        "door_event": int,  # Or another that is no change.
+        "urgent": int,
+        "broke_at": int,  # The first sample after the latest break in time.
+        "lacks_gravity": int,
+        "awaits_stop": int,  # The last alarm spoke of a wearer on the move.
         "storm_count": float,  # These three are `_storm.py`'s.
         "storm_row": int,
         "stormy": int,
@@ -66,6 +72,7 @@ STREAM = Layout(
         "door": DOOR,
         # From the engine.
         "value": float,  # Less the channel's first.
+        "raw": float,  # As it arrived, however faulty; NaN if nothing did.
         "active": int,
         "usable": int,  # The value may be held over a short hole, but it is fit to look at.
         "measured": int,  # Usable, and not held.
@@ -87,6 +94,15 @@ STREAM = Layout(
         "span": int,  # In the first channel of a group, its size.
         "rest_floor": float,  # The part of `floor` that is movement too small to matter.
         "start_floor": float,  # The least that is surely movement.
+        "has_gravity": int,
+        # From `Gravity`.
+        "offset": float,
+        "offset_unknown": int,
+        # From `_naming.py`: gravity when an alarm last told of it.
+        "posture": float,
+        # From `Leaps`, `Pulses` and `Gross`: how many samples ago, or 0.
+        "level_leapt": int,
+        "swing_leapt": int,
         # From `Models`.
         "model_ages": (int, 2),  # In the first channel of a group.
         "weighed": (int, 2),  # Whether there is a Kullback statistic for this sample,
@@ -97,6 +113,9 @@ STREAM = Layout(
         "residual": float,
         # From the detectors: the highest score of late that is this channel's own, or its group's.
         "blame": float,
+        # From an urgent detector; a size of 0 if the channel has no part in its alarm.
+        "urgent_onset": int,
+        "urgent_size": float,
     },
 )
 
@@ -111,6 +130,20 @@ def group_end(stream: Record, first: int, largest: int) -> int:
 def report(stream: Record, column: int, score: float, since: int) -> None:
     """A score of 1 raises an alarm. It stands until the next report."""
     stream.scores[column], stream.sinces[column] = score, since
+
+
+@routine
+def report_leaps(stream: Record, column: int, of_level: bool) -> None:
+    """Add to a detector's report the changes that a stage has found to be beyond doubt."""
+    for c in range(stream.count):
+        if since := stream.channels[c].level_leapt if of_level else stream.channels[c].swing_leapt:
+            report(stream, column, max(stream.scores[column], 1.0), since)
+            blame(stream, c, c + 1, 1.0)
+
+
+@routine
+def raise_urgent(stream: Record, c: int, onset: int, size: float) -> None:
+    stream.urgent, stream.channels[c].urgent_onset, stream.channels[c].urgent_size = 1, onset, size
 
 
 @routine

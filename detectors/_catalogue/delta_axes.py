@@ -13,9 +13,9 @@ from ..._core.jit import routine
 from .._layout import Layout
 from .._numerics.records import TINY, Record
 from .._numerics.spectra import TRANSFORM, fourier, transform_of, unsaturated
+from .._numerics.spheres import AXES
 from .._numerics.usual import USUAL, WATCH, shown_peak
 from .._stage import Detector, Setup
-from .._stages.sensors import AXES
 from .._stream import blame, group_end, report
 
 _WINDOW = 64  # At most.

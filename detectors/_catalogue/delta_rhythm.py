@@ -19,7 +19,7 @@ from .._numerics.records import Record
 from .._numerics.rings import quantile, sort_into
 from .._numerics.spectra import TRANSFORM, band_power, fourier, transform_of, unsaturated
 from .._stage import Detector, Setup
-from .._stream import blame, report
+from .._stream import blame, report, report_leaps
 
 _WINDOW, _HOPS = 64, 64  # Ring lengths.
 _BANDS = 5
@@ -115,6 +115,7 @@ class DeltaRhythm(Detector):
                         clearest, since = abs(change), _since(own, own.channels[c], rhythm, change)
             highest = max(highest, pooled_score(rises, own.focal), pooled_score(falls, own.focal))
         report(stream, own.column, _effect(highest) / own.least, since * own.hop)
+        report_leaps(stream, own.column, False)
 
 
 @routine

@@ -12,13 +12,17 @@ from typing import Any
 from ..._core.jit import routine
 from .._layout import Layout
 from .._numerics.calibration import AIM, TAIL, aim_at, calibrate
-from .._numerics.records import Record
+from .._numerics.records import TINY, Record
 from .._stage import Detector, Setup, Stage
 from .._stages.models import Models
-from .._stream import blame, report
+from .._stream import SCALAR, blame, report
 
 _STAKE = 0.25  # The largest standard deviation of a bet; more could lose everything in one sample.
 _YOUTH_FEE = 10.0  # Divided by the age of the models.
+_REPEAT_FEE = (
+    0.015  # For a repeated value. No model fits a coarse or a held signal, so its w has a small mean.
+)
+_SURE = 3.0  # Standard deviations at which a channel has its own part in a joint alarm.
 _LOW_ODDS, _MAX_ODDS = 150.0, 1e30
 _INFLOW_MEMORY = 512  # In frames.
 
@@ -27,6 +31,7 @@ _INFLOW_MEMORY = 512  # In frames.
 class KullbackBets(Detector):
     models: Models
     fused: bool  # One test on the sum of all channels' w, or one for each channel.
+    scalar: Models  # They tell which channel changed.
 
     layout = Layout(
         parameters={"column": int, "form": int, "size": int, "aim": AIM},
@@ -39,12 +44,14 @@ class KullbackBets(Detector):
             "inflation": float,
             "bets": float,
             "mean_gain": float,
+            "share": float,
+            "share_spread": float,
         },
     )
 
     @property
     def needs(self) -> tuple[Stage, ...]:
-        return (self.models,)
+        return self.models, self.scalar
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
         return {
@@ -56,22 +63,44 @@ class KullbackBets(Detector):
     @staticmethod
     def step(stream: Record, own: Record) -> None:
         for first in range(0, stream.count, own.size):
-            test, w, spread = own.channels[first], 0.0, 0.0
+            test, w, spread, repeats = own.channels[first], 0.0, 0.0, 0
             for c in range(first, first + own.size):
                 channel = stream.channels[c]
                 if channel.fresh:
                     test.count, test.since, test.odds, test.peak = 0, 0, 0.0, 0.0
                 if channel.weighed[own.form]:
                     w, spread = w + channel.w[own.form], spread + channel.spread[own.form]
+                    repeats += channel.door.repeats > 0
             if spread > 0 and math.isfinite(w + spread):
-                own.inflow_sum += _bet(test, w, spread, own.size)
+                own.inflow_sum += _bet(test, w, spread, own.size, _REPEAT_FEE * repeats / own.size)
                 own.is_ready = 1
+                if own.size > 1:
+                    _note_shares(stream, own, test.since > 0)
         if stream.frame_ends:
             _judge(stream, own)
 
 
 @routine
-def _bet(test: Record, w: float, spread: float, size: int) -> float:
+def _note_shares(stream: Record, own: Record, goes_on: bool) -> None:
+    """Sum each channel's scalar w while the joint odds grow. The vectorial w accuses its followers too."""
+    for c in range(stream.count):
+        channel, part = stream.channels[c], own.channels[c]
+        if channel.weighed[SCALAR]:
+            part.share, part.share_spread = (
+                part.share + channel.w[SCALAR],
+                part.share_spread + channel.spread[SCALAR],
+            )
+        if not goes_on:
+            part.share = part.share_spread = 0.0
+
+
+@routine
+def _part(channel: Record) -> float:
+    return channel.share / math.sqrt(channel.share_spread + TINY)  # type: ignore[no-any-return]
+
+
+@routine
+def _bet(test: Record, w: float, spread: float, size: int, fee: float) -> float:
     """Advance S = max(0, S + log(1 + λw)), and return the odds that the floor at zero added."""
     test.count += 1
     # Correlated channels make the sum swing more widely than its terms' variances say.
@@ -84,7 +113,7 @@ def _bet(test: Record, w: float, spread: float, size: int) -> float:
     if test.odds < _LOW_ODDS:
         test.bets = min(test.bets + 1, 1e6)
         test.mean_gain += (stake * w - test.mean_gain) / test.bets
-    fee = max(test.mean_gain - 0.25 / math.sqrt(test.bets + 1), 0.0) + _YOUTH_FEE / (test.count + 96)
+    fee += max(test.mean_gain - 0.25 / math.sqrt(test.bets + 1), 0.0) + _YOUTH_FEE / (test.count + 96)
     odds: float = max(test.odds, 1.0) * max(1 + stake * w - fee, 0.02)
     test.odds = min(odds, _MAX_ODDS)
     test.peak = max(test.peak, test.odds)
@@ -108,4 +137,12 @@ def _judge(stream: Record, own: Record) -> None:
         if own.size == 1 and own.channels[first].peak > 1:
             blame(stream, first, first + 1, math.log(own.channels[first].peak) / threshold)
         own.channels[first].peak = 0.0
+    if own.size > 1 and math.log(peak) >= threshold:
+        clearest = TINY
+        for c in range(stream.count):
+            clearest = max(clearest, _part(own.channels[c]))
+        for c in range(stream.count):
+            # Correlated channels share some of the clearest one's luck.
+            part = max(_part(own.channels[c]), 0.0)
+            blame(stream, c, c + 1, min(part / _SURE, 1.0) * (part / clearest) ** 2)
     own.inflow_sum, own.is_ready = 0.0, 0

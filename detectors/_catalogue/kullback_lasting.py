@@ -14,7 +14,7 @@ from .._numerics.records import TINY, Record
 from .._numerics.usual import USUAL, WATCH, shown_peak
 from .._stage import Detector, Setup, Stage
 from .._stages.models import Models
-from .._stream import MAX_GROUP, blame, group_end, report
+from .._stream import MAX_GROUP, blame, group_end, report, report_leaps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +91,7 @@ class KullbackLasting(Detector):
             first = end
         if stream.frame_ends:
             report(stream, own.column, pooled_score(pool, own.focal), since)
+            report_leaps(stream, own.column, False)
 
 
 @routine

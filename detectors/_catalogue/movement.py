@@ -16,6 +16,7 @@ from .._stage import Detector, Setup
 from .._stream import MAX_GROUP, NEW_SIGNAL, blame, group_end, report
 
 _UNDER_WAY = 0.3  # The score from which a rise or fall belongs to another detector's alarm.
+_UNSURE_FLOOR = 4  # A sensor without gravity has halted within this many floors.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class Movement(Detector):
             "column": int,
             "window": int,
             "lag": int,
+            "halt": int,
             "least_shown": int,
             "keep": int,
             "repeat": int,
@@ -59,6 +61,7 @@ class Movement(Detector):
             name: setup.frames(getattr(self, name)) for name in ("window", "least_shown", "keep", "repeat")
         } | {
             "lag": setup.frames(self.window + self.gap),
+            "halt": setup.frames(self.window / 2),
             "closing": 1 / setup.frames(self.memory),
             "rise": self.rise * setup.caution,
             "fall": self.fall * setup.caution,
@@ -92,6 +95,29 @@ class Movement(Detector):
             first = end
         own.direction = (highest > _UNDER_WAY) - (highest < -_UNDER_WAY)
         report(stream, own.column, abs(highest), own.window * stream.frame)
+        if stream.awaits_stop and _has_halted(stream, own):
+            own.direction = -1
+            blame(stream, 0, stream.count, 1.0)
+            report(stream, own.column, max(abs(highest), 1.0), own.halt * stream.frame)
+
+
+@routine
+def _has_halted(stream: Record, own: Record) -> bool:
+    """A stop may come while the regime is too young to have a range, as after a last turn."""
+    first = 0
+    while first < stream.count:
+        end, excess = group_end(stream, first, MAX_GROUP), 0.0
+        for c in range(first, end):
+            channel, axis = stream.channels[c], own.channels[c]
+            if channel.active:
+                if axis.frames < own.halt:
+                    return False
+                calm = channel.floor * (1 if channel.has_gravity else _UNSURE_FLOOR)
+                excess += mean_of(axis.amplitudes, 0, own.halt) ** 2 - calm
+        if excess > 0:
+            return False
+        first = end
+    return True
 
 
 @routine

@@ -1,6 +1,7 @@
 """Student's test between the latest residuals and those before, at a calibrated threshold.
 
-Two windows run, so that a large change is found at once and a small one when it is sure.
+Two windows run, so that a large change is found at once and a small one when it is sure. Until there are
+residuals, `Leaps` stands in for both.
 """
 
 import math
@@ -14,7 +15,10 @@ from .._numerics.calibration import AIM, TAIL, aim_at
 from .._numerics.records import Record
 from .._numerics.rings import TRACK, extend, mean_of
 from .._stage import Detector, Setup, Stage
+from .._stages.leaps import Leaps
+from .._stages.pulses import Pulses
 from .._stages.whitener import Whitener, maturity
+from .._stream import report_leaps
 
 _BLOCK = 8  # In samples. The rest are in blocks.
 _WINDOWS = (5, 12)
@@ -44,7 +48,7 @@ class ResidualWindows(Detector):
 
     @property
     def needs(self) -> tuple[Stage, ...]:
-        return (Whitener(),)
+        return (Whitener(), Leaps()) if self.signed else (Whitener(), Leaps(), Pulses())
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
         return {
@@ -77,6 +81,7 @@ class ResidualWindows(Detector):
                 highest, since = test.evidence, test.window * _BLOCK
         if stream.frame_ends:
             report_evidence(stream, own, highest, since)
+            report_leaps(stream, own.column, own.signed != 0)
 
 
 @routine

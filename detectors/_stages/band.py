@@ -43,4 +43,4 @@ class Band(Stage):
                 memory[0, 0] = memory[0, 1] = memory[1, 0] = memory[1, 1] = 0.0
             passed = apply_sections(own.sections, memory, own.count, channel.value)
             channel.shown = passed + own.level_share * (channel.value - passed)
-            publish(channel, passed, own.memory, _PRECISION, stream.sample * stream.count + c)
+            publish(stream, c, passed, own.memory, _PRECISION)

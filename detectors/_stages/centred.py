@@ -10,9 +10,10 @@ _SETTLED = 24  # The age at which the power is known well enough to call a sampl
 
 
 @routine
-def publish(channel: Record, centred: float, memory: float, precision: float, seed: int) -> None:
+def publish(stream: Record, c: int, centred: float, memory: float, precision: float) -> None:
     """Less than `precision` times the channel's power is rounding, or what is left of a tone or of a copy."""
-    rounding = 0.16 * channel.door.quantum * channel.door.quantum if channel.door.flickers else 0.0
+    channel, seed = stream.channels[c], stream.sample * stream.count + c
+    rounding = stream.rounding * channel.door.quantum * channel.door.quantum if channel.door.flickers else 0.0
     if channel.fresh:
         channel.power = channel.wildness = 0.0
     if channel.measured:

@@ -15,15 +15,17 @@ from ..._core.kinds import KINDS
 from ..._core.monitor_settings import MAX_CHANNELS
 from .._layout import Layout
 from .._numerics.records import TINY, Record
+from .._numerics.spheres import AXES
 from .._stage import Setup, Stage
 from .._stream import NEW_REGIME, NEW_SIGNAL, group_end
 
-AXES = 3
 _UNKNOWN, _GYRO = KINDS.index("unknown"), KINDS.index("gyro")
 
 _BLOCK = 8  # Samples between two looks; a power of two.
 _REGROUP = 32  # Blocks between two looks at the groups.
 _STRAY = 2.5  # What a channel costs alone. Three together cost the log of their largest ratio of power.
+_PATIENCE = 10  # Seconds without gravity until the user is told, or with it until that is withdrawn.
+_FIRST_FLOOR = 1e30
 _WILD = 30.0  # A block counts for at most this many times the power so far.
 # Gravity is this many times the power of an accelerometer at rest. Less may be a bias, and more is an offset.
 _LEAST_GRAVITY, _MOST_GRAVITY = 50.0**2, 1e9
@@ -41,7 +43,7 @@ class Sensors(Stage):
 
     layout = Layout(
         parameters={
-            "kinds": (int, MAX_CHANNELS),
+            "patience": int,
             "of_gravity": float,
             "of_movement": float,
             "lent": float,
@@ -52,7 +54,7 @@ class Sensors(Stage):
             "costs": (float, MAX_CHANNELS + AXES),  # Scratch, as is the next.
             "spans": (int, MAX_CHANNELS),
         },
-        state={"regroup_in": int, "liveliness": float},
+        state={"regroup_in": int, "liveliness": float, "weightless_blocks": int},
         channel={
             "count": int,
             "sum": float,
@@ -60,6 +62,7 @@ class Sensors(Stage):
             "blocks": int,
             "moving_blocks": int,
             "level": float,  # The rest are powers.
+            "now": float,  # In the last block; 0 if it had no good sample.
             "latest": float,
             "activity": float,
             "quietest": float,
@@ -69,9 +72,8 @@ class Sensors(Stage):
     )
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
-        kinds = [KINDS.index(kind) for kind in setup.kinds]
         return {
-            "kinds": kinds + [0] * (MAX_CHANNELS - len(kinds)),
+            "patience": setup.samples(_PATIENCE) // _BLOCK,
             **{
                 name: getattr(self, name) ** 2
                 for name in ("of_gravity", "of_movement", "lent", "most_borrowed", "unsure")
@@ -104,6 +106,7 @@ class Sensors(Stage):
 
 @routine
 def _close_block(axis: Record, memory: float) -> None:
+    axis.now = axis.squares / max(axis.count, 1)
     if axis.count <= 0:
         return
     axis.blocks += 1
@@ -124,9 +127,9 @@ def _regroup(stream: Record, own: Record) -> None:
     own.costs[stream.count] = 0.0
     for c in range(stream.count - 1, -1, -1):
         own.costs[c], own.spans[c] = _STRAY + own.costs[c + 1], 1
-        if c + AXES <= stream.count and own.kinds[c] == own.kinds[c + AXES - 1]:
+        if c + AXES <= stream.count and stream.kinds[c] == stream.kinds[c + AXES - 1]:
             x, y, z = own.channels[c].log_power, own.channels[c + 1].log_power, own.channels[c + 2].log_power
-            spread = max(x, y, z) - min(x, y, z) if own.kinds[c] == _UNKNOWN else 0.0
+            spread = max(x, y, z) - min(x, y, z) if stream.kinds[c] == _UNKNOWN else 0.0
             cost = min(spread, 2.9 * _STRAY) + own.costs[c + AXES]
             if cost <= own.costs[c]:
                 own.costs[c], own.spans[c] = cost, AXES
@@ -141,26 +144,29 @@ def _regroup(stream: Record, own: Record) -> None:
 
 
 @routine
-def _sums(own: Record, first: int, end: int) -> tuple[float, float, float, float, float]:
-    steady = latest = activity = quietest = movement = 0.0
+def _steady_power(stream: Record, own: Record, first: int, end: int, activity: float) -> float:
+    """That of gravity, or 0 if the sensor shows none."""
+    steady = 0.0
     for c in range(first, end):
-        axis = own.channels[c]
-        steady, latest, activity = (
-            steady + axis.level * axis.level,
-            latest + axis.latest,
-            activity + axis.activity,
-        )
-        quietest, movement = quietest + axis.quietest, movement + axis.movement
-    is_steady = (own.kinds[first] != _GYRO) & (0.5 * activity < steady) & (steady < _MOST_GRAVITY * activity)
-    return steady if is_steady else 0.0, latest, activity, quietest, movement
+        steady += (own.channels[c].level - stream.channels[c].offset) ** 2
+    may_show_it = stream.kinds[first] != _GYRO and not stream.channels[first].offset_unknown
+    return steady if may_show_it and 0.5 * activity < steady < _MOST_GRAVITY * activity else 0.0
 
 
 @routine
 def _set_floors(stream: Record, own: Record) -> None:
     liveliness, own.liveliness, first = own.liveliness, 0.0, 0
+    any_gravity = False
     while first < stream.count:
         end = group_end(stream, first, AXES)
-        steady, latest, activity, quietest, movement = _sums(own, first, end)
+        now = latest = activity = quietest = movement = 0.0
+        for c in range(first, end):
+            axis = own.channels[c]
+            now, latest, activity = now + axis.now, latest + axis.latest, activity + axis.activity
+            quietest, movement = quietest + axis.quietest, movement + axis.movement
+        steady = _steady_power(stream, own, first, end, activity)
+        has_gravity = steady > 0 and end - first == AXES
+        any_gravity |= has_gravity
         floor, start_floor = max(own.of_movement * movement, own.of_gravity * steady), 0.0
         if liveliness and not steady:
             floor = max(floor, min(activity / liveliness, own.most_borrowed * quietest))
@@ -171,8 +177,15 @@ def _set_floors(stream: Record, own: Record) -> None:
             own.liveliness = max(own.liveliness, activity / (own.lent * steady))
         for c in range(first, end):
             axis, channel = own.channels[c], stream.channels[c]
+            if floor > _FIRST_FLOOR * channel.floor:
+                # A flat axis gets its first floor. What the models have fitted to it would now explode.
+                channel.fresh = max(channel.fresh, NEW_REGIME)
             channel.rest_floor, channel.start_floor = floor / (end - first), start_floor / (end - first)
+            channel.has_gravity, channel.door.rests = has_gravity, now < floor
             axis.moving_blocks += latest > floor
             memory = min(float(axis.moving_blocks), own.memory) if latest > floor else own.rest_memory
             axis.movement += (axis.latest - axis.movement) / memory
         first = end
+    own.weightless_blocks = min(max(own.weightless_blocks + (-1 if any_gravity else 1), 0), own.patience)
+    if own.weightless_blocks == (0 if stream.lacks_gravity else own.patience):
+        stream.lacks_gravity, stream.door_event = not any_gravity, 1

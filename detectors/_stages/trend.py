@@ -34,4 +34,4 @@ class Trend(Stage):
                 line.trend += (2 * n - 1) * gain * centred
                 line.slope += 3 * gain * centred
             channel.shown = channel.value
-            publish(channel, centred, own.memory, _PRECISION, stream.sample * stream.count + c)
+            publish(stream, c, centred, own.memory, _PRECISION)

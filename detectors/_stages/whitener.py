@@ -74,4 +74,4 @@ class Whitener(Stage):
 @routine
 def maturity(channel: Record) -> float:
     """Discounts evidence drawn from the residuals of a young model, which still shrink as it learns."""
-    return channel.age / (channel.age + 64)  # type: ignore[no-any-return]
+    return channel.age / (channel.age + 96)  # type: ignore[no-any-return]

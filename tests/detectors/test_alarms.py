@@ -70,7 +70,7 @@ def test_channels_come_in_the_order_in_which_they_changed(preset, lag):
     onsets = [5000, 5000 + lag, 5000 + 2 * lag]
     for channel, onset in zip((5, 1, 6), onsets, strict=True):
         x[onset:, channel] *= 15
-    (alarm,) = Monitor(250, 8, preset).update(x)
+    (alarm,) = (each for each in Monitor(250, 8, preset).update(x) if not each.urgent)
     assert alarm.channels == (5, 1, 6)
     np.testing.assert_allclose(alarm.channel_onsets, onsets, atol=lag / 3)
 
@@ -79,9 +79,9 @@ def test_channels_come_in_the_order_in_which_they_changed(preset, lag):
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_each_detector_runs_alone(preset, detector):
     x = noise(3)
-    x[CHANGE:] = x[CHANGE:] + 30 if detector == "level" else 20 * resonance(x, 0.1)[CHANGE:]
+    x[CHANGE:] = x[CHANGE:] + 30 if detector == "level" else x[CHANGE:] * 20
     alarms = Monitor(100, 3, preset, detectors=[detector]).update(x)
-    assert CHANGE <= alarms[0].index < CHANGE + (700 if preset == "eeg" else 200)
+    assert CHANGE <= alarms[0].index < CHANGE + 200
     assert [alarm.detectors for alarm in alarms] == [(detector,)]
 
 
@@ -138,4 +138,4 @@ def test_the_examples_in_docstrings_hold(module):
 
 def test_a_fresh_start_is_no_change():
     x = resonance(noise(3, 200_000), 0.05) * [1e-6, 1, 1e6]
-    assert sum(len(Monitor(1000, 3).update(start)) for start in np.split(x, 400)) <= 2
+    assert sum(len(Monitor(1000, 3).update(start)) for start in np.split(x, 400)) == 0

@@ -74,7 +74,7 @@ def test_a_seizure_in_a_few_leads_is_major_and_placed_well(leads, focus):
     x = background(70, leads)
     x[30 * RATE : 50 * RATE, focus] += 25 * np.abs(rhythm(20, 2)) ** 8
     x[30 * RATE : 50 * RATE, focus] *= 3
-    start, end = Monitor(RATE, leads, "eeg").update(x)
+    start, end = (alarm for alarm in Monitor(RATE, leads, "eeg").update(x) if not alarm.urgent)
     assert (start.severity, end.severity, sorted(start.channels)) == ("major", "minor", focus)
     assert start.index < 33 * RATE
     assert abs(start.onset - 30 * RATE) < 0.4 * RATE

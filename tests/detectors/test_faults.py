@@ -25,10 +25,10 @@ def replaced(x, where, value):
 
 def run(x, preset):
     monitor = Monitor(RATE, 3, preset, false_alarms_per_hour=0.1)
-    alarms = monitor.update(x)
+    alarms = [alarm for alarm in monitor.update(x) if not (alarm.urgent and alarm.index > CHANGE)]
     assert np.isfinite(monitor.statistics).all()
     assert alarms[-1].kind == "change"
-    assert CHANGE <= alarms[-1].index < CHANGE + 4.5 * RATE
+    assert CHANGE <= alarms[-1].index < CHANGE + 3 * RATE
     return alarms[:-1]
 
 
@@ -65,7 +65,7 @@ def test_a_harmless_fault_raises_no_alarm(fault, preset):
 def test_signals_that_mostly_repeat_themselves_raise_no_storm(preset):
     # A channel's first move after a flat start is a change.
     assert len(run(np.round(stream() / 14), preset)) <= 3
-    assert len(run(np.repeat(stream()[::4], 4, axis=0), preset)) <= 3
+    assert len(run(np.repeat(stream()[::4], 4, axis=0), preset)) <= 2
 
 
 @presets

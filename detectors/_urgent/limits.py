@@ -9,10 +9,10 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.jit import kernel
-from .._core.monitor_settings import Settings
-from ._alarm import Alarm
-from ._numerics.records import Floats, record
+from ..._core.jit import kernel
+from ..._core.monitor_settings import Settings
+from .._alarm import Alarm
+from .._numerics.records import Floats, record
 
 _LASTS, _LEAST_VALUES = 5.0, 3
 _RETURN = 2  # A return must last this many times as long, so that hovering at a limit raises few alarms.

@@ -1,0 +1,1 @@
+"""The detectors whose alarms are worth waking someone for, one a file."""
