@@ -13,7 +13,7 @@ import redis
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from hinkley.service._records import BufferResult, Cut, Stretch
+from hinkley.service._records.results import BufferResult, Cut, Stretch
 from support.processes import Service
 from support.streams import IMU, gateway, record
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .shelf import Shelf
 
-TABLES = ("samples", "overview", "alarms", "buffers", "clock")
+TABLES = ("samples", "overview", "alarms", "buffers", "clock", "tallies")
 #: The table of the one file that holds the rest of a session: all that Redis had of it at the last move.
 IMAGE = "session"
 # The second tag is the file's CRC-32. Archives of format 1 have none.

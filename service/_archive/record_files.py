@@ -1,4 +1,4 @@
-"""Parquet files of a session's alarms, segments, clock or overviews, with their fields as Redis held them."""
+"""Parquet files of a session's alarms, segments, clock, overviews or tallies, as Redis held them."""
 
 import json
 from collections.abc import Iterable, Sequence

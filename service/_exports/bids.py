@@ -9,7 +9,10 @@ from typing import Any
 from ..._core.text import csv_cell, printable
 from .marks import Mark
 
-_DETAILS = ("note", "verdict", "severity", "channels", "changes", "magnitude", "jump")
+_DETAILS = (
+    *("note", "verdict", "severity", "channels", "changes", "magnitude", "jump"),
+    *("event", "urgent", "state", "state_name", "traits"),
+)
 _COLUMNS = ("onset", "duration", "trial_type", "sample", "source", "index", *_DETAILS)
 _PIECE_ROWS = 1000
 
@@ -34,6 +37,7 @@ def _lines(marks: Sequence[Mark], zero: int, rate: float) -> str:
 
 def _cell(value: Any) -> Any:
     value = "|".join(value) if isinstance(value, list) else value
+    value = int(value) if isinstance(value, bool) else value
     if value is None or value == "":
         return "n/a"
     return csv_cell(printable(value)) if isinstance(value, str) else value

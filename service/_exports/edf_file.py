@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -35,8 +35,9 @@ class EdfFile:
 
         labels = {each.name: each.label for each in channels}
         texts = [
-            Text(max(each.start, start) - start, max(min(each.end, end), start) - start, _text(each, labels))
+            Text(max(each.start, start) - start, max(min(each.end, end), start) - start, text)
             for each in marks
+            for text in (_text(each, labels), *_state_text(each))
         ]
         overhead = _BYTES_OF_TIMES + max((len(each.text.encode()) for each in texts), default=0)
         length = end - start
@@ -86,7 +87,21 @@ def _text(mark: Mark, labels: dict[str, str]) -> str:
         case "missing":
             # MNE's way to name the channel.
             return f"BAD_missing@@{labels[mark.details['channels'][0]]}"
-        case "alarm" if "verdict" in mark.details:
-            return f"{mark.label} ({mark.details['verdict']})"
+        case "alarm":
+            facts = ", ".join(
+                filter(None, [mark.details["urgent"] and "urgent", mark.details.get("verdict")])
+            )
+            return f"{mark.label} ({facts})" if facts else mark.label
+    return _plain(mark.label)
+
+
+def _state_text(mark: Mark) -> Iterator[str]:
+    """An annotation is one text, which programs compare whole. So a segment's state is a second one."""
+    if (state := mark.details.get("state")) is not None:
+        called = mark.details["state_name"] or mark.details["traits"]
+        yield _plain(f"state {state}: {called}" if called else f"state {state}")
+
+
+def _plain(text: str) -> str:
     # Control characters part annotations and their fields.
-    return re.sub(r"[\x00-\x1f]", " ", mark.label)
+    return re.sub(r"[\x00-\x1f]", " ", text)

@@ -4,15 +4,18 @@ import asyncio
 from collections.abc import Collection, Iterator
 from typing import Any, Literal, NamedTuple
 
-from .._records import Session
+from .._records import Session, alarm_sort
 from .._records.changes import Change
+from .._records.states import SessionStates
 from .._store import Store
 from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
-from .._timeline.segments import stored_segments
+from .._timeline.segments import TimedSegment, stored_segments
 from .survey import Survey
 
-Included = Literal["annotations", "alarms", "segments"]
+Included = Literal["annotations", "alarms", "events", "segments"]
 Source = Literal["annotation", "alarm", "segment", "gap", "missing", "break"]
+
+_ALARM_DETAILS = ("key", "channels", "changes", "magnitude", "severity", "event", "urgent")
 
 
 class Mark(NamedTuple):
@@ -40,22 +43,33 @@ async def marks_in(
             list,
             (Mark(a.start, a.end, "annotation", a.label or "unlabelled", {"note": a.note}) for a in items),
         )
-    if "alarms" in included:
+    if "alarms" in included or "events" in included:
         alarms = every_alarm(store, session.id, start, end, with_reviews=True)
-        found += [_of_alarm(each) async for each in alarms if wanted.passes(each)]
+        found += [_of_alarm(each, "events" in included) async for each in alarms if wanted.passes(each)]
     if "segments" in included:
         segments = (await stored_segments(store, session, start, end)).segments
-        found += [Mark(each.start, each.end, "segment", each.label or "segment", {}) for each in segments]
+        states = await store.states.of(session.id)
+        found += await asyncio.to_thread(list, (_of_segment(each, states) for each in segments))
     changes = await store.details.changes(session.id, start)
     return await asyncio.to_thread(
         lambda: sorted([*found, *_interruptions(session, start, end, changes, survey)], key=lambda m: m[:2])
     )
 
 
-def _of_alarm(alarm: Alarm) -> Mark:
-    details = {name: alarm[name] for name in ("key", "channels", "changes", "magnitude", "severity")}
+def _of_segment(segment: TimedSegment, states: SessionStates) -> Mark:
+    details = {
+        "state": segment.state,
+        "state_name": segment.state_name,
+        "traits": states.traits_of(segment.state),
+    }
+    return Mark(segment.start, segment.end, "segment", segment.label or "segment", details)
+
+
+def _of_alarm(alarm: Alarm, is_named_by_event: bool) -> Mark:
+    details = {name: alarm[name] for name in _ALARM_DETAILS}
     details |= {name: alarm["review"][name] for name in ("verdict", "note") if "review" in alarm}
-    return Mark(alarm["onset"], alarm["onset"], "alarm", alarm["kind"], details)
+    label = alarm["event"] if is_named_by_event else alarm_sort(alarm["kind"], alarm["event"])
+    return Mark(alarm["onset"], alarm["onset"], "alarm", label, details)
 
 
 def _interruptions(

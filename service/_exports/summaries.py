@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from ...offline._progress import Progress
 from ...offline._summary import _LONGEST_TRANSFORM, power_spectrum, summarise
+from .._timeline.figures import FIGURES
 from .reading import Stretches
 
-FIGURES = ("mean", "spread", "dominant_frequency")
 _HELD_VALUES = 2**21
 
 Floats = NDArray[np.float64]

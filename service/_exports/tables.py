@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core.text import csv_cell
 from .._records import Session
@@ -15,14 +16,16 @@ from .._records.clock import DeviceClock
 from .._records.runs import Run
 from .._store import Store
 from .._timeline.alarms import Alarm, AlarmFilter, every_alarm
+from .._timeline.figures import FIGURES, StoredFigures
 from .._timeline.lookup import session_clock
-from .._timeline.segments import stored_segments
+from .._timeline.segments import TimedSegment, segments_of, stored_results
 from .reading import Stretches, blocks
-from .summaries import FIGURES, summary
+from .summaries import summary
 
 _PIECE_VALUES = 10_000
 _PIECE_ROWS = 1000
 _STRETCH_COLUMNS = ("start", "end", "onset (s)", "duration (s)", "label")
+_STATE_COLUMNS = ("state", "state_name", "traits")
 _ALARM_COLUMNS = (
     "index",
     "onset",
@@ -67,7 +70,7 @@ def _sample_lines(run: Run, sample_rate: float, clock: DeviceClock | None) -> st
 async def alarms_csv(
     store: Store, session: Session, start: int, end: int, wanted: AlarmFilter
 ) -> AsyncIterator[str]:
-    yield _lines([[*_ALARM_COLUMNS, "verdict", "note"]])
+    yield _lines([[*_ALARM_COLUMNS, "verdict", "note", "event", "urgent"]])
     held = []
     async for alarm in every_alarm(store, session.id, start, end, with_reviews=True):
         if wanted.passes(alarm):
@@ -81,23 +84,39 @@ async def alarms_csv(
 def _alarm_row(alarm: Alarm) -> list[Any]:
     values, review = map(alarm.get, _ALARM_COLUMNS), alarm.get("review", {})
     row = [csv_cell("|".join(each)) if isinstance(each, list) else each for each in values]
-    return [*row, review.get("verdict"), csv_cell(review.get("note", ""))]
+    return [
+        *row,
+        review.get("verdict"),
+        csv_cell(review.get("note", "")),
+        alarm["event"],
+        int(alarm["urgent"]),
+    ]
 
 
 async def segments_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:
-    """A segment has no summary once any of its samples has expired."""
-    found, rate = await stored_segments(store, session, start, end), session.sample_rate
+    """A segment's summary comes from its samples, and once any has expired from what the worker stored."""
+    results, rate = await stored_results(store, session, start, end), session.sample_rate
+    found, states = await segments_of(store, session, results, start, end), await store.states.of(session.id)
     breaks, stretches = set(found.breaks), Stretches(store, session, min(end, session.next_index))
+    width = len(session.channels)
+    stored = await asyncio.to_thread(StoredFigures, results, width)
     figures = [f"{figure} {name}" for figure in FIGURES for name in session.channels]
-    yield _lines([[*_STRETCH_COLUMNS, "time", "time_source", "after_break", *figures]])
-    for each in found.segments:
-        values = [math.nan] * len(figures)
-        if each.start >= session.first_index:
-            table = await summary(stretches, each.start, each.end, len(session.channels), rate)
-            values = table.ravel().tolist()
-        row = [*_stretch(each.start, each.end, each.label, rate), each.time, found.time_source]
-        row += [int(each.start in breaks), *(None if math.isnan(value) else value for value in values)]
-        yield _lines([row])
+    yield _lines([[*_STRETCH_COLUMNS, "time", "time_source", "after_break", *figures, *_STATE_COLUMNS]])
+
+    def row(each: TimedSegment, table: NDArray[np.float64] | None) -> list[Any]:
+        values = [math.nan] * len(figures) if table is None else table.ravel().tolist()
+        return [
+            *(*_stretch(each.start, each.end, each.label, rate), each.time, found.time_source),
+            *(int(each.start in breaks), *(None if math.isnan(value) else value for value in values)),
+            *(each.state, csv_cell(each.state_name or ""), csv_cell(states.traits_of(each.state) or "")),
+        ]
+
+    expired = [each for each in found.segments if each.start < session.first_index]
+    for first in range(0, len(expired), _PIECE_ROWS):
+        rows = (row(each, stored.of(each.start, each.end)) for each in expired[first : first + _PIECE_ROWS])
+        yield await asyncio.to_thread(_lines, rows)
+    for each in found.segments[len(expired) :]:
+        yield _lines([row(each, await summary(stretches, each.start, each.end, width, rate))])
 
 
 async def annotations_csv(store: Store, session: Session, start: int, end: int) -> AsyncIterator[str]:

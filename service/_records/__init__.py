@@ -158,30 +158,6 @@ class Session(BaseModel):
         }
 
 
-class Cut(BaseModel):
-    index: int
-    strength: float | None
-    time: float | None = None
-    interval: tuple[int, int] | None = None
-
-
-class Stretch(BaseModel):
-    start: int
-    end: int
-    label: str | None
-
-
-class BufferResult(BaseModel):
-    """The worker's view from `handover` to `end`. It holds up to the next result's handover."""
-
-    start: int
-    end: int
-    handover: int
-    cuts: list[Cut] = []
-    labels: list[Stretch] = []
-    error: str | None = None
-
-
 class JobSource(BaseModel):
     task: Literal["segmentation", "detection"] = "segmentation"
     session: str | None = None

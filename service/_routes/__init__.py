@@ -16,11 +16,13 @@ from . import (
     samples,
     sensor_logger,
     sessions,
+    states,
+    summary,
     timeline,
 )
 
 _RESOURCES = (
-    *(health, ingest, sensor_logger, sessions, alarms, timeline, samples),
+    *(health, ingest, sensor_logger, sessions, alarms, timeline, states, summary, samples),
     *(reviews, annotations, detections, exports, jobs, classifiers, events, paging),
 )
 ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]

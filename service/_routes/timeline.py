@@ -3,7 +3,7 @@ import asyncio
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
-from .._records.changes import Change
+from .._records.changes import Change, Limits
 from .._records.clock import Anchor, DeviceClock, TimeSource
 from .._timeline.lookup import session_clock
 from .._timeline.segments import Segments, stored_segments
@@ -33,11 +33,17 @@ class SensitivityChange(BaseModel):
     sensitivity: float
 
 
+class LimitsChange(BaseModel):
+    index: int
+    limits: Limits
+
+
 class Timeline(BaseModel):
     time_source: TimeSource | None
     anchors: list[TimedSample] = Field(description="Count on from the last one at or before a sample")
     breaks: list[Break]
     sensitivities: list[SensitivityChange]
+    limits: list[LimitsChange]
 
 
 @router.get("/segments", response_model=Segments)
@@ -49,7 +55,7 @@ async def get_segments(session: ReadableSession, node: ThisNode, asked: Range) -
 
 @router.get("/timeline", response_model=Timeline)
 async def get_timeline(session: ReadableSession, node: ThisNode, asked: Range) -> Response:
-    """The clock time of the samples to a tenth of a second, the breaks, and changes of sensitivity."""
+    """The clock time of the samples to a tenth of a second, the breaks, and changes of settings."""
     start, end = await asked.whole(node, session)
     clock = await session_clock(node.store, session, start, max(end, start + 1))
     changes = await node.store.details.changes(session.id, start)
@@ -77,6 +83,11 @@ def _timeline(clock: DeviceClock, changes: list[Change], end: int) -> Timeline:
             SensitivityChange(index=each.sample, sensitivity=each.after)
             for each in changes
             if each.kind == "sensitivity"
+        ],
+        limits=[
+            LimitsChange(index=each.sample, limits=each.limits[1])
+            for each in changes
+            if each.kind == "limits"
         ],
     )
 

@@ -20,6 +20,8 @@ from .sessions.history import History
 from .sessions.records import Sessions
 from .sessions.retention import Retention
 from .sessions.samples import SampleReader
+from .sessions.states import States
+from .sessions.tallies import Tallies
 from .work.jobs import Jobs
 
 
@@ -41,6 +43,8 @@ class Store:
         self.appender = Appender(redis, layout)
         self.samples = SampleReader(redis, layout, archive, history)
         self.buffers = Buffers(redis, layout, history)
+        self.states = States(redis, layout)
+        self.tallies = Tallies(redis, layout, history)
         self.events = Events(redis, layout)
         self.inbox = Inbox(redis, layout)
         self.jobs = Jobs(redis, settings)

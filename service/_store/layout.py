@@ -48,6 +48,8 @@ class SessionKeys(NamedTuple):
     reviews: bytes
     changes: bytes
     files: bytes
+    states: bytes
+    tallies: bytes
 
 
 class LayoutMismatch(ValueError):

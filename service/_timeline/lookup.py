@@ -9,7 +9,7 @@ from .._store import Store
 
 # The anchors of this much signal are read at once.
 _NEAR_SECONDS = 3600
-_ROUNDING_SECONDS = 2e-6
+ROUNDING_SECONDS = 2e-6
 
 
 async def session_clock(
@@ -48,7 +48,7 @@ async def range_between(
 
 async def index_at(store: Store, session: Session, spell: Spell, time: float) -> int:
     """The spell's first sample at or after `time`, or its end."""
-    low, high, time = spell.start, spell.end, time - _ROUNDING_SECONDS
+    low, high, time = spell.start, spell.end, time - ROUNDING_SECONDS
     if not spell.earliest < time <= spell.latest:
         return low if time <= spell.earliest else high
     while high - low > max(_NEAR_SECONDS * session.sample_rate, 1):

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...client._messages import SAMPLE_TYPE
-from .._records import BufferResult, Cut, Stretch
+from .._records.results import BufferResult, Cut, Stretch
 from .._records.runs import Run
 
 

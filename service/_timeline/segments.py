@@ -8,9 +8,11 @@ from itertools import pairwise
 
 from pydantic import BaseModel, Field
 
-from .._records import BufferResult, Cut, Session, Stretch
+from .._records import Session
 from .._records.changes import pieces
 from .._records.clock import DeviceClock, TimeSource
+from .._records.results import BufferResult, Cut, Phase, Stretch
+from .._records.states import SessionStates
 from .._store import Store
 from .lookup import session_clock
 from .seams import clip
@@ -21,6 +23,8 @@ class TimedSegment(Stretch):
     interval: tuple[int, int] | None = Field(
         default=None, description="The first and last sample of a 95 % interval for its start"
     )
+    state: int | None = Field(default=None, description="Alike segments share it, for the session's life")
+    state_name: str | None = Field(default=None, description="What a person has called that state")
 
 
 class Failure(BaseModel):
@@ -41,15 +45,24 @@ class Segments(BaseModel):
 
 async def stored_segments(store: Store, session: Session, start: int, end: int) -> Segments:
     """Segments are cut off at the ends of the range."""
+    return await segments_of(store, session, await stored_results(store, session, start, end), start, end)
+
+
+async def stored_results(store: Store, session: Session, start: int, end: int) -> list[BufferResult]:
+    return await store.buffers.results(session.id, start, min(end, session.segmented_until))
+
+
+async def segments_of(
+    store: Store, session: Session, results: Sequence[BufferResult], start: int, end: int
+) -> Segments:
     end = min(end, session.segmented_until)
-    results = await store.buffers.results(session.id, start, end)
     # Older results have expired.
     start = max(start, min(results[0].start, results[0].handover)) if results else end
     parts = pieces(await store.details.changes(session.id, start), start, end)
     cuts, segments = await asyncio.to_thread(join, results, parts)
     undated = [each.start for each in segments if each.time is None] or [start]
     clock = await session_clock(store, session, undated[0], undated[-1] + 1)
-    await asyncio.to_thread(_date, segments, clock)
+    await asyncio.to_thread(_date_and_name, segments, clock, await store.states.of(session.id))
     return Segments.model_construct(
         change_points=[cut.index for cut in cuts],
         strengths=[cut.strength for cut in cuts],
@@ -61,16 +74,27 @@ async def stored_segments(store: Store, session: Session, start: int, end: int) 
     )
 
 
-def _date(segments: list[TimedSegment], clock: DeviceClock) -> None:
+def _date_and_name(segments: list[TimedSegment], clock: DeviceClock, states: SessionStates) -> None:
     for segment in segments:
+        if name := states.name_of(segment.state):
+            segment.state_name = name
         if segment.time is None:
             segment.time = clock.time_at(segment.start)
+
+
+def phases_of(results: Sequence[BufferResult]) -> list[Phase]:
+    """In order, from sample 0 on. No state is known before the first result, or after the last."""
+    phases = [Phase(0)]
+    for number, result in enumerate(results, 1):
+        until = results[number].handover if number < len(results) else result.end
+        phases += [each for each in result.phases or [Phase(result.handover)] if each.start < until]
+    return [*phases, *(Phase(last.end) for last in results[-1:])]
 
 
 def join(
     results: Sequence[BufferResult], parts: Sequence[tuple[int, int]]
 ) -> tuple[list[Cut], list[TimedSegment]]:
-    """The segments that fill `parts`, with their labels, and the cut before each but the first."""
+    """The segments that fill `parts`, with their labels and states, and the cut before each but the first."""
     found: dict[int, Cut] = {}
     labelled: list[Stretch] = []
     for number, result in enumerate(results, 1):
@@ -78,13 +102,18 @@ def join(
         found |= {cut.index: cut for cut in result.cuts if cut.index < until}
         labelled += clip(result.labels, 0, until)
     places, cuts, segments = sorted(found), [], []
+    phases = phases_of(results)
+    starts = [each.start for each in phases]
     for first, last in parts:
         inside = places[bisect_right(places, first) : bisect_left(places, last)]
         for start, end in pairwise([first, *inside, last]):
             cut = found.get(start) or Cut(index=start, strength=None)
             cuts.append(cut)
+            state = phases[bisect_left(starts, end) - 1].state
             segments.append(
-                TimedSegment(start=start, end=end, label=None, time=cut.time, interval=cut.interval)
+                TimedSegment(
+                    start=start, end=end, label=None, time=cut.time, interval=cut.interval, state=state
+                )
             )
     _label(segments, labelled)
     return cuts[1:], segments

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._core.text import counted
 from ...offline import Segmentation, estimate_seconds, segment
+from ...offline._states.book import StateBook
 
 Result = dict[str, Any]
 
@@ -48,7 +49,8 @@ def segment_pieces(
         )
 
     if most is None:
-        return _joined(pieces, [run(piece, 1) for piece in pieces], misfits)
+        found = [run(piece, 1) for piece in pieces]
+        return _with_shared_states(_joined(pieces, found, misfits), pieces, found, rate, options)
     found = [run(piece, 2, n_segments=None, max_segments=most - len(pieces) + 1) for piece in pieces]
     shares = _shares([each.cost_curve or [each.total_cost] for each in found], most)
     curve: Result = {
@@ -74,7 +76,7 @@ def segment_pieces(
             run(piece, 2, n_segments=n, max_segments=None, penalty=None)
             for piece, n in zip(pieces, counts, strict=True)
         ]
-    return _joined(pieces, found, misfits) | curve
+    return _with_shared_states(_joined(pieces, found, misfits), pieces, found, rate, options) | curve
 
 
 def too_few_segments(asked: int, pieces: int) -> str:
@@ -134,6 +136,30 @@ def _joined(pieces: Sequence[Piece], found: Sequence[Segmentation], misfits: dic
         "n_samples": sum(each.n_samples for each in found),
         "breaks": [piece.first for piece in pieces[1:]],
         "notes": _notes(pieces, found, misfits, joined["notes"]),
+    }
+
+
+def _with_shared_states(
+    joined: Result,
+    pieces: Sequence[Piece],
+    found: Sequence[Segmentation],
+    rate: float | None,
+    options: dict[str, Any],
+) -> Result:
+    """Each piece has numbered its own, so one book goes through them all."""
+    if len(pieces) == 1:
+        return joined
+    book, entries = StateBook(), []
+    for piece, each in zip(pieces, found, strict=True):
+        entries += book.assign(
+            piece.signal, each.change_points, rate, options.get("preset"), options.get("kinds")
+        )
+    numbers = {entry: number for number, entry in enumerate(dict.fromkeys(entries))}
+    states, traits = [numbers[entry] for entry in entries], book.traits
+    return joined | {
+        "states": states,
+        "traits": [traits[entry].text for entry in numbers],
+        "segments": [part | {"state": state} for part, state in zip(joined["segments"], states, strict=True)],
     }
 
 

@@ -19,5 +19,5 @@ redis.call('ZADD', s.moves, now + lease, s.id)
 return {
   redis.call('HGETALL', s.meta), redis.call('ZRANGE', s.files, 0, -1), whole(now),
   redis.call('XLEN', s.overview), redis.call('XLEN', s.alarms), redis.call('ZCARD', s.buffers),
-  redis.call('XLEN', s.clock),
+  redis.call('XLEN', s.clock), redis.call('XLEN', s.tallies),
 }

@@ -8,8 +8,10 @@ import numpy as np
 
 from ....client._messages import SAMPLE_TYPE
 from ..._archive.record_files import Record
-from ..._records import BufferResult, Session
+from ..._records import Session
+from ..._records.results import BufferResult
 from ..._records.runs import by_name
+from ..._records.states import KnownStates
 from ..connection import Connection, evaluate, script
 from ..layout import Layout
 from .history import BEYOND, History
@@ -26,7 +28,17 @@ class Buffers:
         self._layout = layout
         self._history = history
 
-    async def store(self, session: Session, result: BufferResult, overview: bytes, event: str) -> bool:
+    async def store(
+        self,
+        session: Session,
+        result: BufferResult,
+        overview: bytes,
+        event: str,
+        known: KnownStates | None = None,
+        revision: int = 0,
+    ) -> bool:
+        """`known` is what the states are after it, and `revision` that of the names which it has heeded."""
+        kept_as = "draft" if result.end % session.buffering.buffer else "settled"
         stored = await self._redis.call(
             *evaluate(
                 _STORE,
@@ -41,6 +53,7 @@ class Buffers:
                 overview,
                 json.dumps(session.detectors),
                 event,
+                *([known.model_dump_json(), kept_as, revision] if known else []),
             )
         )
         return bool(stored)

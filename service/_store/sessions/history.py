@@ -1,4 +1,4 @@
-"""Reads a session's alarms, results, clock and overviews from Redis and the archive as one."""
+"""Reads a session's alarms, results, clock, overviews and tallies from Redis and the archive as one."""
 
 import contextlib
 import functools
@@ -15,7 +15,7 @@ from ..archive.catalogue import Archive, Replaced
 from ..connection import Command, Connection
 from ..layout import Layout
 
-Table = Literal["overview", "alarms", "buffers", "clock"]
+Table = Literal["overview", "alarms", "buffers", "clock", "tallies"]
 
 #: Above every index.
 BEYOND = 2 * MAX_INDEX

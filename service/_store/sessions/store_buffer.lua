@@ -1,14 +1,20 @@
 -- Store a buffer's result and publish it, unless another worker was first or the session is gone.
 local s = session_at(0, ARGV[2])
-local incarnation, expected, start, finish, result, overview, detectors, event = unpack(ARGV, 3)
+local incarnation, expected, start, finish, result, overview, detectors, event, known, kept_as, names = unpack(ARGV, 3)
 
 local stored = redis.call('HMGET', s.meta, 'incarnation', 'segmented_until', 'sealed_until')
 if stored[1] ~= incarnation or stored[2] ~= expected then return 0 end
+-- A state has been named meanwhile, which the result and its event must heed. The work comes up again.
+if known and names ~= (redis.call('HGET', s.states, 'revision') or '0') then return 0 end
 
 -- A buffer that was sealed early, by a pause or a close, is segmented again once it has grown.
 redis.call('ZREMRANGEBYSCORE', s.buffers, '(' .. start, '+inf')
 redis.call('ZADD', s.buffers, finish, result)
 if overview ~= '' then redis.call('XADD', s.overview, finish .. '-0', 'r', overview, 'd', detectors) end
+if known then
+  redis.call('HDEL', s.states, 'draft')
+  redis.call('HSET', s.states, kept_as, known)
+end
 redis.call('HSET', s.meta, 'segmented_until', finish)
 redis.call('HDEL', s.meta, 'attempts', 'runner')
 if tonumber(finish) >= tonumber(stored[3]) then

@@ -104,6 +104,7 @@ local function expire_results()
   if raise('buffers_from', forgotten) then
     redis.call('ZREMRANGEBYSCORE', s.buffers, '-inf', '(' .. whole(forgotten))
   end
+  if raise('tallies_from', forgotten) then redis.call('XTRIM', s.tallies, 'MINID', whole(forgotten)) end
   -- The oldest result reaches back by a buffer and its context, and is dated by the anchor before that.
   local undated = math.min(forgotten - number('buffer') - number('context'), number('first_index'))
   if not is_annotated and raise('clock_from', undated) then

@@ -37,6 +37,7 @@ _RULES: dict[Table, _Rule] = {
     "alarms": _Rule(enough=256, staying=16, most=4096),
     "buffers": _Rule(enough=128, staying=4, most=2048),
     "clock": _Rule(enough=1024, staying=2 * RECENT_ANCHORS, most=8192),
+    "tallies": _Rule(enough=96, staying=1, most=4096),
 }
 # When no more is to come, or memory is short, this share of `enough` will do.
 _HURRIED_SHARE = 8

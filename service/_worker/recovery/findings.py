@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ...._core.channel_use import channel_kinds, preset_for
 from ...._core.monitor_settings import PRESETS
 from ....client._messages import SAMPLE_TYPE
 from ....detectors import Monitor
@@ -122,6 +123,9 @@ def find(shelf: Shelf, strays: Sequence[File]) -> Findings:
 def _guess_settings(described: dict[str, Any]) -> SessionSettings:
     """The files name the detectors, and each preset has its own."""
     given = {name: described[name] for name in ("sample_rate", "channels", "kinds")}
+    if not described["detectors"]:
+        preset = preset_for(channel_kinds(given["channels"], given["kinds"]))
+        return SessionSettings.model_validate(given | {"preset": preset, "detectors": []})
     for preset in PRESETS:
         try:
             if list(Monitor(**given, preset=preset).detectors) == described["detectors"]:

@@ -11,6 +11,7 @@ from ..._records import Session
 from ..._records.runs import Run
 from ..._store.archive.turns import Turn
 from ..._store.connection import entry_number
+from ..._store.sessions.states import NAME_PREFIX
 
 Fields = dict[str, int | str]
 
@@ -35,7 +36,7 @@ def samples_in(image: Image, session: Session) -> list[Run]:
 def merge(turn: Turn, ours: Image, theirs: Image, ended_at: int) -> tuple[Fields, list[Write]]:
     """`ended_at` is where the session ended before any file was added."""
     fields, writes = _annotations(ours, theirs)
-    writes += _reviews(ours, theirs) + theirs.writes("changes")
+    writes += _reviews(ours, theirs) + _names(ours, theirs) + theirs.writes("changes")
     fields |= {"keep": 1} if theirs.number("keep") else {}
     if theirs.number("next_index") < ended_at:
         return fields, writes
@@ -46,7 +47,7 @@ def merge(turn: Turn, ours: Image, theirs: Image, ended_at: int) -> tuple[Fields
     }
     fields["next_index"] = max(turn.session.next_index, theirs.number("next_index"))
     fields["sealed_until"] = max(ours.number("sealed_until"), theirs.number("sealed_until"))
-    writes += theirs.writes("checkpoint", "classifier", "inbox", "samples", "overview", "clock")
+    writes += theirs.writes("checkpoint", "classifier", "inbox", "samples", "overview", "clock", "tallies")
     writes += _alarms(ours, theirs, fields)
     if theirs.number("segmented_until") > ours.number("segmented_until"):
         fields["segmented_until"] = theirs.number("segmented_until")
@@ -56,6 +57,7 @@ def merge(turn: Turn, ours: Image, theirs: Image, ended_at: int) -> tuple[Fields
         writes += [
             Write("buffers", "ZADD", pair) for pair in theirs.pairs("buffers") if float(pair[0]) > unfinished
         ]
+        writes += _known_states(theirs)
     if not ended_at:
         writes.append(Write("ages", "DEL", []))
         fields["foreign_offset"] = theirs.record.get("foreign_offset", theirs.record.get("clock_offset", 0))
@@ -94,3 +96,23 @@ def _reviews(ours: Image, theirs: Image) -> list[Write]:
         if earlier is None or json.loads(earlier)["at"] < review["at"]:
             writes += [Write("reviews", "ZREM", [earlier or b""]), Write("reviews", "ZADD", [index, text])]
     return writes
+
+
+def _known_states(theirs: Image) -> list[Write]:
+    """They go with the results that they numbered."""
+    found = dict(theirs.pairs("states"))
+    return [
+        Write("states", "HSET", [name, found[name]]) if name in found else Write("states", "HDEL", [name])
+        for name in (b"settled", b"draft")
+    ]
+
+
+def _names(ours: Image, theirs: Image) -> list[Write]:
+    """For each state, the later naming."""
+    present = dict(ours.pairs("states"))
+    return [
+        Write("states", "HSET", [name, text])
+        for name, text in theirs.pairs("states")
+        if name.startswith(NAME_PREFIX)
+        and (name not in present or json.loads(present[name])["at"] < json.loads(text)["at"])
+    ]

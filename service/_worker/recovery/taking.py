@@ -18,7 +18,7 @@ from .deriving import derive
 from .findings import Findings
 from .merging import merge, samples_in
 
-_EXPIRIES = ("first_index", "alarms_from", "buffers_from", "clock_from")
+_EXPIRIES = ("first_index", "alarms_from", "buffers_from", "clock_from", "tallies_from")
 
 
 async def tidy(store: Store, shelf: Shelf, turn: Turn) -> None:

@@ -63,6 +63,10 @@ def test_every_api_route_needs_a_token(guarded):
         (WARD, "GET", "/v1/sessions/b-absent", 403),
         (WARD, "POST", "/v1/sessions/b-1/samples", 403),
         (WARD, "GET", "/metrics", 403),
+        *((WARD, "GET", f"/v1/sessions/a-1/{each}", 200) for each in ("states", "summary")),
+        *((WARD, "GET", f"/v1/sessions/b-1/{each}", 403) for each in ("states", "summary")),
+        *((WRITER, "GET", f"/v1/sessions/b-1/{each}", 403) for each in ("states", "summary")),
+        (READER, "PUT", "/v1/sessions/b-1/states/0", 403),
     ],
 )
 def test_scopes_and_prefixes_bound_a_token(guarded, token, method, path, status):

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from hinkley.service._archive.shelf import shelf_at
-from hinkley.service._records import Buffering, BufferResult, Cut, SessionSettings
+from hinkley.service._records import Buffering, SessionSettings
+from hinkley.service._records.results import BufferResult, Cut
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
 from hinkley.service._timeline.envelope import Bins

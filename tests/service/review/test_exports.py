@@ -196,13 +196,9 @@ def test_the_segments_table_has_each_channels_summary_as_the_library_gives_it(se
     figures = [
         f"{figure} {channel}" for figure in ("mean", "spread", "dominant_frequency") for channel in "xy"
     ]
-    assert list(rows[0])[:5] + list(rows[0])[-6:] == [
-        "start",
-        "end",
-        "onset (s)",
-        "duration (s)",
-        "label",
-        *figures,
+    assert list(rows[0]) == [
+        *("start", "end", "onset (s)", "duration (s)", "label", "time", "time_source", "after_break"),
+        *(*figures, "state", "state_name", "traits"),
     ]
     assert len(rows) > 1
     for row in rows:

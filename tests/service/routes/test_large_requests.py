@@ -8,7 +8,7 @@ import pytest
 
 from hinkley.service._bulk import dumps
 from hinkley.service._errors import Refusal
-from hinkley.service._records import BufferResult, Cut, Stretch
+from hinkley.service._records.results import BufferResult, Cut, Stretch
 from hinkley.service._routes.job_limits import check_job
 from hinkley.service._settings import Settings
 from hinkley.service._timeline.segments import join
