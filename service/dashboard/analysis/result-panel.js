@@ -1,9 +1,11 @@
 // A segmentation's result: its cost curve, its segments beside the earlier ones, and its downloads.
 
 import { counted, duration, sentences, value } from "../core/format.js";
+import { shadesLike } from "../core/shades.js";
 import { nearest } from "../core/sorted.js";
 import { button, icon } from "../widgets/controls.js";
 import { fill, h, say } from "../widgets/dom.js";
+import { statePaint, swatch } from "../widgets/states.js";
 import { costCurve } from "./cost-curve.js";
 import { save, saveCsv, withoutSuffix } from "./download.js";
 import { inPageWords } from "./option-fields.js";
@@ -44,9 +46,11 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
   );
   /** `shown` is the job's own result, or another count's from `byCount`. */
   let job, byCount, shown, earlier;
+  /** The segments of `shown` and of `earlier`, as the chart and the table take them. */
+  let drawn, drawnEarlier;
 
   function show(finished) {
-    [earlier, job, byCount] = [shown, finished, null];
+    [earlier, drawnEarlier, job, byCount] = [shown, drawn, finished, null];
     curve.element.hidden = true;
     say(curveNote, "Tracing…");
     element.hidden = false;
@@ -69,6 +73,7 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
     const { result, source } = job;
     const isOwn = count === result.segments.length;
     shown = isOwn ? result : otherCount(job, byCount, count);
+    drawn = toDraw(shown, baseline().length ? baseline() : (drawnEarlier ?? []));
     const how = !isOwn ? "picked on the curve" : job.options.n_segments ? "as asked" : "chosen automatically";
     const described = result.representation === "samples" ? "" : ` on ${result.representation}`;
     const facts = ` ${how} · ${result.cost} cost${described} · ${clock().range(source.start, source.end)}`;
@@ -76,7 +81,7 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
     fill(summary, h("strong", {}, counted(count, "segment")), h("span.muted", {}, facts));
     fillTable(
       table,
-      shown,
+      { ...shown, segments: drawn },
       clock(),
       (earlier?.segments ?? baseline()).slice(1).map((each) => each.start),
       onPick,
@@ -85,19 +90,10 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
   }
 
   function lanes() {
-    const lane = (result, name, tone) => ({
-      names: [`${name} · ${result.cost}`, name],
-      tone,
-      segments: result.segments.map(({ start, end }, place) => ({
-        start,
-        end,
-        number: place + 1,
-        interval: result.intervals?.[place - 1],
-      })),
-    });
-    return [earlier && lane(earlier, "Earlier", "earlier"), shown && lane(shown, "New", "result")].filter(
-      Boolean,
-    );
+    const lane = (result, segments, name, tone) =>
+      result && { names: [`${name} · ${result.cost}`, name], tone, segments };
+    const both = [lane(earlier, drawnEarlier, "Earlier", "earlier"), lane(shown, drawn, "New", "result")];
+    return both.filter(Boolean);
   }
 
   const stem = () => `${job.source.session ?? withoutSuffix(job.source.file_name)}-segmentation`;
@@ -115,11 +111,13 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
       ["start", "end"],
       rate ? ["onset (s)", "duration (s)"] : [],
       summaries.flatMap((figure) => channels.map((channel) => `${figure} ${channel}`)),
+      shown.traits ? ["state"] : [],
     ];
     const row = (part) => [
       [part.start, part.end],
       rate ? [part.start / rate, (part.end - part.start) / rate] : [],
       summaries.flatMap((figure) => part[figure]),
+      shown.traits ? [part.state] : [],
     ];
     saveCsv(
       `${stem()}.csv`,
@@ -130,7 +128,20 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
   return { element, show, addCurve, withoutCurve, lanes };
 }
 
-/** The curve holds each count's change points and cost, but no strengths or summaries. */
+function toDraw({ segments, intervals, traits }, others) {
+  const shades = traits && shadesLike(others, segments);
+  return segments.map(({ start, end, state }, place) => ({
+    start,
+    end,
+    number: place + 1,
+    interval: intervals?.[place - 1],
+    state,
+    shade: shades?.get(state),
+    stateText: traits?.[state],
+  }));
+}
+
+/** The curve holds each count's change points and cost, but no strengths, states or summaries. */
 function otherCount({ result }, byCount, count) {
   const points = byCount.change_points_by_count[count - 1];
   // Before a break, a segment ends where the job's own does, since a long gap belongs to none.
@@ -170,10 +181,18 @@ function fillTable(table, { segments, strengths, intervals, breaks = [] }, clock
     if (other === index) return "the same";
     return `${duration(Math.abs(other - index), rate)} ${other < index ? "before" : "after"}`;
   };
+  const stateCell = ({ state, shade, stateText }) =>
+    h(
+      "span.state-cell",
+      { title: `State ${state}: ${stateText}` },
+      swatch(statePaint(shade)),
+      h("span", {}, stateText),
+    );
   const columns = [
     ["Segment", (segment, place) => button(`#${place + 1}`, () => onPick(segment), { class: "link" })],
     ["Start", ({ start }) => clock.label(start)],
     ["Length", ({ start, end }) => duration(end - start, rate)],
+    segments[0]?.stateText != null && ["State", stateCell],
     intervals?.length > 0 && ["95 % interval", atCuts(interval)],
     strengths && ["Strength", strength],
     earlierCuts.length > 0 && ["Nearest earlier cut", atCuts(shift)],

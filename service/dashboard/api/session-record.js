@@ -2,6 +2,7 @@
 // to read again over REST. Fires "session", "alarms", "segments" and "problem"; its clock fires "change".
 
 import { Clock } from "../core/clock.js";
+import { chooseShades } from "../core/shades.js";
 import { request, sessionPath } from "./client.js";
 import { onEvent } from "./events.js";
 import { repeat } from "./repeat.js";
@@ -14,8 +15,10 @@ const HEAD_START_SECONDS = 15;
 export class SessionRecord extends EventTarget {
   /** Oldest first. */
   alarms = [];
-  /** Each with a `number`, from 1. */
+  /** Each with a `number`, from 1, its state's `shade`, and that state's name or traits as `stateText`. */
   segments = [];
+  /** By number, each with its `shade`. */
+  states = new Map();
   failures = [];
   segmentedUntil = 0;
   timeline = { anchors: [], breaks: [], sensitivities: [] };
@@ -27,6 +30,7 @@ export class SessionRecord extends EventTarget {
   #revisions = [];
   /** By alarm: the reviews that events have brought, which may be newer than a page of alarms on its way. */
   #heard = new Map();
+  #refreshStates;
   #writing = Promise.resolve();
 
   constructor(session, signal) {
@@ -37,6 +41,7 @@ export class SessionRecord extends EventTarget {
     const keepReading = (read) => repeat(read, signal, (error) => this.#tell("problem", error));
     const readAlarms = keepReading(() => this.#readAlarms());
     const readSegments = keepReading(() => this.#readSegments());
+    this.#refreshStates = keepReading(() => this.#readStates());
     const readTimeline = keepReading(() => this.#readTimeline());
     const readSession = keepReading(async () => {
       const before = this.session;
@@ -61,9 +66,10 @@ export class SessionRecord extends EventTarget {
       revise(0);
     };
     onEvent("connected", readSession, signal);
+    onEvent("state", (event) => event.session === session.id && this.#refreshStates(), signal);
     onEvent("expired", readAllAgain, signal);
     onEvent(
-      ["session", "alarm", "segmentation", "review", "amended", "sensitivity", "break"],
+      ["session", "alarm", "segmentation", "review", "amended", "sensitivity", "limits", "warning", "break"],
       (event) => {
         if (event.session !== session.id) return;
         if (event.state === "deleted") return this.#tell("problem", { code: "not_found" });
@@ -92,6 +98,12 @@ export class SessionRecord extends EventTarget {
       if (this.#alarmsByKey.get(alarm.key)?.review === hoped) this.#setReview(alarm.key, before);
       throw error;
     }
+  }
+
+  /** An empty name clears it. */
+  async nameState(state, name) {
+    await request(`${sessionPath(this.session.id)}/states/${state}`, { method: "PUT", body: { name } });
+    this.#refreshStates();
   }
 
   #hear({ key, review }) {
@@ -133,11 +145,31 @@ export class SessionRecord extends EventTarget {
     const fresh = await this.#get("/segments", { start });
     this.segments = [
       ...kept,
-      ...fresh.segments.map((each, place) => ({ ...each, number: kept.length + place + 1 })),
+      ...fresh.segments.map((each, row) => ({ ...each, number: kept.length + row + 1 })),
     ];
     this.failures = [...this.failures.filter((failure) => failure.end <= start), ...fresh.failures];
     this.segmentedUntil = fresh.segmented_until;
     this.#revisions.splice(0, heard);
+    this.#describeSegments();
+    if (fresh.segments.some(({ state }) => state != null)) this.#refreshStates();
+  }
+
+  async #readStates() {
+    const { items } = await this.#get("/states");
+    const shades = chooseShades(
+      items.map(({ state, seconds }) => [state, seconds]),
+      [...this.states.values()].map(({ state, shade }) => [state, shade]),
+    );
+    this.states = new Map(items.map((each) => [each.state, { ...each, shade: shades.get(each.state) }]));
+    this.#describeSegments();
+  }
+
+  #describeSegments() {
+    for (const segment of this.segments) {
+      const known = this.states.get(segment.state);
+      segment.shade = known?.shade;
+      segment.stateText = known ? (known.name ?? known.traits) : segment.state_name;
+    }
     this.#tell("segments");
   }
 

@@ -5,7 +5,6 @@ const PLAIN = new Intl.NumberFormat("en", { maximumSignificantDigits: 7 });
 const DATE = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const DATE_WITH_YEAR = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 const ZONE = new Intl.DateTimeFormat(undefined, { timeZoneName: "short" });
-const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
 
 export const whole = (number) => WHOLE.format(Math.round(number));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
@@ -90,9 +89,4 @@ export function leftOutText(reasons) {
 export function names(list, most) {
   const rest = list.length - most;
   return rest > 0 ? `${list.slice(0, most).join(", ")} +${rest}` : list.join(", ");
-}
-
-export function whatChanged(alarm) {
-  const text = KINDS[alarm.kind] ?? (alarm.changes.join(", ") || "change");
-  return text[0].toUpperCase() + text.slice(1);
 }

@@ -1,6 +1,6 @@
 // The colours of labels. They repeat after a few, and a label is always written out as well.
 
-import { h } from "./dom.js";
+import { swatch } from "./states.js";
 
 const COLOURS = 8;
 
@@ -8,8 +8,4 @@ const COLOURS = 8;
 export const labelPaint = (labels, label) =>
   label ? `label-${labels.indexOf(label) % COLOURS}` : "unlabelled";
 
-export function labelSwatch(labels, label) {
-  const swatch = h("span.swatch.plain");
-  swatch.style.background = `var(--${labelPaint(labels, label)})`;
-  return swatch;
-}
+export const labelSwatch = (labels, label) => swatch(labelPaint(labels, label));

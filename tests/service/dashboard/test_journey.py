@@ -55,7 +55,7 @@ def test_a_recording_is_watched_resegmented_and_followed_through_a_crash(visit, 
         expect(listed(overview, "Alarms")).to_have_count(len(early))
         expect(listed(page, "Alarms").locator("time")).to_have_text(onsets(early))
         expect_the_workers_segments(page, service, crash)
-        eventually(lambda: len(painted(page, "alarm")) and len(painted(page, "worker-even")))
+        eventually(lambda: len(painted(page, "alarm")) and len(painted(page, "state-0")))
 
         open_tab(page, "Re-segment")
         page.get_by_label("Range").select_option("Whole session")

@@ -145,3 +145,13 @@ def test_samples_joined_from_tails_are_filtered_on_each_side_of_a_break(run, ser
     sides = [walk[envelope["start"] : 5000, 2], walk[5000:5998, 2]]
     expected = [scipy.signal.filtfilt(*scipy.signal.butter(2, 5, fs=100), side, padlen=0) for side in sides]
     assert envelope["min"][0] == pytest.approx(np.concatenate(expected), abs=1e-5)
+
+
+def test_the_ten_longest_states_have_a_colour_each_and_keep_it(run):
+    def shades(lengths, wishes):
+        return dict(run("core/shades", "[...it.chooseShades(...given)]", [list(enumerate(lengths)), wishes]))
+
+    first = shades([1, *range(20, 31)], [])
+    assert first == {0: "brief", 1: "brief", **{state: state - 2 for state in range(2, 12)}}
+    later = shades([99, *range(20, 31)], list(first.items()))
+    assert later == first | {0: 0, 2: "brief"}

@@ -128,14 +128,14 @@ def test_the_theme_follows_the_system_until_it_is_switched_and_stays_legible(vis
     assert (luminance("page") > 0.5) == (system == "light")
     # The Web Content Accessibility Guidelines' levels for text and for graphics.
     assert contrast(["text", "muted", "accent", "good", "caution", "alarm-text"], ["page", "surface"]) >= 4.5
+    states = [f"state-{number}" for number in (*range(10), "brief")]
     assert (
-        contrast(["text"], ["worker-even", "result-even", "earlier-even", *(f"label-{n}" for n in range(8))])
-        >= 4.5
+        contrast(["text"], [*states, "result-tint", "accent-tint", *(f"label-{n}" for n in range(8))]) >= 4.5
     )
     assert contrast(["trace", "alarm", "statistic", "result", "replay", "interval"], ["surface"]) >= 3
 
     button(page, "Switch between light and dark").click()
-    eventually(lambda: len(painted(page, "worker-even")))
+    eventually(lambda: len(painted(page, "state-0")))
     page.reload()
     expect(chart(page)).to_be_visible()
     assert (luminance("page") > 0.5) == (system == "dark")

@@ -143,7 +143,7 @@ def test_a_file_dropped_on_any_page_gets_segments_and_alarms(visit, service):
     name, text = downloaded(page, "CSV")
     assert name == "steps-segmentation.csv"
     header, *rows = text.splitlines()
-    assert header == "start,end,onset (s),duration (s),mean level,spread level,dominant_frequency level"
+    assert header == "start,end,onset (s),duration (s),mean level,spread level,dominant_frequency level,state"
     table = np.loadtxt(rows, delimiter=",")
     assert table[:, :4].tolist() == [[0, 1200, 0, 24], [1200, 1800, 24, 12], [1800, 2100, 36, 6]]
     assert table[:, 4] == pytest.approx([part.mean() for part in np.split(level, [1200, 1800])], abs=1e-4)

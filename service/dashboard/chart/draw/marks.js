@@ -2,22 +2,24 @@
 
 import { duration } from "../../core/format.js";
 import { labelPaint } from "../../widgets/labels.js";
+import { statePaint } from "../../widgets/states.js";
 import { colour } from "../../widgets/theme.js";
 import { box, hatch, upright, write } from "./canvas.js";
 import { drawCounts, isCrowded } from "./counts.js";
 
 const LEAST_INTERVAL_PIXELS = 6;
+const WASH_OPACITY = 0.25;
 
 const inView = ({ start, end }, segments) => segments.filter((each) => each.end > start && each.start < end);
 
-function paintOf({ tone, labels }, { number, label }) {
+function paintOf({ tone, labels }, { shade, label }) {
   if (labels && (label || tone === "annotation")) return labelPaint(labels, label);
-  return `${tone}-${number % 2 ? "odd" : "even"}`;
+  return statePaint(shade);
 }
 
 /**
- * `lane` has a `tone`, `segments` in order and perhaps the `labels` that give them colours. Returns what a full
- * bar stands for, if the segments were counted.
+ * `lane` has a `tone`, `segments` in order and perhaps the `labels` that give them colours. A segment with no
+ * label has the colour of its `shade`. Returns what a full bar stands for, if the segments were counted.
  */
 export function drawLane(frame, lane, row) {
   const { context } = frame;
@@ -25,7 +27,7 @@ export function drawLane(frame, lane, row) {
   const shown = inView(frame, lane.segments);
   let counts;
   if (!isCrowded(frame, shown)) for (const segment of shown) drawSegment(frame, lane, segment, row);
-  else if (lane.tone === "annotation" || shown.some(({ label }) => label))
+  else if (lane.tone === "annotation" || shown.some(({ label, shade }) => label || shade != null))
     drawCommonest(frame, lane, shown, row);
   else counts = drawCounts(frame, lane.segments, ({ start }) => start, row, { paints: [`${lane.tone}-bar`] });
 
@@ -51,11 +53,11 @@ function drawSegment(frame, lane, segment, { top, height }) {
   const width = right - left;
   if (width < 5) box(context, left, top + 3, width, height - 6, paintOf(lane, segment));
   else box(context, left + 1, top + 3, width - 2, height - 6, paintOf(lane, segment), 4);
-  const [name, length] = [
-    segment.label || (segment.number && `#${segment.number}`),
-    duration(segment.end - segment.start, rate),
-  ];
-  const texts = name ? [`${name} · ${length}`, name] : length;
+  const name = segment.label || segment.stateText || (segment.number ? `#${segment.number}` : null);
+  const length = duration(segment.end - segment.start, rate);
+  // Traits start with what matters most.
+  const gist = segment.label ? name : name?.split(",")[0];
+  const texts = name ? [`${name} · ${length}`, name, gist] : length;
   const style = {
     paint: "text",
     weight: name ? 500 : 400,
@@ -65,32 +67,39 @@ function drawSegment(frame, lane, segment, { top, height }) {
   write(context, texts, left + 6, top + height / 2 + 0.5, style);
 }
 
-/** Each few pixels take the colour of the label that fills most of them. */
+/** Each few pixels take the colour that fills most of them. */
 function drawCommonest(frame, lane, segments, { top, height }) {
   const width = 3;
   const columns = new Map();
-  for (const { start, end, label } of segments) {
-    const [left, right] = frame.pixels(start, end);
+  for (const segment of segments) {
+    const [[left, right], paint] = [frame.pixels(segment.start, segment.end), paintOf(lane, segment)];
     for (let at = Math.floor(left / width) * width; at < right; at += width) {
       const shares = columns.get(at) ?? columns.set(at, new Map()).get(at);
-      shares.set(label, (shares.get(label) ?? 0) + Math.min(right, at + width) - Math.max(left, at));
+      shares.set(paint, (shares.get(paint) ?? 0) + Math.min(right, at + width) - Math.max(left, at));
     }
   }
   for (const [at, shares] of columns) {
-    const [label] = [...shares].reduce((a, b) => (b[1] > a[1] ? b : a));
-    box(frame.context, at, top + 3, width, height - 6, paintOf(lane, { label, number: 1 }));
+    const [paint] = [...shares].reduce((a, b) => (b[1] > a[1] ? b : a));
+    box(frame.context, at, top + 3, width, height - 6, paint);
   }
 }
 
-/** Shades every other segment behind the traces. */
+/** Behind the traces: the chosen annotation, or each segment's colour. One with no state gets a line. */
 export function drawShading(frame, lane, { top, height }) {
+  const { context } = frame;
   const shown = inView(frame, lane.segments);
   if (isCrowded(frame, shown)) return;
-  for (const segment of shown.filter((each) =>
-    lane.chosen ? each.key === lane.chosen : each.number % 2 === 0,
-  )) {
+  for (const segment of shown) {
     const [left, right] = frame.pixels(segment.start, segment.end);
-    box(frame.context, left, top, right - left, height, `${lane.tone}-wash`);
+    if (lane.tone === "annotation") {
+      if (segment.key === lane.chosen) box(context, left, top, right - left, height, "annotation-wash");
+    } else if (segment.shade == null) {
+      upright(context, frame.x(segment.start), top, top + height, "line-strong");
+    } else {
+      context.globalAlpha = WASH_OPACITY;
+      box(context, left, top, right - left, height, paintOf(lane, segment));
+      context.globalAlpha = 1;
+    }
   }
 }
 

@@ -11,6 +11,7 @@ import { viewControls } from "../../chart/view-controls.js";
 import { duration } from "../../core/format.js";
 import { button, icon } from "../../widgets/controls.js";
 import { fill, h, onKeys } from "../../widgets/dom.js";
+import { unwatched } from "../../widgets/limits.js";
 
 /** `alarms` is their list. `overlay()` gives the `selection`, the `replay` and the further `lanes` to draw. */
 export function sessionChart(record, view, { alarms, overlay, onSelect, onProblem }, signal) {
@@ -82,7 +83,7 @@ export function sessionChart(record, view, { alarms, overlay, onSelect, onProble
       detectors: display.showsDetectors() ? session.detectors : [],
       statisticsStep: session.statistics_step,
       firstIndex: session.first_index,
-      leftOut: session.left_out,
+      leftOut: unwatched(session.left_out, session.settings.limits),
       breaks: timeline.breaks,
       sensitivities: timeline.sensitivities,
       selection,

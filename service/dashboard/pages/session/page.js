@@ -8,7 +8,7 @@ import { request, sessionPath } from "../../api/client.js";
 import { onEvent } from "../../api/events.js";
 import { repeat } from "../../api/repeat.js";
 import { SessionRecord } from "../../api/session-record.js";
-import { counted, whatChanged } from "../../core/format.js";
+import { counted } from "../../core/format.js";
 import { clamp, Viewport } from "../../core/viewport.js";
 import { AlarmList } from "../../review/alarm-list.js";
 import { Annotator } from "../../review/annotations/annotator.js";
@@ -17,7 +17,7 @@ import { annotationPanel } from "../../review/annotations/panel.js";
 import { replayPanel } from "../../review/replay-panel.js";
 import { trainingPanel } from "../../review/training-panel.js";
 import { verdictBar } from "../../review/verdict-bar.js";
-import { surroundings } from "../../widgets/alarms.js";
+import { alarmNews, noAlarmsText, surroundings } from "../../widgets/alarms.js";
 import { button, emptyState, problemLine } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
 import { tabs } from "../../widgets/tabs.js";
@@ -120,17 +120,16 @@ function reviewedAlarms(record, view, linked, signal) {
 
   function update() {
     const total = Math.max(record.alarms.length, record.session.alarm_count);
-    list.show(record.alarms, "No alarms. The detectors have seen no change.", total);
-    const found = linked && record.alarms.find(({ index }) => index === linked.index);
+    list.show(record.alarms, noAlarmsText(record.session.settings), total);
+    const isLinked = ({ index, key }) => (linked.key ? key === linked.key : index === linked.index);
+    const found = linked && record.alarms.find(isLinked);
     if (!found) return;
     list.choose(found, { movesView: false });
     linked = null;
   }
 
-  const announce = (alarm) =>
-    `New ${alarm.severity} alarm: ${whatChanged(alarm)} in ${alarm.channels.join(", ")}`;
   record.addEventListener("alarms", update, { signal });
-  onEvent("alarm", (alarm) => alarm.session === id && setText(announcement, announce(alarm)), signal);
+  onEvent("alarm", (alarm) => alarm.session === id && setText(announcement, alarmNews(alarm)), signal);
   return list;
 }
 

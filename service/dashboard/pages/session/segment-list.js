@@ -4,6 +4,8 @@ import { duration, whole } from "../../core/format.js";
 import { card } from "../../widgets/controls.js";
 import { h, say, setText } from "../../widgets/dom.js";
 import { longList } from "../../widgets/long-list.js";
+import { statePaint, swatch } from "../../widgets/states.js";
+import { stateMenu } from "./state-menu.js";
 
 export function segmentList(record, view, signal) {
   const { clock } = record;
@@ -13,14 +15,17 @@ export function segmentList(record, view, signal) {
   const time = ({ start }) => clock.brief(start);
   let chosen = null;
   const rows = longList({
-    height: 34,
+    height: 46,
     keyOf: (segment) => segment.number,
-    versionOf: (segment) => JSON.stringify([segment.start, segment.end, segment.label, time(segment)]),
+    versionOf: (each) =>
+      JSON.stringify([each.start, each.end, each.label, each.state, each.shade, each.stateText, time(each)]),
     describe: (segment) => {
-      const { number, start, end, label } = segment;
+      const { number, start, end, label, state, shade, stateText } = segment;
       const name = h("strong", {}, `#${number}`, label && [" ", h("bdi", {}, label)]);
-      const title = h("span", {}, name, h("span.muted", {}, ` · ${duration(end - start, rate)}`));
-      return [h(`span.swatch.${number % 2 ? "odd" : "even"}`), title, h("time", {}, time(segment))];
+      const facts = ` · ${duration(end - start, rate)}${state == null ? "" : ` · state ${state}`}`;
+      const title = h("span", {}, name, h("span.muted", {}, facts));
+      const detail = stateText && h("span.detail", { title: stateText }, h("bdi", {}, stateText));
+      return [swatch(statePaint(shade)), title, h("time", {}, time(segment)), detail];
     },
     onPick: (segment) => {
       chosen = segment.number;
@@ -38,7 +43,7 @@ export function segmentList(record, view, signal) {
 
   record.addEventListener("segments", update, { signal });
   clock.addEventListener("change", render, { signal });
-  const element = card("Segments", { count }, hint, rows.element);
+  const element = card("Segments", { count, tools: stateMenu(record, signal) }, hint, rows.element);
   element.classList.add("list-card", "segment-card");
   return element;
 }
