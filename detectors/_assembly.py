@@ -31,7 +31,10 @@ class Assembly:
         self.settings, self.preset = settings, preset
         kinds = channel_kinds(settings.channels, settings.kinds)
         names, unused = settings.names, left_out(settings.preset, kinds)
-        self.left_out: dict[str | int, str] = {names[column]: why for column, why in unused.items()}
+        self.left_out: dict[str | int, str] = {
+            names[column]: why + "; its limits are still watched" * (str(names[column]) in (settings.limits or ()))
+            for column, why in unused.items()
+        }
         #: The watched columns of a block. Where kinds count, those of a kind stand together, as sensors do.
         self.columns = [column for column in range(len(kinds)) if column not in unused]
         if settings.preset in USED_KINDS:

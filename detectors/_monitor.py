@@ -174,6 +174,7 @@ class Monitor:
         """Replace all the limits, from the next sample on."""
         self._change(replace(self._assembly.settings, limits=limits))
         self._limits.change(self._assembly.settings)
+        self._review_left_out()
 
     def _change(self, settings: Settings) -> None:
         assembly = assemble(settings)

@@ -3,7 +3,7 @@
 from .._core.monitor_settings import Settings
 from ._numerics.records import Record
 
-_TIMES, _BURST = 10, 20  # A storm is this many alarms beyond that many times the rate asked for.
+_TIMES, _BURST = 4, 12  # A storm is this many alarms beyond that many times the rate asked for.
 
 
 def count_alarm(stream: Record, settings: Settings, index: int) -> None:

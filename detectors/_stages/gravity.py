@@ -91,7 +91,8 @@ def _take_block(stream: Record, own: Record, first: int) -> None:
         for at in range(AXES):
             sensor.posture[at] = sensor.mean[at]
 
-    guess = _guess(sensor.lowest, sensor.highest)
+    is_negative = sensor.highest < 0
+    guess = -_guess(-sensor.highest, -sensor.lowest) if is_negative else _guess(sensor.lowest, sensor.highest)
     for at in range(AXES):
         sensor.centre[at] = guess
     is_known = not math.isnan(guess) and not strays_from(sensor.sphere, sensor.centre)

@@ -61,6 +61,8 @@ class Leaps(Stage):
                 _take(past, channel.value)
                 if past.taken >= _LEAST_SHOWN + _WINDOW and not (channel.level_leapt or channel.swing_leapt):
                     _judge(past, channel, own.caution)
+                    # In a storm, as on an ECG, each beat would leap from the calm before it.
+                    channel.swing_leapt *= not stream.stormy
 
 
 @routine
