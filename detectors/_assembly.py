@@ -32,7 +32,8 @@ class Assembly:
         kinds = channel_kinds(settings.channels, settings.kinds)
         names, unused = settings.names, left_out(settings.preset, kinds)
         self.left_out: dict[str | int, str] = {
-            names[column]: why + "; its limits are still watched" * (str(names[column]) in (settings.limits or ()))
+            names[column]: why
+            + "; its limits are still watched" * (str(names[column]) in (settings.limits or ()))
             for column, why in unused.items()
         }
         #: The watched columns of a block. Where kinds count, those of a kind stand together, as sensors do.

@@ -11,7 +11,7 @@ from ._numerics.records import Floats
 
 # The columns of a description. Each of the three kinds of change is worth naming at 1 or more.
 ACTIVE, BLAME, ONSET, GAIN, START, LEVEL, POWER, FREQUENCY, MAGNITUDE, BEFORE, AFTER = range(11)
-# Of the regime's first few samples in the history, and of the latest. The means are less the sensor's offset.
+# Of the regime's first few samples in the history, and of the latest.
 FIRST_MEAN, LAST_MEAN, LAST_VARIANCE = range(11, COLUMNS := 14)
 
 _LEAST_GAIN = 12.0  # Twice the log-likelihood ratio at which a split beats the detector's own estimate.
@@ -55,7 +55,7 @@ def describe(address: int, history: NDArray[np.float32], totals: Floats, descrip
         split = max(1 + length // 16, length - max(int(row[ONSET]), _LEAST_SIDE))
         channel, few = stream.channels[c], min(_FEW, length)
         _compare(totals, split, length, channel.floor, row)
-        zero = history[(end - length) & (len(history) - 1), c] + channel.door.origin - channel.offset
+        zero = history[(end - length) & (len(history) - 1), c] + channel.door.origin
         mean, variance, _ = _moments(totals, length - few, length, channel.floor)
         row[LAST_MEAN], row[LAST_VARIANCE] = zero + mean, variance / channel.floor
         row[FIRST_MEAN] = zero + totals[few, _SUM] / few

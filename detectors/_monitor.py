@@ -188,7 +188,7 @@ class Monitor:
         break_in_time(self._doors(), self._next_index)
         stream = STREAM.head(self._memory, 0)
         stream["gathering"], stream["scores"], stream["broke_at"] = 0, 0.0, stream["sample"]
-        stream["awaits_stop"], self._channels()["posture"] = 0, 0.0
+        stream["gait"], self._channels()["posture"] = 0, 0.0
         self._limits.restart()
 
     def to_bytes(self) -> bytes:

@@ -18,6 +18,10 @@ ROW = 1 << 40  # One sample, in the units of `stride` and `phase`.
 NEW_REGIME = 1  # After an alarm.
 NEW_SIGNAL = 2  # At the start, and when the channel dies, returns or is cut by a break in time.
 
+# Values of `gait`, which sees to it that a walk's end is told.
+UNDER_WAY = 1  # The last alarm spoke of a wearer on the move.
+HALTED = 2  # They have since come to rest.
+
 # Indices of a channel's `model_ages`, `weighed`, `w` and `spread`.
 SCALAR, VECTORIAL = 0, 1
 
@@ -58,7 +62,7 @@ STREAM = Layout(
         "urgent": int,
         "broke_at": int,  # The first sample after the latest break in time.
         "lacks_gravity": int,
-        "awaits_stop": int,  # The last alarm spoke of a wearer on the move.
+        "gait": int,
         "storm_count": float,  # These three are `_storm.py`'s.
         "storm_row": int,
         "stormy": int,
@@ -94,7 +98,7 @@ STREAM = Layout(
         "span": int,  # In the first channel of a group, its size.
         "rest_floor": float,  # The part of `floor` that is movement too small to matter.
         "start_floor": float,  # The least that is surely movement.
-        "has_gravity": int,
+        "gravity_floor": float,  # What gravity alone makes of `rest_floor`; 0 unless three axes show it.
         # From `Gravity`.
         "offset": float,
         "offset_unknown": int,

@@ -13,7 +13,7 @@ from .._layout import Layout
 from .._numerics.records import Record
 from .._numerics.rings import TRACK, extend, mean_of
 from .._stage import Detector, Setup
-from .._stream import MAX_GROUP, NEW_SIGNAL, blame, group_end, report
+from .._stream import HALTED, MAX_GROUP, NEW_SIGNAL, UNDER_WAY, blame, group_end, report
 
 _UNDER_WAY = 0.3  # The score from which a rise or fall belongs to another detector's alarm.
 _UNSURE_FLOOR = 4  # A sensor without gravity has halted within this many floors.
@@ -95,9 +95,10 @@ class Movement(Detector):
             first = end
         own.direction = (highest > _UNDER_WAY) - (highest < -_UNDER_WAY)
         report(stream, own.column, abs(highest), own.window * stream.frame)
-        if stream.awaits_stop and _has_halted(stream, own):
-            own.direction = -1
-            blame(stream, 0, stream.count, 1.0)
+        if stream.gait == UNDER_WAY and _has_halted(stream, own):
+            stream.gait, own.direction = HALTED, -1
+            for c in range(stream.count):
+                blame(stream, c, c + 1, 1.0 * (stream.channels[c].gravity_floor > 0))
             report(stream, own.column, max(abs(highest), 1.0), own.halt * stream.frame)
 
 
@@ -112,7 +113,7 @@ def _has_halted(stream: Record, own: Record) -> bool:
             if channel.active:
                 if axis.frames < own.halt:
                     return False
-                calm = channel.floor * (1 if channel.has_gravity else _UNSURE_FLOOR)
+                calm = channel.gravity_floor if channel.gravity_floor else _UNSURE_FLOOR * channel.floor
                 excess += mean_of(axis.amplitudes, 0, own.halt) ** 2 - calm
         if excess > 0:
             return False

@@ -61,6 +61,7 @@ class Sensors(Stage):
             "squares": float,
             "blocks": int,
             "moving_blocks": int,
+            "doubt": int,  # Blocks until its steady part counts as gravity.
             "level": float,  # The rest are powers.
             "now": float,  # In the last block; 0 if it had no good sample.
             "latest": float,
@@ -165,7 +166,10 @@ def _set_floors(stream: Record, own: Record) -> None:
             now, latest, activity = now + axis.now, latest + axis.latest, activity + axis.activity
             quietest, movement = quietest + axis.quietest, movement + axis.movement
         steady = _steady_power(stream, own, first, end, activity)
-        has_gravity = steady > 0 and end - first == AXES
+        # A gyroscope is steady too while it turns, but has not been for long.
+        sensor = own.channels[first]
+        sensor.doubt = own.patience if steady == 0 and sensor.blocks > 2 else max(sensor.doubt - 1, 0)
+        has_gravity = steady > 0 and sensor.doubt == 0 and end - first == AXES
         any_gravity |= has_gravity
         floor, start_floor = max(own.of_movement * movement, own.of_gravity * steady), 0.0
         if liveliness and not steady:
@@ -181,7 +185,8 @@ def _set_floors(stream: Record, own: Record) -> None:
                 # A flat axis gets its first floor. What the models have fitted to it would now explode.
                 channel.fresh = max(channel.fresh, NEW_REGIME)
             channel.rest_floor, channel.start_floor = floor / (end - first), start_floor / (end - first)
-            channel.has_gravity, channel.door.rests = has_gravity, now < floor
+            channel.gravity_floor = has_gravity * own.of_gravity * steady / AXES
+            channel.door.rests = now < floor
             axis.moving_blocks += latest > floor
             memory = min(float(axis.moving_blocks), own.memory) if latest > floor else own.rest_memory
             axis.movement += (axis.latest - axis.movement) / memory

@@ -1,7 +1,8 @@
 """`lasting_surge`: for ten seconds, power is 3.5 times that of the minute before, in two of three bands.
 
-It must be so in three quarters of the frames, which blinks and chewing are not. Alpha and the slow waves of
-sleep lift one band, and a loose electrode one lead.
+It must be so in three quarters of the frames, which blinks and chewing are not. The slow waves of sleep lift
+one band, and a loose electrode one lead. Alpha and muscle leave the lowest band behind, so that must rise by
+half as much at least.
 """
 
 import math
@@ -99,8 +100,9 @@ def _close_frame(own: Record, lead: Record, floor: float) -> None:
             lead.logs[2, at] - lead.usual[2],
         )
         middle = max(min(a, b), min(max(a, b), c))
-        run += 1 if middle > _RISE else -1
-        if middle > _RISE:
+        has_risen = middle > _RISE and a > 0.5 * _RISE
+        run += 1 if has_risen else -1
+        if has_risen:
             lead.risen += 1
             lead.rise += (middle - lead.rise) / lead.risen
         if run > best:

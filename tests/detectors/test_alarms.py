@@ -64,6 +64,16 @@ def test_only_the_vectorial_test_sees_a_change_of_correlation():
     assert Monitor(100, 3, detectors=[name for name in DETECTORS if "vectorial" not in name]).update(x) == []
 
 
+@pytest.mark.parametrize("detector", ["kullback_fused", "kullback_vectorial"])
+def test_a_joint_test_by_itself_names_the_one_channel_that_changed(detector):
+    named = []
+    for seed in range(60):
+        x = resonance(noise(4, 4000, seed) @ [[1, 0, 0], [0, 1, 0], [0, 0, 1], [2, 2, 2]], 0.1)
+        x[CHANGE:, 1] += 0.7 * resonance(noise(1, 4000, 100 + seed), 0.2)[CHANGE:, 0]
+        named.append(Monitor(100, 3, detectors=[detector]).update(x)[0].channels)
+    assert named.count((1,)) >= 57
+
+
 @pytest.mark.parametrize(("preset", "lag"), [("generic", 12), ("eeg", 80)])
 def test_channels_come_in_the_order_in_which_they_changed(preset, lag):
     x = noise(8, 8000)

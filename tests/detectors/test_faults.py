@@ -61,6 +61,12 @@ def test_a_harmless_fault_raises_no_alarm(fault, preset):
     assert run(HARMLESS[fault](stream()), preset) == []
 
 
+def test_a_flat_axis_does_not_wreck_the_vectorial_model():
+    for seed in range(24):
+        x = lfilter([1], [1, -1.3, 0.5], np.random.default_rng(seed).normal(size=(CHANGE, 3)), axis=0)
+        assert Monitor(RATE, 3, "imu", 0.1).update(replaced(x, np.s_[:, 1], 7)) == []
+
+
 @presets
 def test_signals_that_mostly_repeat_themselves_raise_no_storm(preset):
     # A channel's first move after a flat start is a change.

@@ -29,6 +29,12 @@ FLOORS = {
     "live_headband": "major_per_hour<=3 all_per_hour<=8",
     "live_eyes": "f1>=0.85",
     "live_papers": "pocket_f1>=0.9 eyes_f1>=0.85",
+    "live_days": "urgent_a_day<=2 lost_a_day<=1",
+    "live_falls": "recall>=0.95 ordinary<=0.02",
+    "live_events": "lowest>=0.9 wrong_in_a_walk<=0.03",
+    "live_counts": "lowest>=0.9",
+    "live_seizures": "recall>=0.86 headband_per_hour<=0.5 rest_per_hour<=0",
+    "live_soon": "lowest>=0.95",
 }
 
 
