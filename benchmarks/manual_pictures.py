@@ -37,7 +37,7 @@ def plots(folder):
         subprocess.run(words, cwd=folder, check=True, capture_output=True)
 
     run(sys.executable, ROOT / "examples/sample_walk.py", "walk.csv")
-    run(*HINKLEY, "segment", "walk.csv", "--preset", "imu", "--plot", "segments.png")
+    run(*HINKLEY, "segment", "walk.csv", "--preset", "auto", "--plot", "segments.png")
     keep(folder / "segments.png")
 
     directions = np.repeat([1, -1, 1], 600)
@@ -49,11 +49,13 @@ def plots(folder):
 
 
 def review(service):
-    """Annotate the first walk with its true phases, and judge its alarms."""
+    """Annotate the first walk with its true phases, name their states, and judge its alarms."""
     walk = simulate_walk(FIRST_SEED)
     spans = zip(pairwise([0, *map(int, walk.change_points), len(walk.signal)]), walk.labels, strict=True)
     added = [{"start": start, "end": end, "label": label} for (start, end), label in spans]
     service.http.patch(f"{SESSION}/annotations", json={"add": added}).raise_for_status()
+    for state, name in enumerate(["standing", "walking", "turning"]):
+        service.http.put(f"{SESSION}/states/{state}", json={"name": name}).raise_for_status()
     for alarm in service.get(f"{SESSION}/alarms", end=len(walk.signal))["items"]:
         path = f"{SESSION}/alarms/{alarm['key']}/review"
         service.http.put(path, json={"verdict": "confirmed"}).raise_for_status()
@@ -82,7 +84,7 @@ def screenshots(folder):
             eventually(lambda: service.http.get(SESSION).json().get("next_index", 0) > samples, 300, every=1)
 
         wait_for(2700)
-        shoot("wearers.png", "/", 520, "text=ward.3")
+        shoot("wearers.png", "/", 560, "text=Urgent >> visible=true")
         wait_for(5600)
         review(service)
         shoot("dashboard.png", "/#/sessions/ward.1", 800, ".side-list li")

@@ -1,4 +1,4 @@
-"""Streams three simulated wearers in real time, until Ctrl-C.
+"""Streams three simulated wearers in real time, until Ctrl-C. The third keeps falling.
 
 usage: python wearers.py      (with HINKLEY_URL and HINKLEY_TOKEN, if the service needs them)
 """
@@ -11,6 +11,7 @@ import time
 
 from hinkley.client import Gateway
 from hinkley.recordings import simulate_walk
+from hinkley.recordings._simulate import simulate_fall
 
 URL = os.environ.get("HINKLEY_URL", "http://127.0.0.1:8000")
 TOKEN = os.environ.get("HINKLEY_TOKEN")
@@ -18,20 +19,20 @@ RATE = 100
 ROWS = 10
 
 
-def frames(first_seed):
+def frames(simulate, first_seed):
     """Stands in for a sensor: one walk after another, a tenth of a second at a time."""
     for seed in itertools.count(first_seed):
-        signal = simulate_walk(seed).signal
+        signal = simulate(seed).signal
         yield from (signal[first : first + ROWS] for first in range(0, len(signal), ROWS))
 
 
 async def wear(number):
     session, channels = f"ward.{number}", simulate_walk().channels
-    settings = {"preset": "imu", "tags": {"room": f"{10 + number}"}}
+    settings = {"preset": "auto", "tags": {"room": f"{10 + number}"}}
     async with Gateway(URL, session, RATE, channels, token=TOKEN, **settings) as gateway:
         print(f"{session} is streaming", flush=True)
         clock = time.time()
-        for frame in frames(1000 * number):
+        for frame in frames(simulate_fall if number == 3 else simulate_walk, 1000 * number):
             first_row_time, clock = clock, clock + len(frame) / RATE
             await asyncio.sleep(clock - time.time())
             await gateway.send(frame, time=first_row_time)

@@ -49,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
 
         def begin(url: str) -> None:
             print(f"Dashboard: {url}   API: {url}/docs   Ctrl-C stops everything.", flush=True)
+            print(f"A session's day, by state and event: {url}/v1/sessions/fall/summary", flush=True)
             print("The signals are simulated. Hinkley is no medical device.", flush=True)
             print("The first start compiles the detectors, which takes a little while.", flush=True)
             shows.append(stage.submit(asyncio.run, _show(url, arguments, stopping)))

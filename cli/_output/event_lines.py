@@ -32,6 +32,7 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
                 f"cuts at {', '.join(map(place, points))}" if (points := event["change_points"]) else "no cut"
             )
             labels = "".join(f"; {each['label']} from {place(each['start'])}" for each in event["labels"])
+            labels += _states(event)
             span = f"{place(event['start'])} to {place(event['segmented_until'])}"
             return f"{span}: {event['error'] or cuts}{labels}"
         case "break":
@@ -61,6 +62,13 @@ def _what(alarm: dict[str, Any]) -> str:
     if alarm["kind"] != "change":
         return str(alarm["kind"]).replace("_", " ")
     return ", ".join(alarm["changes"]) if alarm["event"] in alarm["changes"] else str(alarm["event"])
+
+
+def _states(event: dict[str, Any]) -> str:
+    """Of a segmentation's stretches, by name where they have one. An earlier release sends none."""
+    pairs = zip(event.get("states") or (), event.get("state_names") or (), strict=False)
+    states = [name or str(state) for state, name in pairs if state is not None]
+    return f"; state{'s' * (len(states) > 1)} {', '.join(states)}" if states else ""
 
 
 def _typed(limits: dict[str, list[float | None]]) -> str:

@@ -153,5 +153,5 @@ def test_a_step_under_a_large_offset_is_found(tmp_path, detect):
 def test_a_head_turn_in_a_brainflow_file_is_no_alarm(shared, detect):
     out, err = detect(shared / "cases" / "brainflow_head_turn.csv.gz", "--preset", "eeg", "--json")
     assert json.loads(out)["channels"] == [f"ch{n}" for n in range(1, 9)]
-    assert [each for each in json.loads(out)["alarms"] if each["severity"] == "major"] == []
+    assert json.loads(out)["alarms"] == []
     assert "not 'ch9'" in err

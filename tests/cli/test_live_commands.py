@@ -82,6 +82,7 @@ def test_stream_takes_auto_and_limits_and_watch_and_export_choose_the_urgent_ala
     flags = ["--rate", 100, "--preset", "auto", "--limits", "hr=40:150", "--session", "pulse"]
     streamed = hinkley("stream", file, *flags, **service.variables)
     assert "auto chose the imu preset" in streamed.stderr
+    assert "left out" not in streamed.stderr
     assert ": high in HR (bpm) (major, URGENT)" in streamed.stdout
     assert service.get("/v1/sessions/pulse")["settings"]["limits"] == {"HR (bpm)": [40, 150]}
     command = [*HINKLEY, "watch", "--session", "pulse", "--after", "0", "--urgent"]
@@ -173,8 +174,9 @@ def test_the_demo_shows_alarms_and_segments_of_its_signals_then_stops():
     result = hinkley("demo", "--port", 0, "--rounds", 1, "--speed", 50, HINKLEY_TOKENS="ignored")
     assert (result.returncode, result.stderr) == (0, "")
     assert re.match(r"Dashboard: http://127\.0\.0\.1:\d+ ", result.stdout)
-    assert re.search(r"^pulse +alarm .*: high in hr \(major, URGENT\)", result.stdout, re.MULTILINE)
+    urgent = re.findall(r"^(\w+) +alarm .*: (\w+) in .* \(major, URGENT\)", result.stdout, re.MULTILINE)
+    assert sorted(urgent) == [("eeg", "lasting_surge"), ("fall", "fall"), ("pulse", "high")]
     for session, preset in ("walk", "imu"), ("fall", "imu"), ("eeg", "eeg"):
         assert re.search(rf"^{session} +preset +auto chose the {preset} preset", result.stdout, re.MULTILINE)
         assert re.search(rf"^{session} +alarm ", result.stdout, re.MULTILINE)
-        assert re.search(rf"^{session} +segmentation .* cuts at ", result.stdout, re.MULTILINE)
+        assert re.search(rf"^{session} +segmentation .* cuts at .*; states \d, ", result.stdout, re.MULTILINE)

@@ -67,7 +67,7 @@ def test_connecting_a_gateway(reader):
     sessions = get(reader, "/v1/sessions").json()["items"]
     assert {each["id"]: (each["state"], each["next_index"]) for each in sessions} == {
         "wrist-1": ("closed", 2825),
-        "bed-3": ("closed", 6),
+        "bed-3": ("closed", 9),
         "noise-1": ("closed", 4000),
     }
 
