@@ -18,7 +18,7 @@ from .spectra import Spectra
 _HIGHEST_RATE = 50_000
 # What gravity reads in g, m/s² and mg, give or take a tenth.
 _GRAVITIES = np.array([1, 9.81, 1000])
-# Unsigned counts lie within this angle of the diagonal, however the sensor is held.
+# Counts with an offset lie within this angle of the diagonal, however the sensor is held.
 _NEAR_THE_DIAGONAL = math.radians(15)
 
 
@@ -47,4 +47,4 @@ def _has_an_offset(values: Floats, sensors: Sensors) -> bool:
     if len(axes) < 3 or not sensors.has_gravity or (abs(sensors.units[axes[0]] / _GRAVITIES - 1) < 0.1).any():
         return False
     means = plain_means(values, np.array([0, len(values)]), axes)[0] / sensors.units[axes]
-    return bool(means.sum() / math.sqrt(3) > math.cos(_NEAR_THE_DIAGONAL) * max(math.hypot(*means), 0.9))
+    return bool(abs(means.sum()) / math.sqrt(3) > math.cos(_NEAR_THE_DIAGONAL) * max(math.hypot(*means), 0.9))

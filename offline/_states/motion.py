@@ -21,9 +21,11 @@ _QUIET = 0.04
 #: The same for a gyroscope, in radians a second over all the octaves.
 _STEADY = 0.2
 #: In g. Less than this in all the octaves together is still.
-_STILL = 0.05
+_STILL = 0.07
 #: What counts as another state: a tilt in radians, the logarithm of a ratio of amplitudes, radians a second.
 _TILT, _VIGOUR, _TURN = 0.17, 0.33, 0.35
+#: In radians a second: what is called turning.
+_CLEAR_TURN = 0.7
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
 _BRIEF = 1.5
 #: In seconds: the longest detour, and the least that the movement which holds it must last in all.
@@ -97,7 +99,7 @@ class Motion(Description):
             return Traits("no acceleration data")
         busiest = sensors[sensors[:, _SHAKE].argmax()]
         shake, posture = math.exp(busiest[_SHAKE]), self._posture(sensors[0, _UP])
-        turning = ["turning"] if busiest[_TURNING] > 2 * _TURN else []
+        turning = ["turning"] if busiest[_TURNING] > _CLEAR_TURN else []
         if shake < _STILL:
             return Traits(", ".join(["still", *turning, *posture]), False)
         pace = _pace(busiest[_SPECTRUM])

@@ -4,7 +4,7 @@ Two segments are alike if short windows find their best match in the other about
 That takes the samples of both, so it serves a whole recording and not a stored book.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Patterns(Spectra):
         rows = super().rows(values, edges, progress)
         self._values, self._bounds = values, edges
         self._views = lru_cache(maxsize=16)(self._look_at)
+        self._crossing = cache(self._measure_crossing)
         return rows
 
     def _limits(self, rows: Floats, chance: Floats) -> Floats:
@@ -53,11 +54,17 @@ class Patterns(Spectra):
             if misfits[place] <= 1 and not (self._are_cuts_tested and abs(founders[place] - segment) == 1)
         ]
         for place in near[:_CANDIDATES]:
-            if (crossing := self._crossing(segment, founders[place])) >= _ALIKE:
+            crossing = self._crossing(segment, founders[place])
+            if crossing >= _ALIKE and _ALIKE * crossing > self._across_cuts(segment, founders[place]):
                 closer[place] = _ALIKE / crossing / crowding
         return closer
 
-    def _crossing(self, first: int, second: int) -> float:
+    def _across_cuts(self, *segments: int) -> float:
+        """The most that matches cross a tested cut beside these segments. So much proves no likeness."""
+        cuts = {cut for k in segments for cut in (k, k + 1) if 0 < cut < len(self._bounds) - 1}
+        return max(self._crossing(cut - 1, cut) for cut in cuts) if self._are_cuts_tested else 0.0
+
+    def _measure_crossing(self, first: int, second: int) -> float:
         """How often a window's best match lies in the other segment, as a multiple of chance."""
         shares = []
         for pair in zip(self._views(first), self._views(second), strict=False):
