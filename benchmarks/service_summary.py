@@ -24,7 +24,7 @@ from hinkley.service._worker.tallying import tally_settled
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.processes import Service
-from support.streams import record, walks
+from support.streams import gateway, record, walks
 
 MINUTE, HOUR, DAY = 6000, 360_000, 8_640_000
 ALARM_SPACING = DAY // 10_000
@@ -84,7 +84,8 @@ if __name__ == "__main__":
             record(service, "hour", np.resize(walks(200), (HOUR, 6)), rows=2000)
             print(f"{len(service.segments('hour', HOUR)['segments']) * 24:,} segments a day")
         with Service(folder, segmenters=0) as service:
-            record(service, "month", np.empty((0, 6)))
+            with gateway(service, "month") as socket:
+                socket.close_session()
             client, keys = asyncio.run(repeat_the_hour(service, days))
             filed = sum(path.stat().st_size for path in service.data_dir.glob("archive/month-*/_tallies-*"))
             held = client.memory_usage(keys.tallies, samples=0)

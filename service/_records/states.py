@@ -20,6 +20,8 @@ class KnownStates(BaseModel):
     numbers: dict[int, int] = {}
     traits: dict[int, Traits] = {}
     count: int = 0
+    #: No earlier sample has a state.
+    first_sample: int = 0
 
 
 class SessionStates(NamedTuple):

@@ -22,20 +22,20 @@ from .segments import phases_of
 
 
 async def count(
-    store: Store, session: Session, start: int, end: int, calendar: Calendar, *, only_states: bool = False
+    store: Store, session: Session, start: int, end: int, calendar: Calendar, *, with_alarms: bool = True
 ) -> list[Tally]:
     """The tallies that fill [start, end). All of the range's results are held at once."""
     clock = await session_clock(store, session, start, end)
     tallies = await asyncio.to_thread(_blank_tallies, clock, start, end, calendar)
     results = await store.buffers.results(session.id, start, end)
     told = [each for each in results if each.recorded is not None]
-    untold = [] if only_states else await _untold(store, session, results, start, end)
+    untold = await _untold(store, session, results, start, end)
     await asyncio.to_thread(
         lambda: _add_time(
             tallies, results, recorded.Recorded([*map(recorded.ranges_in, told), *untold]), clock.rate
         )
     )
-    if not only_states:
+    if with_alarms:
         ends = [each.end for each in tallies[:-1]]
         async for alarm in every_alarm(store, session.id, start, end):
             alarms = tallies[bisect_right(ends, alarm["index"])].alarms

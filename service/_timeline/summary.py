@@ -35,7 +35,7 @@ class Totals:
 
 
 async def totals_by_period(
-    store: Store, session: Session, start: int, end: int, calendar: Calendar, *, only_states: bool = False
+    store: Store, session: Session, start: int, end: int, calendar: Calendar, *, with_alarms: bool = True
 ) -> dict[Period, Totals]:
     """Of the samples [start, end), for the periods that have anything."""
     start = max(start, (await store.tallies.standing(session.id)).kept_from)
@@ -61,13 +61,18 @@ async def totals_by_period(
     step = _BUFFERS_AT_ONCE * session.buffering.buffer
     for first, last in (*uncounted, (start, end)):
         for low in range(first, last, step):
-            add(await count(store, session, low, min(low + step, last), calendar, only_states=only_states))
+            add(await count(store, session, low, min(low + step, last), calendar, with_alarms=with_alarms))
     return totals
 
 
 async def seconds_by_state(store: Store, session: Session, start: int, end: int) -> dict[int, float]:
+    if not any(last.state_count for last in await store.buffers.latest(session.id, 1)):
+        return {}
+    # What an earlier release segmented has no states, and may have no tallies either.
+    start = max(start, (await store.states.of(session.id)).latest.first_sample)
+    end = min(end, session.segmented_until)
     always = Period(-math.inf, math.inf)
-    totals = await totals_by_period(store, session, start, end, lambda _: always, only_states=True)
+    totals = await totals_by_period(store, session, start, end, lambda _: always, with_alarms=False)
     return totals.get(always, Totals()).states
 
 

@@ -18,6 +18,7 @@ class Numbering:
         self._session = session
         self._book = StateBook.from_json(known.book) if known.book else StateBook()
         self._numbers = dict(known.numbers)
+        self._first_sample = known.first_sample
         self.count = max(known.count, count)
 
     @property
@@ -41,6 +42,8 @@ class Numbering:
         )
 
     def phase(self, start: int, entry: int) -> Phase:
+        if not self.count:
+            self._first_sample = start
         if entry not in self._numbers:
             self._numbers[entry], self.count = self.count, self.count + 1
         return Phase(start, self._numbers[entry], self._book.traits[entry].is_moving)
@@ -52,4 +55,5 @@ class Numbering:
             numbers=self._numbers,
             traits={number: Traits(*traits[entry]) for entry, number in self._numbers.items()},
             count=self.count,
+            first_sample=self._first_sample,
         )

@@ -139,16 +139,22 @@ async def test_tallies_expire_with_the_results(quick):
     assert not any("_tallies-000000001" in path for path in quick.paths())
 
 
-async def test_a_state_that_is_named_during_a_pause_stays_what_it_was(quick):
+@pytest.mark.parametrize(("text", "number"), [("running", 2), (None, 1)])
+async def test_a_state_seen_only_at_a_pause_keeps_its_number_if_it_is_named(quick, monkeypatch, text, number):
+    class Misread(buffer_results.Window):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.samples[-4 * RATE :] = doing(("run", 4), rate=RATE)
+
     feed = await quick.open(channels=AXES)
-    await live(feed, ("lie", 40), ("walk", 4))
-    await name(feed, 1, "walking")
-    traits = (await quick.store.states.of("walk")).traits_of(1)
-    await live(feed, ("run", 30), ("walk", 30))
-    assert [each[2:] for each in await segments_in(quick.store)] == [
-        *((0, None), (1, "walking"), (2, None), (1, "walking"))
-    ]
-    assert traits.startswith("moving, 1.") and (await quick.store.states.of("walk")).revision == 1
+    await live(feed, ("lie", 40))
+    with monkeypatch.context() as patch:
+        patch.setattr(buffer_results, "Window", Misread)
+        await live(feed, ("walk", 4))
+    assert [each[2] for each in await segments_in(quick.store)] == [0, 1]
+    await name(feed, 1, text)
+    await live(feed, ("walk", 30))
+    assert [each[2:] for each in await segments_in(quick.store)] == [(0, None), (number, None)]
 
 
 async def test_a_result_is_refused_if_a_state_was_named_or_another_worker_was_first(quick, monkeypatch):
