@@ -19,12 +19,11 @@ from .._search.dynamic import Partition, best_by_count
 from .._search.solve import Solution
 from .bands import HOPS_A_FRAME, Bands, band_edges, frame_size
 from .contest import winner
-from .cuts import between_neighbours
-from .description import Description, Subject, is_timed
+from .description import Description, Subject, between_neighbours, is_timed
 from .outliers import mend_strays
 from .presets import LEAST_RATES, Motion, Rhythms
 from .sensors import identify
-from .trend import Trend, block_size
+from .trend import block_size
 
 READS = ("frame_size",)
 _MOST_PLACES = 2000
@@ -68,7 +67,11 @@ def solve_auto(
         notes += _doubts(description)
     penalty = None if options.n_segments else 1.0 if options.penalty is None else options.penalty
     solution = Solution(chosen, by_count, penalty, description.name, description.step, settings)
-    return solution, description.intervals(chosen.change_points, progress), notes
+    intervals = []
+    for cut in between_neighbours(chosen.change_points, len(prepared.signal)):
+        intervals.append(description.interval(cut))
+        progress()
+    return solution, intervals, notes
 
 
 def demand(n_samples: int, n_channels: int, options: Options) -> tuple[float, float]:
@@ -124,17 +127,15 @@ def _subject(prepared: Prepared, options: Options, progress: Progress) -> tuple[
     channels = prepared.signal.T
     spreads = np.ones(len(channels))
     for c, channel in enumerate(channels):
-        if options.preset != "eeg" and mend_strays(channel):
-            channel -= channel.mean()
+        mend_strays(channel)
+        channel -= channel.mean()
         spreads[c] = math.sqrt(channel @ channel / len(channel))
         progress()
     if not options.scale:
         spreads[:] = math.sqrt(np.mean(spreads**2))
     # A channel that held nothing but stray samples is now constant, but for rounding.
     channels /= np.where(spreads > 1e-12 * (1 if options.scale else spreads), spreads, np.inf)[:, None]
-    present = (
-        np.ones(channels.shape, bool) if prepared.absent is None else np.ascontiguousarray(~prepared.absent.T)
-    )
+    present = np.ones(channels.shape, bool) if prepared.absent is None else ~prepared.absent.T.copy()
     return Subject(channels, present, prepared.seams, options), spreads * prepared.units
 
 
@@ -151,18 +152,15 @@ def _by_count(description: Description, found: list[int], most: int, progress: P
     for partition in best_by_count(description.cost, places, least, most, progress.stage(0, 0.8)):
         # A cut that is forced into a full signal, or among equal shapes, may cost more than it saves.
         lowest = max(min(lowest, partition.cost), 0.0)
-        by_count.append(
-            replace(
-                partition, change_points=description.refine(partition.change_points, progress), cost=lowest
-            )
-        )
+        points = description.refine(partition.change_points, progress)
+        by_count.append(replace(partition, change_points=points, cost=lowest))
     return by_count
 
 
 def _doubts(description: Description) -> list[str]:
     n_samples = description.subject.n_samples
-    if isinstance(description, Trend) and description.is_doubtful:
-        return ["These bends are plain to the eye, but a signal that drifts by chance could show them too."]
+    if description.doubt:
+        return [description.doubt]
     needed = description.size * _TELLING_FRAMES if isinstance(description, Bands) else _TELLING_SAMPLES
     return [too_short(n_samples)] if n_samples < needed and not description.cuts else []
 

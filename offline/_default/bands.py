@@ -5,22 +5,20 @@ times its duration.
 """
 
 import math
-from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from .._intervals import Interval, interval
-from .._numerics.arrays import Floats, Indices, grid, prefix_sums
+from .._intervals import Interval
+from .._numerics.arrays import Floats, Indices, prefix_sums
 from .._numerics.frames import frames, hann, spectra
 from .._options import Options
 from .._progress import Progress
-from .code_length import lengths
-from .cuts import Cut, thin
-from .description import Description, Subject, bridge, is_timed, place_length
+from .code_length import lengths, moments, place_length
+from .description import Cut, Description, Subject, bridge, is_timed, thin
+from .noise import hiss, innovations, is_steady, tails
 from .onsets import Onset, find_onset
-from .pieces import Pieces, residuals, tails
+from .pieces import Pieces, residuals
 
 FRAME_SECONDS = 1.5
 HOPS_A_FRAME = 8
@@ -31,17 +29,19 @@ _LEVEL_WEIGHT = 0.46
 _WORTH_A_CUT = 0.19
 # Beyond this many channels a change is not expected to show in all of them.
 _FEW_CHANNELS = 6
-# A cut is located in the few channels where it saves at least this share of what it saves in the best.
-_TELLING, _MOST_TELLING = 0.1, 4
+# Cuts are plain if they leave at most this share of the scatter.
+_PLAIN = 1 / 3
+# Among bursts, the price of a cut rises with the power of any hiss louder than this, up to so many times.
+_LOUD_HISS, _MOST_CAUTION = 0.05, 8
 # What a cut must save in code length, beyond paying for its place and channel.
 _MARGIN = 6.0
 # A step is large if each side's model leads by this much a sample.
-_LARGE = 3.0
+_LARGE = 0.5
 # In fewer samples than this the test means nothing.
 _LEAST_TESTED = 24
 
 
-def frame_size(n_samples: int, options: Options, period: int | None = None) -> int:
+def frame_size(n_samples: int, options: Options, period: int = 0) -> int:
     """A stride or so of a timed signal. Of another, as many samples as there are frames, or two periods."""
     if options.frame_size:
         return options.frame_size
@@ -49,9 +49,7 @@ def frame_size(n_samples: int, options: Options, period: int | None = None) -> i
         # A short clip of sound is not held to the pace of a walk.
         size = min(round(FRAME_SECONDS * options.rate), max(n_samples // 8, 2048), _LONGEST_FRAME)
     else:
-        size = max(
-            min(max(round(math.sqrt(n_samples)), 12), 128), min(2 * (period or 0), n_samples // 8, 2048)
-        )
+        size = max(min(max(round(math.sqrt(n_samples)), 12), 128), min(2 * period, n_samples // 8, 2048))
     return max(2, min(next_fast_len(size, real=True), n_samples // max(options.counts or 2, 2)))
 
 
@@ -73,15 +71,6 @@ def band_powers(channel: Floats, size: int, step: int, edges: Indices, progress:
     return out
 
 
-def amplitudes(channel: Floats, size: int, step: int, progress: Progress) -> Floats:
-    """The level, and the roots of the band amplitudes: a quiet movement then counts beside a violent one."""
-    edges = band_edges(size)
-    rows = band_powers(channel, size, step, edges, progress)
-    # A wide band holds more power for being wide alone; half of that advantage is taken back.
-    rows[:, 1:] = np.sqrt(np.sqrt(rows[:, 1:])) * np.diff(edges, append=size // 2 + 1) ** -0.125
-    return rows
-
-
 def shared_by(channels: int) -> float:
     """How many channels a change is expected to show in."""
     return min(channels, math.sqrt(_FEW_CHANNELS * channels))
@@ -90,55 +79,58 @@ def shared_by(channels: int) -> float:
 class Bands(Description):
     name = "bands"
     cost: Pieces
+    #: Whether its segments hold nothing but steady noise; and whether they hold bursts little above the hiss.
+    is_steady, fidgets = True, False
 
-    def __init__(self, subject: Subject, progress: Progress, period: int | None = None) -> None:
+    def __init__(self, subject: Subject, progress: Progress, period: int = 0) -> None:
         super().__init__(subject)
-        self._period = period
-        self.size = self._frame_size()
-        self.step = subject.options.frame_step or self._hop()
+        self._period, (self.size, hop) = period, self._frame(period)
+        self.step = subject.options.frame_step or hop
         self.min_size, self.reach = subject.min_size(self.size // 2), max(self.size // 2, self.step)
-        self.rows = np.concatenate(list(self._bridged(progress.stage(0, 0.5))), axis=1, dtype=np.float64)
-        self.rows *= math.sqrt(self.step / self.size)
-        self.cost = Pieces(self.rows, self.step, subject.n_samples)
-        self._places = grid(subject.n_samples, self.step)
-        self._onset = cache(self._find_onset)
-        self._onsets: dict[int, Onset] = {}
+        self.least_on_grid = subject.min_size(self.size)
+        rows = np.stack([self._bridged(c, progress) for c in range(len(subject.channels))], axis=1)
+        rows = self._weighed(rows).reshape(len(rows), -1)
+        rows *= math.sqrt(self.step / self.size)
+        self.cost = Pieces(rows, self.step, subject.n_samples)
         points = self._fused(self.search(1, progress.stage(0.5, 0.8)))
         self.cuts = self._tested(self.refine(points, progress), progress)
-
-    @property
-    def least_on_grid(self) -> int:
-        return self.subject.min_size(self.size)
 
     def search(self, penalty: float, progress: Progress) -> list[int]:
         whole_steps = self.subject.min_size(self.size // self.step * self.step)
         return self.cost.cuts(penalty, max(whole_steps, self.min_size), progress)
 
-    def locate(self, cut: Cut, low: int, high: int) -> int:
+    def locate(self, cut: Cut, low: int, high: int) -> tuple[int, Interval | None]:
         onset = self._onset(cut, low, high)
-        at = onset.at if onset.is_abrupt else cut.at
-        self._onsets[at] = onset
-        return at
+        return (onset.at, onset.interval) if onset.is_abrupt else (cut.at, None)
 
-    def interval(self, cut: Cut) -> Interval:
-        onset = self._onsets.get(cut.at)
-        if onset and onset.is_abrupt:
-            return onset.interval
-        start, at, end = np.searchsorted(self._places, cut)
-        first, last = interval(self.cost, self._places, start, max(min(at, end - 1), 1), end)
-        return (min(first, onset.interval[0]), max(last, onset.interval[1])) if onset else (first, last)
+    def _frame(self, period: int) -> tuple[int, int]:
+        """The size of a frame, and the usual step between frames."""
+        size = frame_size(self.subject.n_samples, self.subject.options, period)
+        return size, max(1, round(size / HOPS_A_FRAME))
 
-    def _frame_size(self) -> int:
-        return frame_size(self.subject.n_samples, self.subject.options, self._period)
+    def _features(self, channel: Floats, progress: Progress) -> Floats:
+        """The level, and the roots of the amplitudes, so that a quiet movement counts beside a wild one."""
+        edges = band_edges(self.size)
+        rows = band_powers(channel, self.size, self.step, edges, progress)
+        # A wide band holds more power for being wide alone; half of that advantage is taken back.
+        rows[:, 1:] = np.sqrt(np.sqrt(rows[:, 1:])) * np.diff(edges, append=self.size // 2 + 1) ** -0.125
+        return rows
 
-    def _hop(self) -> int:
-        return max(1, round(self.size / HOPS_A_FRAME))
+    def _weighed(self, rows: Floats) -> Floats:
+        """Frames × channels × features, such that a squared distance of 1 for one frame is worth a cut."""
+        rows[..., 0] *= _LEVEL_WEIGHT
+        rows /= math.sqrt(_WORTH_A_CUT * shared_by(rows.shape[1]))
+        return rows
 
-    def _features(self, channel: int, progress: Progress) -> Floats:
-        """Frames × features, such that a squared distance of 1 for one frame is worth a cut."""
-        rows = amplitudes(self.subject.channels[channel], self.size, self.step, progress)
-        rows[:, 0] *= _LEVEL_WEIGHT
-        return rows / math.sqrt(_WORTH_A_CUT * shared_by(len(self.subject.channels)))
+    def _bridged(self, channel: int, progress: Progress) -> Floats:
+        rows, present = (
+            self._features(self.subject.channels[channel], progress),
+            self.subject.present[channel],
+        )
+        if not present.all():
+            bridge(rows, frames(~present, self.size, self.step).sum(axis=1) <= self.size // 4)
+        progress((channel + 1) / len(self.subject.channels) / 2)
+        return rows
 
     def _fused(self, points: list[int]) -> list[int]:
         """Frames smear a large step into a ramp, which can earn its own segment: undo that."""
@@ -154,14 +146,23 @@ class Bands(Description):
 
     def _tested(self, points: list[int], progress: Progress) -> list[int]:
         """Those of the points that shorten the code, which noise does not however it is coloured."""
-        if not points or self.subject.n_samples < _LEAST_TESTED:
+        subject, n_samples = self.subject, self.subject.n_samples
+        if not points or n_samples < _LEAST_TESTED:
             return []
-        subject, edges = self.subject, [0, *points, self.subject.n_samples]
-        before = dict(zip(edges, prefix_sums(subject.moments(points)), strict=True))
+        noise = innovations(subject.channels, points)
+        self.is_steady = is_steady(noise)
+        if not (self.is_steady or is_timed(subject.options) or self.total(points) < _PLAIN * self.total([])):
+            # With no time scale to go by, what frames show may be the texture of one regime.
+            return []
+        if not (self.is_steady or self._period) and (loud := hiss(subject.channels) / _LOUD_HISS) > 1:
+            # At unit variance a fidget looks as large as a walk. Only its height above the hiss tells.
+            self.fidgets = True
+            points = thin(points, n_samples, lambda cut: self.gain(cut) / min(loud**2, _MOST_CAUTION))
+        sums = prefix_sums(moments(subject.channels, subject.known, points))
+        before = dict(zip([0, *points, n_samples], sums, strict=True))
         needed = place_length(subject.channels.size) + _MARGIN
-        if not is_timed(subject.options):
-            # Frames may then be short enough for a few large values to look like a change of spread.
-            needed *= tails(residuals(subject.channels.T, points, False), points)
+        if self.is_steady:
+            needed *= tails(residuals(subject.channels.T, points, False))
 
         def score(cut: Cut) -> float:
             progress()
@@ -169,19 +170,11 @@ class Bands(Description):
             both, left, right = lengths(np.stack([end - start, at - start, end - at]), subject.floors)
             return float(np.maximum(both - left - right, 0).sum() / needed)
 
-        return list(thin(points, subject.n_samples, score))
+        return thin(points, n_samples, score)
 
-    def _bridged(self, progress: Progress) -> Iterator[Floats]:
-        for channel, present in enumerate(self.subject.present):
-            rows = self._features(channel, progress)
-            if not present.all():
-                bridge(rows, frames(~present, self.size, self.step).sum(axis=1) <= self.size // 4)
-            progress((channel + 1) / len(self.subject.present))
-            yield rows
-
-    def _find_onset(self, cut: Cut, low: int, high: int) -> Onset:
-        saved = np.sum(self.cost.shifts(*cut).reshape(len(self.subject.channels), -1) ** 2, axis=1)
-        best = np.argsort(-saved, kind="stable")[:_MOST_TELLING]
+    def _onset(self, cut: Cut, low: int, high: int) -> Onset:
+        """In the channel that changes most."""
+        channel = np.sum(self.cost.shifts(*cut).reshape(len(self.subject.channels), -1) ** 2, axis=1).argmax()
         return find_onset(
-            self.subject, best[saved[best] >= _TELLING * saved[best[0]]], cut, low, high, self.size
+            self.subject.channels[channel], self.subject.known[channel], cut, low, high, self.size
         )

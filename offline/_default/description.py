@@ -1,23 +1,28 @@
 """What the descriptions have in common, and what they are given."""
 
-import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._costs.base import Table
-from .._intervals import Interval, walk
-from .._numerics.arrays import Flags, Floats, Indices, runs
+from .._intervals import Interval, interval
+from .._numerics.arrays import Flags, Floats, Indices, grid, runs
 from .._options import Options
 from .._progress import Progress
-from .code_length import LAGS, moments, rounding
-from .cuts import Cut, between_neighbours
+from .code_length import LAGS, rounding
 
 # Below this rate a frame of fixed duration holds too few samples, and the rate says nothing of time scale.
 _LEAST_TIMED_RATE = 10
+
+
+class Cut(NamedTuple):
+    start: int
+    at: int
+    end: int
 
 
 @dataclass
@@ -32,16 +37,13 @@ class Subject:
     seams: Indices
     options: Options
 
-    def __post_init__(self) -> None:
-        self._moments: dict[tuple[int, ...], Floats] = {}
-
     @property
     def n_samples(self) -> int:
         return int(self.channels.shape[1])
 
     @cached_property
     def floors(self) -> Floats:
-        return rounding(self.channels)
+        return np.array([rounding(channel) for channel in self.channels])
 
     @cached_property
     def known(self) -> Flags:
@@ -51,58 +53,38 @@ class Subject:
             known[:, seam : seam + LAGS] = False
         return known
 
-    def moments(self, points: list[int]) -> Floats:
-        if (key := tuple(points)) not in self._moments:
-            self._moments[key] = moments(self.channels, self.known, [0, *points, self.n_samples])
-        return self._moments[key]
-
     def min_size(self, usual: int) -> int:
         """The user's, or else the usual one as far as the count asked for leaves room."""
         return self.options.min_size or max(1, min(usual, self.n_samples // (self.options.counts or 1)))
 
 
-def is_timed(options: Options) -> bool:
-    return options.rate >= _LEAST_TIMED_RATE
-
-
-def place_length(choices: float) -> float:
-    """The code length of a change point's place."""
-    return 2 * math.log(choices)
-
-
-class Description(ABC):
+class Description:
     """One way of saying what stays the same within a segment."""
 
     name: str
     #: In units of the default price of a cut.
     cost: Table
-    #: The distance between the candidates that are searched.
+    #: The distance between the candidates that are searched, and how far `locate` may move one.
     step: int
-    min_size: int
-    #: The change points that it proposes with nothing given.
-    cuts: list[int]
-    #: How far `locate` may move a cut.
     reach: int
+    #: The fewest samples in a segment, and the fewest before cuts move.
+    min_size: int
+    least_on_grid: int
+    #: The change points that it proposes with nothing given, and a doubt about them.
+    cuts: list[int]
+    doubt = ""
 
     def __init__(self, subject: Subject) -> None:
         self.subject = subject
+        self._intervals: dict[int, Interval | None] = {}
 
-    @property
-    def least_on_grid(self) -> int:
-        """The fewest samples in a segment of the search by count, before its cuts move."""
-        return self.min_size
-
-    @abstractmethod
     def search(self, penalty: float, progress: Progress) -> list[int]:
         """The candidates that make the cost least, at `penalty` each."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def locate(self, cut: Cut, low: int, high: int) -> int:
-        """The sample in [low, high] at which the cut lies."""
-
-    @abstractmethod
-    def interval(self, cut: Cut) -> Interval:
-        """The first and last sample at which it may lie."""
+    def locate(self, cut: Cut, low: int, high: int) -> tuple[int, Interval | None]:
+        """The sample in [low, high] at which the cut lies, and its interval unless the cost can tell that."""
+        return cut.at, (cut.at - 2 * self.reach, cut.at + 2 * self.reach)
 
     def refine(self, points: list[int], progress: Progress) -> list[int]:
         """Move each point to its sample, but no closer than `min_size` to a neighbour."""
@@ -111,8 +93,8 @@ class Description(ABC):
             cut = Cut(*edges[k : k + 3])
             low = min(max(cut.at - self.reach, cut.start + self.min_size), cut.at)
             high = max(min(cut.at + self.reach, cut.end - self.min_size), cut.at)
-            if low < high:
-                edges[k + 1] = self.locate(cut, low, high)
+            at, found = self.locate(cut, low, high)
+            edges[k + 1], self._intervals[at] = at, found
             progress()
         return edges[1:-1]
 
@@ -121,36 +103,45 @@ class Description(ABC):
         return float(both - left - right)
 
     def total(self, points: list[int]) -> float:
-        return max(
-            sum(self.cost.between(*ends) for ends in pairwise([0, *points, self.subject.n_samples])), 0.0
-        )
+        return max(sum(self.cost.between(*e) for e in pairwise([0, *points, self.subject.n_samples])), 0.0)
 
-    def first_cut(self) -> list[int]:
-        """The one candidate that saves most, if there is room for any."""
-        n_samples = self.subject.n_samples
-        places = np.arange(self.step, n_samples - self.min_size + 1, self.step)
-        places = places[places >= self.min_size]
-        return [int(places[walk(self.cost, 0, places, n_samples).argmin()])] if len(places) else []
+    def interval(self, cut: Cut) -> Interval:
+        start, at, end = np.searchsorted(self._places, cut)
+        at = max(min(at, end - 1), 1)
+        first, last = self._intervals.get(cut.at) or interval(self.cost, self._places, start, at, end)
+        return min(max(first, cut.start + 1), cut.at), max(min(last, cut.end - 1), cut.at)
 
-    def intervals(self, points: list[int], progress: Progress) -> list[Interval]:
-        found = []
-        for cut in between_neighbours(points, self.subject.n_samples):
-            first, last = self.interval(cut)
-            found.append((min(max(first, cut.start + 1), cut.at), max(min(last, cut.end - 1), cut.at)))
-            progress()
-        return found
+    @cached_property
+    def _places(self) -> Indices:
+        return grid(self.subject.n_samples, getattr(self.cost, "step", self.step))
+
+
+def is_timed(options: Options) -> bool:
+    return options.rate >= _LEAST_TIMED_RATE
+
+
+def between_neighbours(points: list[int], n_samples: int) -> list[Cut]:
+    edges = [0, *points, n_samples]
+    return [Cut(*edges[k : k + 3]) for k in range(len(points))]
+
+
+def thin(points: list[int], n_samples: int, score: Callable[[Cut], float]) -> list[int]:
+    """Drop the lowest-scoring point until all score 1 or more."""
+    edges, scores = [0, *points, n_samples], [score(cut) for cut in between_neighbours(points, n_samples)]
+    while scores and (lowest := min(scores)) < 1:
+        weakest = scores.index(lowest)
+        del edges[weakest + 1], scores[weakest]
+        for k in range(max(weakest - 1, 0), min(weakest + 1, len(scores))):
+            scores[k] = score(Cut(*edges[k : k + 3]))
+    return edges[1:-1]
 
 
 def bridge(rows: Floats, present: Flags) -> None:
     """Fill each run of absent rows with the means of as many rows beside it, so that it is no change."""
     kept = np.flatnonzero(present)
-    if not len(kept):
-        rows[:] = 0
-        return
     for start, end in runs(~present):
         split = np.searchsorted(kept, start)
         before, after = kept[max(split - (end - start), 0) : split], kept[split : split + end - start]
         middle = start if not len(before) else end if not len(after) else (start + end) // 2
         for low, high, source in (start, middle, before), (middle, end, after):
-            if low < high:
-                rows[low:high] = rows[source].mean(axis=0)
+            rows[low:high] = rows[source].mean(axis=0) if len(source) else 0

@@ -10,12 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 
-from .._intervals import Interval
 from .._numerics.arrays import Floats
 from .._progress import Progress
-from .bands import Bands, amplitudes, band_powers, shared_by
-from .cuts import Cut
-from .description import Subject
+from .bands import Bands, band_powers, shared_by
+from .description import Description, Subject
 
 #: In hertz: the least rate that holds what each preset looks at.
 LEAST_RATES = {"imu": 10, "eeg": 32}
@@ -27,11 +25,12 @@ _WORTH_A_MOVE = 0.042
 
 # Theta, alpha and beta, in hertz, with their weights. Blinks lie below them, and muscle mostly above.
 _RHYTHM_EDGES, _RHYTHM_WEIGHTS = (3, 8, 13, 30), (0.5, 1.0, 0.5)
-# So much of what the bands do together is put down to contact and muscle.
-_COMMON = 0.8
+# The weight of a rise that every lead shows above this quantile of its own. A rise in only some is put down
+# to contact and muscle.
+_SURGE, _QUIET = 0.5, 0.1
 # A rhythm must hold for half of this many frames, which are half a second apart.
 _LASTING = 13
-_WORTH_A_RHYTHM = 1.05
+_WORTH_A_RHYTHM = 1.1
 
 
 class Motion(Bands):
@@ -44,12 +43,12 @@ class Motion(Bands):
         self._kinds, self._sizes = kinds, sizes
         super().__init__(subject, progress)
 
-    def _features(self, channel: int, progress: Progress) -> Floats:
-        rows = amplitudes(self.subject.channels[channel], self.size, self.step, progress)
-        level, bands = _WEIGHTS[self._kinds[channel]]
-        rows[:, 0] *= level * self._sizes[channel]
-        rows[:, 1:] *= bands * math.sqrt(self._sizes[channel])
-        return rows / math.sqrt(_WORTH_A_MOVE * shared_by(len(self._kinds)))
+    def _weighed(self, rows: Floats) -> Floats:
+        level, bands = np.transpose([_WEIGHTS[kind] for kind in self._kinds])
+        rows[..., 0] *= level * self._sizes
+        rows[..., 1:] *= (bands * np.sqrt(self._sizes))[:, None]
+        rows /= math.sqrt(_WORTH_A_MOVE * shared_by(len(self._kinds)))
+        return rows
 
     def _tested(self, points: list[int], progress: Progress) -> list[int]:
         return points
@@ -60,29 +59,29 @@ class Rhythms(Bands):
 
     name = "rhythm bands"
 
-    def locate(self, cut: Cut, low: int, high: int) -> int:
-        # From sample to sample EEG is mostly other things than its rhythms.
-        return cut.at
+    # From sample to sample EEG is mostly other things than its rhythms, so cuts stay on their frames.
+    locate = Description.locate
 
-    def interval(self, cut: Cut) -> Interval:
-        first, last = super().interval(cut)
-        return min(first, cut.at - self.size), max(last, cut.at + self.size)
-
-    def _frame_size(self) -> int:
+    def _frame(self, period: int) -> tuple[int, int]:
         usual = next_fast_len(round(self.subject.options.rate), real=True)
-        return self.subject.options.frame_size or max(min(usual, self.subject.n_samples), 2)
+        size = self.subject.options.frame_size or max(min(usual, self.subject.n_samples), 2)
+        return size, size // 2
 
-    def _hop(self) -> int:
-        return self.size // 2
-
-    def _features(self, channel: int, progress: Progress) -> Floats:
+    def _features(self, channel: Floats, progress: Progress) -> Floats:
         edges = np.round(np.array(_RHYTHM_EDGES) * self.size / self.subject.options.rate).astype(np.int64)
-        edges = np.clip(edges, 1, self.size // 2)
-        powers = band_powers(self.subject.channels[channel], self.size, self.step, edges, progress)[:, 1:-1]
-        around = np.pad(np.log(powers + 1e-12) / 2, ((_LASTING // 2,) * 2, (0, 0)), "symmetric")
-        rows = np.sort(sliding_window_view(around, _LASTING, axis=0))[..., _LASTING // 2]
-        rows = (rows - _COMMON * rows.mean(axis=1, keepdims=True)) * _RHYTHM_WEIGHTS
-        return np.asarray(rows / math.sqrt(_WORTH_A_RHYTHM * len(self.subject.channels)))
+        powers = band_powers(channel, self.size, self.step, np.clip(edges, 1, self.size // 2), progress)
+        around = np.pad(np.log(powers[:, 1:-1] + 1e-12) / 2, ((_LASTING // 2,) * 2, (0, 0)), "symmetric")
+        return np.sort(sliding_window_view(around, _LASTING, axis=0))[..., _LASTING // 2]
+
+    def _weighed(self, rows: Floats) -> Floats:
+        """The balance of the rhythms in each lead, and their rise in the lead where that is least."""
+        common = rows.mean(axis=2, keepdims=True)
+        surge = np.maximum(common - np.quantile(common, _QUIET, axis=0), 0).min(axis=1, keepdims=True)
+        rows = np.dstack([(rows - common) * _RHYTHM_WEIGHTS, np.broadcast_to(_SURGE * surge, common.shape)])
+        return rows / math.sqrt(_WORTH_A_RHYTHM * rows.shape[1])
+
+    def _fused(self, points: list[int]) -> list[int]:
+        return points
 
     def _tested(self, points: list[int], progress: Progress) -> list[int]:
         return points

@@ -8,7 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 from hinkley.offline import covering, segment
-from hinkley.offline._default.matches import View, _best_in_cells, _link
+from hinkley.offline._default.shapes import _link, _matches, _raise_to_greatest
+from hinkley.offline._progress import Progress
 
 either_rate = pytest.mark.parametrize("rate", [100, None])
 
@@ -64,14 +65,13 @@ ABRUPT = {
 @either_rate
 @pytest.mark.parametrize("name", STEADY)
 def test_a_steady_signal_has_no_change(name, rate):
-    # With no rate, shapes are told apart so finely that a pace which wanders by 3 % may count.
-    assert len(segment(STEADY[name](), rate).change_points) <= ((name, rate) == ("walking", None))
+    assert segment(STEADY[name](), rate).change_points == []
 
 
 @either_rate
 @pytest.mark.parametrize("n_samples", [0, 1, 2, 3, 5, 9, 17, 60, 150, 301, 700])
 def test_a_short_steady_window_has_no_change(n_samples, rate):
-    assert segment(noise(n_samples, 3, 0.9 if n_samples > 100 else 0), rate).change_points == []
+    assert segment(noise(n_samples, 3, 0.9), rate).change_points == []
     assert segment(np.full((n_samples, 3), np.nan), rate).change_points == []
 
 
@@ -184,18 +184,32 @@ assert 0 < before == compiled(), (before, compiled())
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_a_view_holds_centred_windows_of_block_means():
-    components = noise(200, 2).T
-    view = View(components, width=5, stride=3)
-    means = components[:, 40:55].reshape(2, 5, 3).mean(axis=2)
-    expected = (means - means.mean(axis=1, keepdims=True)).ravel()
-    assert view.windows(np.array([47]))[0] == pytest.approx(expected / np.linalg.norm(expected), abs=1e-4)
+def test_a_match_is_the_best_correlation_of_centred_block_means():
+    components, edges = noise(200, 2, 0.9).T, np.array([0, 100, 200])
+    best, homes, _ = _matches(components, 5, 3, edges, 2, Progress())
+
+    def window(start):
+        means = components[:, start : start + 15].reshape(2, 5, 3).mean(axis=2)
+        centred = (means - means.mean(axis=1, keepdims=True)).ravel()
+        return centred / np.linalg.norm(centred)
+
+    # The probes are the first window and the last, and a peak is read from the parabola through three.
+    row = [window(0) @ window(start) for start in range(0, 186, 3)]
+    peaks = [
+        np.polyfit([-1, 0, 1], row[k - 1 : k + 2], 2)
+        for k in range(31, 61)
+        if row[k] > max(row[k - 1], row[k + 1])
+    ]
+    assert homes.tolist() == [0, 1]
+    assert best[0, 1] == pytest.approx(max(c - b * b / (4 * a) for a, b, c in peaks), abs=1e-3)
 
 
 def test_a_match_between_two_windows_is_as_good_as_one_on_a_window():
     phases = np.arange(120)[:, None] / 8, np.random.default_rng(0).uniform(0, 7, (30, 1))
     windows, probes = (np.hstack([np.cos(each), np.sin(each)]).astype(np.float32) for each in phases)
-    assert _best_in_cells(windows, probes, np.array([0, 60, 120])) == pytest.approx(1, abs=2e-5)
+    best = np.full((2, 30), -np.inf, np.float32)
+    _raise_to_greatest(windows @ probes.T, np.arange(120) // 60, best)
+    assert best == pytest.approx(1, abs=2e-5)
 
 
 def test_neighbours_are_the_best_matches_outside_a_probes_own_cells():
@@ -217,3 +231,41 @@ def test_public_recordings_are_cut_near_their_labels(shared, folder, every, leas
         x, rate = (data["signal"][:, [0, 3]], 100) if folder == "gait" else (data["signal"], None)
         scores.append(covering(data["change_points"], segment(x, rate).change_points, len(x)))
     assert np.mean(scores) >= least
+
+
+@either_rate
+@pytest.mark.parametrize("share", [0.003, 0.01, 0.03, 0.1])
+def test_rare_events_that_come_steadily_are_no_change(share, rate):
+    for random in map(np.random.default_rng, range(4)):
+        events = random.random(5000) < share
+        assert segment(1.0 * events, rate).change_points == []
+        assert segment(noise(5000)[:, 0] + events * random.exponential(20, 5000), rate).change_points == []
+
+
+@either_rate
+def test_events_that_become_rarer_are_a_change(rate):
+    events = np.random.default_rng(0).random(3000) < np.where(AFTER[:, 0], 0.02, 0.2)
+    assert segment(1.0 * events, rate).change_points == pytest.approx([1637], abs=60)
+
+
+@either_rate
+@pytest.mark.parametrize(("before", "after", "channels"), [(0, 0.9, 2), (0.8, -0.8, 2), (0.9, 0, 5)])
+def test_a_change_of_correlation_alone_is_found(before, after, channels, rate):
+    x, correlation = noise(3000, channels), np.where(AFTER[:, 0], after, before)
+    x[:, 1] = correlation * x[:, 0] + np.sqrt(1 - correlation**2) * x[:, 1]
+    assert segment(x, rate).change_points == pytest.approx([1637], abs=30)
+
+
+def test_a_large_step_is_one_cut_beside_a_small_one():
+    x = noise(6000)[:, 0] + np.repeat([0, 200, 203], 2000)
+    assert segment(x, 100).change_points == pytest.approx([2000, 4000], abs=3)
+
+
+def test_a_spell_of_rest_is_left_whole_as_often_as_not(shared):
+    cut = []
+    for data in map(np.load, sorted((shared / "data" / "activity").glob("*.npz"))):
+        for spell, label in zip(np.split(data["signal"], data["change_points"]), data["labels"], strict=True):
+            if label in ("sitting", "standing", "laying"):
+                cut.append(bool(segment(spell[50:-50], 50).change_points))
+    assert len(cut) == 180
+    assert sum(cut) <= 96

@@ -8,9 +8,9 @@ import pytest
 from scipy.signal import lfilter
 
 from hinkley.offline import segment
-from hinkley.offline._default.bends import best_bend
 from hinkley.offline._default.code_length import LAGS, lengths, moments
 from hinkley.offline._default.pieces import Pieces
+from hinkley.offline._default.trend import bends
 from hinkley.offline._progress import Progress
 
 t = np.arange
@@ -145,14 +145,14 @@ def test_a_bend_is_that_of_least_squares():
     rows = abs(t(40) - 13)[:, None] * [1, -0.5] + noise((40, 2))
     designs = [np.column_stack([np.ones(40), t(40), np.maximum(t(40) - at, 0)]) for at in range(2, 38)]
     squares = [np.linalg.lstsq(design, rows)[1].sum() for design in designs]
-    assert best_bend(rows, 2, 37)[:2] == (2 + np.argmin(squares), pytest.approx(min(squares)))
+    assert bends(rows)[2:38] == pytest.approx(squares)
 
 
 def test_a_code_length_is_that_of_the_best_autoregression():
     x, known = lfilter([1], [1, -1.2, 0.5], noise(500)), t(500) >= LAGS
     terms = np.column_stack([np.ones(496), x[3:-1], x[2:-2]])
     expected = 496 * np.log(np.linalg.lstsq(terms, x[4:])[1][0] / 496) + 4 * np.log(497)
-    assert lengths(moments(x[None], known[None], [0, 500]), np.zeros(1)).item() == pytest.approx(expected)
+    assert lengths(moments(x[None], known[None], []), np.zeros(1)).item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

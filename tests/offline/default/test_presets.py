@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hinkley.offline import covering, segment
+from hinkley.recordings import simulate_eeg
 
 TIME = np.arange(6000)[:, None] / 100
 NAMES = ["acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z"]
@@ -71,6 +72,22 @@ def test_blinks_are_no_change_and_a_rhythm_is():
     assert segment(eeg(), 100).change_points
     assert segment(eeg(), 100, preset="eeg").change_points == []
     assert segment(eeg(alpha=25), 100, preset="eeg").change_points == pytest.approx([3000], abs=100)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_seizure_is_cut_at_both_ends_and_before_it_is_over(seed):
+    simulated = simulate_eeg(seed)
+    onset, end = simulated.change_points
+    assert segment(simulated.signal, 250, preset="eeg").change_points == pytest.approx([onset, end], abs=750)
+    for stop in onset + 2250, end, end + 500:
+        found = segment(simulated.signal[:stop], 250, preset="eeg").change_points
+        assert found[0] == pytest.approx(onset, abs=750)
+
+
+def test_a_rise_in_one_lead_alone_is_put_down_to_contact():
+    one, every = (eeg() * np.where(TIME > 30, gains, 1) for gains in ([6, 1, 1, 1], 6))
+    assert segment(one, 100, preset="eeg").change_points == []
+    assert segment(every, 100, preset="eeg").change_points == pytest.approx([3000], abs=100)
 
 
 @pytest.mark.parametrize("preset", ["imu", "eeg"])
