@@ -57,8 +57,9 @@ class _Sensor:
         #: When an alarm last told of a posture or a stop.
         self.then = postures if any(postures) else [row[FIRST_MEAN] for row in self._rows]
         lengths = math.dist(self.now, offsets), math.dist(self.then, offsets)
-        # A gyroscope's bias is steady too, but does not keep its length.
-        self.has_gravity = sum(gravity_floors) > 0 and max(lengths) < _SAME_GRAVITY * min(lengths)
+        self.is_steady = sum(gravity_floors) > 0
+        # A gyroscope's bias is steady too, but does not keep its length. Nor does gravity amid a fall.
+        self.has_gravity = self.is_steady and max(lengths) < _SAME_GRAVITY * min(lengths)
         self._scale = sum(floors) / sum(gravity_floors) if self.has_gravity else 1.0
         # A brisk stride tilts the mean of so few samples too.
         swing = sum(row[LAST_VARIANCE] * floor for row, floor in zip(self._rows, floors, strict=True))
@@ -83,7 +84,7 @@ def motion_event(change: Change) -> str:
         is_told = sensor.has_tilted or event == "stop"
         change.channels["posture"][sensor.axes] = sensor.now if is_told else sensor.then
     was_under_way = change.stream["gait"] == UNDER_WAY or any(
-        sensor.has_gravity and sensor.variance(BEFORE) > _MOVING for sensor in sensors
+        sensor.is_steady and sensor.variance(BEFORE) > _MOVING for sensor in sensors
     )
     change.stream["gait"] = UNDER_WAY if was_under_way and event in ("turn", "pace") else 0
     return event

@@ -8,6 +8,7 @@ import pytest
 from hinkley._core.events import EVENTS, best_event
 from hinkley.detectors import Alarm, Monitor
 from hinkley.recordings import simulate_walk
+from hinkley.recordings._simulate import simulate_fall
 
 AXES = ["acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z"]
 
@@ -43,6 +44,14 @@ def test_lying_down_is_a_posture(offset):
     said = events(300 * noisy(np.c_[np.sin(angle), np.cos(angle), 0 * angle]) + offset)
     assert "posture" in said
     assert set(said) <= {"start", "posture", "stop"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fall_leaves_a_posture_that_is_told_at_once(seed):
+    fall = simulate_fall(seed)
+    lying = [a for a in Monitor(100, AXES, "imu").update(fall.signal) if a.event in ("posture", "fall")]
+    assert [alarm.event for alarm in lying[:2]] == ["posture", "fall"]
+    assert lying[0].index < fall.change_points[1] + 400
 
 
 def test_a_stop_soon_after_a_turn_is_told():

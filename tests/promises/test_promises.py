@@ -92,6 +92,24 @@ def test_a_session_that_was_killed_mid_stream_resumes(service, answers, signal):
     assert service.segments("killed", 2 * len(signal))["failures"] == []
 
 
+def test_an_old_session_has_a_summary_and_gets_states_as_it_goes_on(service, signal):
+    for name, samples in ("closed", len(signal)), ("timed", len(signal) - 200):
+        path = f"/v1/sessions/{name}"
+        assert {each["state"] for each in service.get(f"{path}/segments")["segments"]} == {None}
+        assert service.get(f"{path}/states") == {"items": [], "current": None}
+        days = service.get(f"{path}/summary")["items"]
+        assert sum(day["recorded_seconds"] for day in days) == pytest.approx(samples / 100, rel=0.01)
+        assert sum(n for day in days for n in day["alarms"].values()) == service.get(path)["alarm_count"]
+    with gateway(service, "closed") as socket:
+        socket.stream(np.vstack([signal, signal]), start=len(signal))
+        socket.close_session()
+    segments = service.segments("closed", 3 * len(signal))["segments"]
+    known = sum(each["end"] - each["start"] for each in segments if each["state"] is not None)
+    assert known >= 2 * len(signal)
+    states = service.get("/v1/sessions/closed/states")["items"]
+    assert sum(each["seconds"] for each in states) == pytest.approx(known / 100)
+
+
 def test_a_saved_monitor_goes_on_from_its_position_with_its_settings(stored, signal):
     saved = (stored / "monitor.bytes").read_bytes()
     for monitor in Monitor.from_bytes(saved), pickle.loads((stored / "monitor.pickle").read_bytes()):
