@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 from offline_sets import before_states, scores
 
-from hinkley.offline._default import auto, bands, code_length, contest, onsets, presets, shapes, trend
+from hinkley.offline._default import auto, bands, code_length, contest, presets, shapes, trend
 
 SIMULATED = ["plain", "steady"]
 SHORT = ["Turing", "Turing cropped", "TSSB single", *SIMULATED]
@@ -47,7 +47,7 @@ RULES = [
     ("bands: among bursts, cuts must clear the hiss", MOTION, bands, "_MOST_CAUTION", 1),
     ("bands: levels weigh less", MOTION, bands, "_LEVEL_WEIGHT", 1),
     ("bands: a smeared step is fused", ["plain"], bands, "_LARGE", math.inf),
-    ("bands: gradual changes stay on frames", MOTION, onsets, "_SLACK", math.inf),
+    ("bands: gradual changes stay on frames", MOTION, bands.Bands, "slack", math.inf),
     ("bands: principal axes", SIMULATED, contest, "_on_principal_axes", lambda subject: subject),
     ("shapes: a least gain", PATTERNS, shapes, "_WORTH_A_CUT", 0),
     ("shapes: above chance", PATTERNS, shapes, "_CHANCE", 0),

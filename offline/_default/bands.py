@@ -81,6 +81,8 @@ class Bands(Description):
     cost: Pieces
     #: Whether its segments hold nothing but steady noise; and whether they hold bursts little above the hiss.
     is_steady, fidgets = True, False
+    #: By how much the samples beside a faint change may fall short of showing that it is abrupt.
+    slack = 0.15
 
     def __init__(self, subject: Subject, progress: Progress, period: int = 0) -> None:
         super().__init__(subject)
@@ -176,5 +178,5 @@ class Bands(Description):
         """In the channel that changes most."""
         channel = np.sum(self.cost.shifts(*cut).reshape(len(self.subject.channels), -1) ** 2, axis=1).argmax()
         return find_onset(
-            self.subject.channels[channel], self.subject.known[channel], cut, low, high, self.size
+            self.subject.channels[channel], self.subject.known[channel], cut, low, high, self.size, self.slack
         )

@@ -13,8 +13,8 @@ from .description import Cut
 _FRAMES = 4
 # Differences below this share of a channel's spread are blurred away.
 _BLUR = 0.1
-# Beside an abrupt cut, samples keep this share of their side's lead, less a slack.
-_USUAL_LEAD, _SLACK = 0.7, 0.15
+# Beside an abrupt cut, samples keep this share of their side's lead.
+_USUAL_LEAD = 0.7
 
 
 class Onset(NamedTuple):
@@ -26,7 +26,9 @@ class Onset(NamedTuple):
     lead: float
 
 
-def find_onset(values: Floats, known: Flags, cut: Cut, low: int, high: int, frame: int) -> Onset:
+def find_onset(
+    values: Floats, known: Flags, cut: Cut, low: int, high: int, frame: int, slack: float
+) -> Onset:
     """The likeliest sample in [low, high], under models that are fitted outside that range."""
     start = max(cut.start, min(cut.at - _FRAMES * frame, low))
     end = min(cut.end, max(cut.at + _FRAMES * frame, high))
@@ -45,8 +47,8 @@ def find_onset(values: Floats, known: Flags, cut: Cut, low: int, high: int, fram
     # The first few samples after the cut are predicted from the wrong side of it.
     count, near = end - start, max(frame // 3, 1)
     settled = min(at + LAGS, count - 1)
-    is_abrupt = slope(max(at - near, 0), at) <= _USUAL_LEAD * slope(0, before) + _SLACK
-    is_abrupt &= slope(settled, min(settled + near, count)) >= _USUAL_LEAD * slope(after, count) - _SLACK
+    is_abrupt = slope(max(at - near, 0), at) <= _USUAL_LEAD * slope(0, before) + slack
+    is_abrupt &= slope(settled, min(settled + near, count)) >= _USUAL_LEAD * slope(after, count) - slack
     lead = min(-slope(0, before), slope(after, count))
     return Onset(start + at, (start + first, start + last), is_abrupt, lead)
 

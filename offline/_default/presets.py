@@ -37,6 +37,8 @@ class Motion(Bands):
     """For accelerometers and gyroscopes."""
 
     name = "motion bands"
+    # No faint change is worth a cut here.
+    slack = 0
 
     def __init__(self, subject: Subject, kinds: list[str], sizes: Floats, progress: Progress) -> None:
         """`sizes` is what 1 stands for in each channel, in g or in radians a second."""
