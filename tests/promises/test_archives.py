@@ -66,7 +66,8 @@ def test_pages_are_delivered_a_checkpoint_goes_on_and_the_archive_then_outlives_
                 ),
                 300,
             )
-            assert service.troubles() == {}
+            # The stored job has waited since the release stopped, and counts as stalled until it is taken up.
+            eventually(lambda: service.troubles() == {}, 300)
     assert [
         each for each in service.records() if each["level"] == "ERROR" or "checkpoint" in each["message"]
     ] == []
