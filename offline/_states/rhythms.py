@@ -13,9 +13,9 @@ from .frames import Frames, band_powers, segment_means
 _EDGES, _NAMES = np.array([1, 4, 8, 13, 30]), ("delta", "theta", "alpha", "beta")
 #: What counts as another state, as the logarithm of a ratio of amplitudes: of one rhythm to the others, and
 #: of all together, which contact and muscle move too.
-_BALANCE, _POWER = 0.18, 0.9
+_BALANCE, _POWER = 0.17, 0.9
 #: In seconds. A segment of this length must lie 1.4 times as far from every state as a long one to start one.
-_BRIEF = 10.0
+_BRIEF = 5.0
 
 
 class Rhythms(Description):
