@@ -56,7 +56,8 @@ class LinearCost(Cost):
 
 def _without_line(channel: Floats, time: Floats) -> Floats:
     """A line through the whole channel changes no cost, and would only take up digits."""
-    rest: Floats = channel - channel.mean() - time * (time @ channel / (time @ time or 1))
+    # A BLAS dot product would round differently for each number of threads.
+    rest: Floats = channel - channel.mean() - time * (np.sum(time * channel) / (np.sum(time**2) or 1))
     return rest if np.abs(rest).max() > 1e-12 * np.abs(channel).max() else np.zeros(len(rest))
 
 
