@@ -9,8 +9,7 @@ import sys
 
 import numpy as np
 
-from hinkley.recordings import simulate_walk
-from hinkley.recordings._simulate import simulate_fall
+from hinkley.recordings import simulate_fall, simulate_walk
 
 if len(sys.argv) < 2 or sys.argv[2:] not in ([], ["--fall"]):
     sys.exit(__doc__)

@@ -10,8 +10,7 @@ import os
 import time
 
 from hinkley.client import Gateway
-from hinkley.recordings import simulate_walk
-from hinkley.recordings._simulate import simulate_fall
+from hinkley.recordings import simulate_fall, simulate_walk
 
 URL = os.environ.get("HINKLEY_URL", "http://127.0.0.1:8000")
 TOKEN = os.environ.get("HINKLEY_TOKEN")

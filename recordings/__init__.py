@@ -2,7 +2,7 @@
 
 from ._read import read_recording
 from ._recording import Annotation, Recording
-from ._simulate import Simulation, simulate_eeg, simulate_regimes, simulate_walk
+from ._simulate import Simulation, simulate_eeg, simulate_fall, simulate_regimes, simulate_walk
 
 __all__ = [
     "Annotation",
@@ -10,6 +10,7 @@ __all__ = [
     "Simulation",
     "read_recording",
     "simulate_eeg",
+    "simulate_fall",
     "simulate_regimes",
     "simulate_walk",
 ]

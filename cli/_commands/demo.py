@@ -17,9 +17,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ...client import Gateway, subscribe
-from ...recordings import Simulation, simulate_eeg, simulate_walk
+from ...recordings import Simulation, simulate_eeg, simulate_fall, simulate_walk
 from ...recordings._channels.fitting import choice_note
-from ...recordings._simulate import simulate_fall, simulate_pulse
+from ...recordings._simulate import simulate_pulse
 from ...service._processes.supervisor import serve
 from ...service._settings import Settings
 from .._output.event_lines import print_event

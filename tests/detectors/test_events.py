@@ -7,8 +7,7 @@ import pytest
 
 from hinkley._core.events import EVENTS, best_event
 from hinkley.detectors import Alarm, Monitor
-from hinkley.recordings import simulate_walk
-from hinkley.recordings._simulate import simulate_fall
+from hinkley.recordings import simulate_fall, simulate_walk
 
 AXES = ["acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z"]
 
