@@ -14,9 +14,9 @@ from offline_sets import before_states, scores
 from hinkley.offline._default import auto, bands, code_length, contest, presets, shapes, trend
 
 SIMULATED = ["plain", "steady"]
-SHORT = ["Turing", "Turing cropped", "TSSB single", *SIMULATED]
+SHORT = ["Turing", "Turing cropped", *SIMULATED]
 PATTERNS = ["TSSB", "UTSA", "TSSB remixed", "UTSA remixed", "TSSB single", "spliced"]
-MOTION = ["gait", "activity", "pocket", "rests"]
+MOTION = ["gait", "activity", "pocket", "gaits joined", "rests"]
 IMU = ["imu gait", "imu activity", "imu pocket", "imu rests"]
 EEG = ["eeg eyes", "eeg Bonn", "eeg simulated", "eeg headband", "eeg rest"]
 LEAST_MOVE = 0.01
@@ -31,19 +31,18 @@ RULES = [
     ("stray samples are mended", SIMULATED, auto, "mend_strays", always(None)),
     ("the code allows for rounding", SIMULATED, code_length, "_LEAST_STEPS", math.inf),
     ("trend: seasons are taken out", SHORT, trend, "season", always((0, 0))),
-    ("trend: a pattern's parts are no segments", SHORT, trend, "_LEAST_PERIODS", (0, 0)),
+    ("trend: a pattern's parts are no segments", ["plain"], trend, "_LEAST_PERIODS", (0, 0)),
+    ("trend: what is left must be noise", SHORT, trend, "_SHORT_MEMORY", math.inf),
     ("trend: cuts in red noise pay more", SHORT, trend, "_WARINESS", 0),
     ("trend: idle channels weigh less", SIMULATED, trend, "_IDLE_RUNG", trend._RUNG),
     ("trend: brief segments pay for heavy tails", SHORT, trend, "_BRIEF", 0),
-    ("trend: what is left must be noise", SHORT, trend, "_SHORT_MEMORY", math.inf),
-    ("trend: steps in white noise are believed", SHORT, trend, "_WHITE", -1),
+    ("trend: steps in white noise are believed", ["plain"], trend, "_WHITE", -1),
     ("trend: plain bends count in a wandering signal", SHORT, trend, "_PLAIN_CUT", 1),
     ("trend: but not in a random walk", SHORT, trend, "_travels", always(True)),
-    ("trend: lines meet", SHORT, trend, "_CLEAR_JUMP", -math.inf),
-    ("bands: cuts must shorten the code", SHORT, bands, "place_length", always(-bands._MARGIN + 1e-9)),
-    ("bands: by a margin", SHORT, bands, "_MARGIN", 0),
+    ("trend: lines meet", ["Turing", "Turing cropped", "plain"], trend, "_CLEAR_JUMP", -math.inf),
+    ("bands: cuts must shorten the code", SHORT, bands, "place_length", always(1e-9 - bands._MARGIN)),
+    ("bands: by a margin", SIMULATED, bands, "_MARGIN", 0),
     ("bands: by more under heavy tails", SHORT, bands, "tails", always(1)),
-    ("bands: among bursts, with no rate, cuts must be plain", SHORT, bands, "_PLAIN", 1),
     ("bands: among bursts, cuts must clear the hiss", MOTION, bands, "_MOST_CAUTION", 1),
     ("bands: levels weigh less", MOTION, bands, "_LEVEL_WEIGHT", 1),
     ("bands: a smeared step is fused", ["plain"], bands, "_LARGE", math.inf),

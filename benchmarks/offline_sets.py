@@ -179,6 +179,7 @@ def plain(trials=10):
             ("rarer events", random.random(3000) < np.where(t(3000) < 1500, 0.2, 0.02), [1500], 60),
             ("correlation", correlated(noise(3000), noise(3000)), [1500], 60),
             ("teeth", np.where(t(3000) < 1700, t(3000), -t(3000)) % 50 + 1.5 * noise(3000), [1700], 50),
+            ("clean teeth", np.where(t(2000) < 1000, t(2000), -t(2000)) % 50 + noise(2000), [1000], 50),
         ]:
             yield from (Case(name, 1.0 * x, rate, [truth], slack) for rate in (None, 100))
 

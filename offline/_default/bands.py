@@ -29,8 +29,6 @@ _LEVEL_WEIGHT = 0.46
 _WORTH_A_CUT = 0.19
 # Beyond this many channels a change is not expected to show in all of them.
 _FEW_CHANNELS = 6
-# Cuts are plain if they leave at most this share of the scatter.
-_PLAIN = 1 / 3
 # Among bursts, the price of a cut rises with the power of any hiss louder than this, up to so many times.
 _LOUD_HISS, _MOST_CAUTION = 0.05, 8
 # What a cut must save in code length, beyond paying for its place and channel.
@@ -151,11 +149,7 @@ class Bands(Description):
         subject, n_samples = self.subject, self.subject.n_samples
         if not points or n_samples < _LEAST_TESTED:
             return []
-        noise = innovations(subject.channels, points)
-        self.is_steady = is_steady(noise)
-        if not (self.is_steady or is_timed(subject.options) or self.total(points) < _PLAIN * self.total([])):
-            # With no time scale to go by, what frames show may be the texture of one regime.
-            return []
+        self.is_steady = is_steady(innovations(subject.channels, points))
         if not (self.is_steady or self._period) and (loud := hiss(subject.channels) / _LOUD_HISS) > 1:
             # At unit variance a fidget looks as large as a walk. Only its height above the hiss tells.
             self.fidgets = True

@@ -76,8 +76,7 @@ class Trend(Description):
         self.name = ("lines" if fit.sloped else "levels") + " under a season" * (fit.rows is not rows)
         self.min_size = self.least_on_grid = subject.min_size(_LEAST_ROWS[fit.sloped])
         self.reach = _LEAST_ROWS[fit.sloped] * step
-        self._unit = np.sqrt(fit.prices * step)
-        self._samples = (samples.T - np.repeat(rows - fit.rows, sizes, axis=0)) / self._unit
+        self._samples = (samples.T - np.repeat(rows - fit.rows, sizes, axis=0)) / np.sqrt(fit.prices * step)
         self.cost = Pieces(self._samples, 1, n_samples, fit.sloped)
         is_pattern = n_samples / (len(fit.cuts) + 1) < _LEAST_PERIODS[fit.sloped] * period
         points = [] if is_pattern else self.refine([cut * step for cut in fit.cuts], progress)
@@ -100,8 +99,8 @@ class Trend(Description):
         return low + int(costs.argmin()), None
 
     def left(self) -> Floats:
-        """Channels × samples: what it leaves unexplained."""
-        return np.asarray(residuals(self._samples, self.cuts, self._fit.sloped) * self._unit).T
+        """Channels × samples: what its levels or lines leave. A season stays in, since it may change."""
+        return residuals(self.subject.channels.T, self.cuts, self._fit.sloped).T
 
     def _cuts(
         self, rows: Floats, prices: Floats, sloped: bool, progress: Progress, times: float = 1
