@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.jit import kernel
 from .._intervals import Interval, plausible
-from .._numerics.arrays import Flags, Floats, prefix_sums
+from .._numerics.arrays import Flags, Floats
 from .code_length import LAGS
 from .description import Cut
 
@@ -33,11 +34,9 @@ def find_onset(
     start = max(cut.start, min(cut.at - _FRAMES * frame, low))
     end = min(cut.end, max(cut.at + _FRAMES * frame, high))
     before, after = max(low, (start + cut.at + 1) // 2) - start, min(high, (cut.at + end) // 2) - start
-    terms = np.ones((LAGS + 2, end - start))
-    terms[1:] = values.take(np.arange(start, end) + np.arange(-LAGS, 1)[:, None], mode="clip")
-    terms *= known[start:end]
-    old, new = _surprise(terms, terms[:, :before]), _surprise(terms, terms[:, after:])
-    walk = prefix_sums(old - new)
+    # A sample with no past is not known, so whatever stands in for that past counts for nothing.
+    padded = np.concatenate([np.zeros(max(LAGS - start, 0)), values[max(start - LAGS, 0) : end]])
+    walk = _walk(padded, 1.0 * known[start:end], before, after)
     at = low - start + int(walk[low - start : high - start + 1].argmin())
     first, last = plausible(walk, at)
 
@@ -53,10 +52,19 @@ def find_onset(
     return Onset(start + at, (start + first, start + last), is_abrupt, lead)
 
 
-def _surprise(terms: Floats, fitted: Floats) -> Floats:
-    """Twice the negative log-likelihood of each sample, under the autoregression of the `fitted` ones."""
-    blur = np.array([1e-9, *[_BLUR**2] * (LAGS + 1)])
-    # The last row of the inverse is the residual's weights, over its variance.
-    weights = np.linalg.inv(fitted @ fitted.T / max(fitted[0].sum(), 1) + np.diag(blur))[-1]
-    squares = (weights @ terms) ** 2 + weights**2 @ blur
-    return np.asarray(terms[0] * (squares / weights[-1] - np.log(weights[-1])))
+@kernel()
+def _walk(padded: Floats, known: Floats, before: int, after: int) -> Floats:
+    """The running sum of how much more each sample surprises the first model than the second.
+
+    Surprise is twice the negative log-likelihood. They are fitted up to `before`, and from `after` on.
+    """
+    terms, blur = np.empty((len(known), LAGS + 2)), np.full(LAGS + 2, _BLUR**2)
+    terms[:, 0], blur[0], walk = known, 1e-9, np.zeros(len(known) + 1)
+    for k in range(LAGS + 1):
+        terms[:, k + 1] = known * padded[k : k + len(known)]
+    for sign, fitted in (1, terms[:before]), (-1, terms[after:]):
+        # The last row of the inverse is the residual's weights, over its variance.
+        weights = np.linalg.inv(fitted.T @ fitted / max(fitted[:, 0].sum(), 1) + np.diag(blur))[-1].copy()
+        squares = (terms @ weights) ** 2 + weights**2 @ blur
+        walk[1:] += sign * known * (squares / weights[-1] - np.log(weights[-1]))
+    return np.cumsum(walk)

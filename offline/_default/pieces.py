@@ -42,9 +42,8 @@ class Pieces(Table):
 
     def shifts(self, start: int, cut: int, end: int) -> Floats:
         """By column, the mean after the cut less the mean before it."""
-        rows = self._rows(np.array([start, cut, end]))
-        before, after = np.diff(self._sums[rows], axis=0) / np.maximum(np.diff(rows), 1)[:, None]
-        return np.asarray(after - before)
+        (a, b, c), sums = self._rows(np.array([start, cut, end])).tolist(), self._sums
+        return np.asarray((sums[c] - sums[b]) / max(c - b, 1) - (sums[b] - sums[a]) / max(b - a, 1))
 
     def _rows(self, places: Indices) -> Indices:
         return np.where(places < self._n_samples, (places + self.step // 2) // self.step, len(self._sums) - 1)
