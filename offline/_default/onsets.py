@@ -36,7 +36,7 @@ def find_onset(
     before, after = max(low, (start + cut.at + 1) // 2) - start, min(high, (cut.at + end) // 2) - start
     # A sample with no past is not known, so whatever stands in for that past counts for nothing.
     padded = np.concatenate([np.zeros(max(LAGS - start, 0)), values[max(start - LAGS, 0) : end]])
-    walk = _walk(padded, 1.0 * known[start:end], before, after)
+    walk = _walk(padded, known[start:end].astype(np.float64), before, after)
     at = low - start + int(walk[low - start : high - start + 1].argmin())
     first, last = plausible(walk, at)
 
