@@ -44,7 +44,7 @@ build/links:
 
 bench-setup: .venv/.installed-bench .venv/.kernels
 
-# numba's cache misses an edit to a kernel that another file calls, so any edit clears it.
+# Any edit to a package gives its kernels new names in numba's cache, so the old ones are cleared.
 .venv/.kernels: $(KERNEL_SOURCES) | $(BIN)/python
 	@find detectors offline -name '*.nb[ic]' -delete
 	@touch $@

@@ -1,7 +1,11 @@
 """The ways in which Hinkley compiles with numba."""
 
+import sys
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +20,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     options = {"nogil": True, "error_model": "numpy", **options}
 
     def compile_lazily(function: Function) -> Function:
+        _name_by_source(function)
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:
@@ -33,10 +38,26 @@ def routine(function: Function) -> Function:
 def callback(function: Callable[..., None], *arguments: Any) -> Any:
     """Compile `function` for these numba types now, so that a kernel can call it by its `address`."""
     signature = numba.void(*arguments)
+    _name_by_source(function)
     try:
         return numba.cfunc(signature, cache=True, error_model="numpy", _nrt=False)(function)
     except RuntimeError:
         return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def _name_by_source(function: Callable[..., Any]) -> None:
+    """numba files its cache by name, and misses an edit to any other file, as an update of a clone makes."""
+    package = ".".join(function.__module__.split(".")[:2])
+    function.__qualname__ = f"{function.__code__.co_qualname}_{_checksum(package):08x}"
+
+
+@cache
+def _checksum(package: str) -> int:
+    checksum = 0
+    for folder in Path(__file__).parent, *map(Path, getattr(sys.modules.get(package), "__path__", ())):
+        for file in sorted(folder.rglob("*.py")):
+            checksum = zlib.crc32(file.read_bytes(), checksum)
+    return checksum
 
 
 @contextmanager

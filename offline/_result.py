@@ -1,7 +1,7 @@
 """What `segment` returns."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 
@@ -54,6 +54,13 @@ class Segmentation:
     states: list[int] = field(default_factory=list)
     #: For each state, a few words on what it is like, such as "moving, 1.8 Hz, 0.26 g, x up".
     traits: list[str] = field(default_factory=list)
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """In a pickle from a release without states, each segment is its own."""
+        if "states" not in fields:
+            parts = [replace(part, state=number) for number, part in enumerate(fields["segments"])]
+            fields |= {"segments": parts, "states": list(range(len(parts))), "traits": [""] * len(parts)}
+        self.__dict__.update({"intervals": [], "notes": [], **fields})
 
     def to_dict(self) -> dict[str, Any]:
         """Every field in plain types that are strict JSON: None stands for NaN."""

@@ -183,3 +183,17 @@ def test_every_run_time_dependency_has_a_lower_bound():
     optional = [line for name in extras.keys() - {"test", "lint", "bench"} for line in extras[name]]
     requirements = [line.partition(";")[0] for line in project["dependencies"] + optional]
     assert [line for line in requirements if not re.search(r"[>=]=|^hinkley\[", line)] == []
+
+
+def test_an_edit_to_another_file_is_not_hidden_by_cached_kernels(tmp_path):
+    (package := tmp_path / "edited" / "part").mkdir(parents=True)
+    (package / "__init__.py").write_text("")
+    (package / "user.py").write_text(
+        "from hinkley._core.jit import kernel\nfrom .size import SIZE\n@kernel()\ndef size(): return SIZE\n"
+    )
+    code = "from edited.part.user import size; print(size(), sum(size.stats.cache_hits.values()))"
+    printed = []
+    for size in 1, 1, 22:
+        (package / "size.py").write_text(f"SIZE = {size}\n")
+        printed.append(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split())
+    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]

@@ -1,6 +1,7 @@
 """The states of a whole recording."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -203,3 +204,11 @@ def test_states_are_in_the_dict_and_results_are_still_built_by_position():
     assert Segmentation(
         [], 0.0, [], [part], None, None, "mean", "samples", 1, None, {}, 9, None, [], ["a"]
     ).notes == ["a"]
+
+
+def test_a_result_that_an_earlier_release_pickled_has_a_state_for_each_segment():
+    result = segment(np.repeat([0.0, 8, 0], 50), cost="mean", n_segments=3)
+    assert pickle.loads(pickle.dumps(result)).states == [0, 1, 0]
+    del vars(result)["states"], vars(result)["traits"]
+    opened = pickle.loads(pickle.dumps(result)).to_dict()
+    assert opened["states"] == [each["state"] for each in opened["segments"]] == [0, 1, 2]
