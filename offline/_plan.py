@@ -16,7 +16,7 @@ MOST_BYTES = 4e9
 MOST_CHANNELS = 4096
 _COPIES_OF_SIGNAL = 3
 # For a segment's statistics and its state.
-_SECONDS_A_SUMMARY = 3e-4
+_SECONDS_A_SUMMARY = 2e-4
 
 
 class TooLarge(ValueError):

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 
+from .._intervals import Interval
 from .._numerics.arrays import Floats
 from .._progress import Progress
 from .bands import Bands, band_powers, shared_by
-from .description import Description, Subject
+from .description import Cut, Subject
 
 #: In hertz: the least rate that holds what each preset looks at.
 LEAST_RATES = {"imu": 10, "eeg": 32}
@@ -61,8 +62,17 @@ class Rhythms(Bands):
 
     name = "rhythm bands"
 
-    # From sample to sample EEG is mostly other things than its rhythms, so cuts stay on their frames.
-    locate = Description.locate
+    def locate(self, cut: Cut, low: int, high: int) -> tuple[int, Interval]:
+        """Cuts stay on frames, since from sample to sample EEG is mostly other things than its rhythms.
+
+        But a surge is cut when it has reached the last lead, and it began in the first.
+        """
+        at, first = cut.at // self.step, -(-(cut.start + self.min_size) // self.step)
+        before, after = self._powers[max(at - _LASTING, first) : at], self._powers[at : at + _LASTING]
+        start = cut.at
+        if len(before) and len(after) and (rises := np.median(after, axis=0) - before[0]).min() > _SURGE:
+            start = (at - int((before > before[0] + rises / 2).sum(axis=0).max())) * self.step
+        return start, (start - 2 * self.reach, cut.at + 2 * self.reach)
 
     def _frame(self, period: int) -> tuple[int, int]:
         usual = next_fast_len(round(self.subject.options.rate), real=True)
@@ -78,6 +88,7 @@ class Rhythms(Bands):
     def _weighed(self, rows: Floats) -> Floats:
         """The balance of the rhythms in each lead, and their rise in the lead where that is least."""
         common = rows.mean(axis=2, keepdims=True)
+        self._powers = common[..., 0]
         surge = np.maximum(common - np.quantile(common, _QUIET, axis=0), 0).min(axis=1, keepdims=True)
         rows = np.dstack([(rows - common) * _RHYTHM_WEIGHTS, np.broadcast_to(_SURGE * surge, common.shape)])
         return rows / math.sqrt(_WORTH_A_RHYTHM * rows.shape[1])

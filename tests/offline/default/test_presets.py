@@ -78,7 +78,7 @@ def test_blinks_are_no_change_and_a_rhythm_is():
 def test_a_seizure_is_cut_at_both_ends_and_before_it_is_over(seed):
     simulated = simulate_eeg(seed)
     onset, end = simulated.change_points
-    assert segment(simulated.signal, 250, preset="eeg").change_points == pytest.approx([onset, end], abs=750)
+    assert segment(simulated.signal, 250, preset="eeg").change_points == pytest.approx([onset, end], abs=125)
     for stop in onset + 2250, end, end + 500:
         found = segment(simulated.signal[:stop], 250, preset="eeg").change_points
         assert found[0] == pytest.approx(onset, abs=750)
