@@ -45,7 +45,7 @@ class Spectra(Description):
         half_octaves = np.round(2 ** np.arange(0, math.log2(self._size / 2) - 0.25, 0.5)).astype(np.int64)
         self._edges = np.r_[0, np.unique(half_octaves)[1:], self._size // 2 + 1]
         # A channel keeps its own unit, unless its squares would leave the range of a float.
-        largest = np.fmax(np.fmax.reduce(values, axis=0), -np.fmin.reduce(values, axis=0))
+        largest = np.array([np.fmax.reduce(np.abs(channel)) for channel in values.T])
         exponents = np.trunc(np.log10(np.where(largest > 0, largest, 1)) / 100).astype(int) * 100
         self._units, self._floors = 10.0**exponents, np.zeros(values.shape[1])
         self.key = f"spectra of {values.shape[1]} at {rate or 0:g} Hz" + (
