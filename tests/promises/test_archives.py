@@ -55,6 +55,8 @@ def test_pages_are_delivered_a_checkpoint_goes_on_and_the_archive_then_outlives_
                 key=lambda each: each["index"],
             )
             assert [each["key"] for each in pages] == [each["key"] for each in answers["paged"]]
+            # The stored job has waited since the release stopped, and counts as stalled until it is taken up.
+            eventually(lambda: "work_stalled" not in service.troubles(), 300)
             with gateway(service, "paged") as socket:
                 socket.stream(np.vstack([signal[STOPPED_AT:], signal]), start=len(signal) + STOPPED_AT)
                 socket.close_session()
@@ -66,8 +68,7 @@ def test_pages_are_delivered_a_checkpoint_goes_on_and_the_archive_then_outlives_
                 ),
                 300,
             )
-            # The stored job has waited since the release stopped, and counts as stalled until it is taken up.
-            eventually(lambda: service.troubles() == {}, 300)
+            assert service.troubles() == {}
     assert [
         each for each in service.records() if each["level"] == "ERROR" or "checkpoint" in each["message"]
     ] == []

@@ -201,7 +201,7 @@ def test_a_match_is_the_best_correlation_of_centred_block_means():
         if row[k] > max(row[k - 1], row[k + 1])
     ]
     assert homes.tolist() == [0, 1]
-    assert best[0, 1] == pytest.approx(max(c - b * b / (4 * a) for a, b, c in peaks), abs=1e-3)
+    assert best[0, 1] == pytest.approx(max(c - b * b / (4 * a) for a, b, c in peaks), abs=1e-4)
 
 
 def test_a_match_between_two_windows_is_as_good_as_one_on_a_window():
