@@ -29,6 +29,8 @@ _RHYTHM_EDGES, _RHYTHM_WEIGHTS = (3, 8, 13, 30), (0.5, 1.0, 0.5)
 # The weight of a rise that every lead shows above this quantile of its own. A rise in only some is put down
 # to contact and muscle.
 _SURGE, _QUIET = 0.5, 0.1
+# A cut is the start of a surge if the log amplitude of every lead has risen by this much.
+_RISEN = 0.5
 # A rhythm must hold for half of this many frames, which are half a second apart.
 _LASTING = 13
 _WORTH_A_RHYTHM = 1.1
@@ -70,7 +72,7 @@ class Rhythms(Bands):
         at, first = cut.at // self.step, -(-(cut.start + self.min_size) // self.step)
         before, after = self._powers[max(at - _LASTING, first) : at], self._powers[at : at + _LASTING]
         start = cut.at
-        if len(before) and len(after) and (rises := np.median(after, axis=0) - before[0]).min() > _SURGE:
+        if len(before) and len(after) and (rises := np.median(after, axis=0) - before[0]).min() > _RISEN:
             start = (at - int((before > before[0] + rises / 2).sum(axis=0).max())) * self.step
         return start, (start - 2 * self.reach, cut.at + 2 * self.reach)
 
