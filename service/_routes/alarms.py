@@ -10,11 +10,11 @@ from pydantic import BaseModel, Field, TypeAdapter
 from ..._core.events import EVENTS
 from ...client._alarms import check_events
 from .._errors import Refusal
-from .._records import Session
 from .._review.verdicts import ReviewedAlarm, Verdict
 from .._timeline.alarms import AlarmFilter, Place, Search, place_of, session_page
 from .common import NEXT, Caller, Limit, Prefix, ReadableSession, ThisNode, json_response
 from .ranges import ClockRange, Range
+from .sessions import WantedTags
 
 router = APIRouter(prefix="/v1", tags=["alarms"])
 
@@ -85,9 +85,7 @@ async def list_all_alarms(
     asked: ClockRange,
     wanted: Wanted,
     prefix: Prefix = "",
-    tag: Annotated[
-        list[str] | None, Query(description="NAME=VALUE, or NAME; repeat it for all of several")
-    ] = None,
+    tag: WantedTags = None,
     after: Annotated[str | None, Query(max_length=2000)] = None,
     limit: Limit = 1000,
     order: Order = "oldest_first",
@@ -99,21 +97,11 @@ async def list_all_alarms(
     if earliest > latest:
         raise Refusal("bad_request", f"from ({earliest}) is after to ({latest})")
     search = Search(wanted, earliest, latest, _place(after), limit, order == "newest_first")
-    last: str | None = None
-    while True:
-        sessions, last = await node.store.sessions.page(prefix, last, 200)
-        for session in sessions:
-            if all(_has_tag(session, each) for each in tag or ()):
-                await search.add(node.store, session)
-        if last is None:
-            break
+    async for session in node.store.sessions.every(prefix, tag or ()):
+        await search.add(node.store, session)
     items = search.found[:limit]
     cursor = base64.urlsafe_b64encode(_PLACE.dump_json(place_of(items[-1]))) if search.found[limit:] else None
     return await asyncio.to_thread(json_response, {"items": items, "next": cursor})
-
-
-def _has_tag(session: Session, wanted: str) -> bool:
-    return any(wanted in (name, f"{name}={value}", f"{name}:{value}") for name, value in session.tags.items())
 
 
 def _place(cursor: str | None) -> Place | None:

@@ -15,6 +15,10 @@ from .common import NEXT, Caller, Limit, ManagedSession, Prefix, ReadableSession
 
 router = APIRouter(prefix="/v1/sessions", tags=["sessions"])
 
+WantedTags = Annotated[
+    list[str] | None, Query(description="NAME=VALUE, or NAME; repeat it for all of several")
+]
+
 
 class SessionPage(BaseModel):
     items: list[Session]
@@ -35,11 +39,12 @@ async def list_sessions(
     node: ThisNode,
     caller: Caller,
     prefix: Prefix = "",
+    tag: WantedTags = None,
     after: Annotated[str | None, Query(max_length=128)] = None,
     limit: Limit = 1000,
 ) -> SessionPage:
     """In the order of their ids."""
-    items, last = await node.store.sessions.page(caller.narrowed(prefix), after, limit)
+    items, last = await node.store.sessions.page(caller.narrowed(prefix), after, limit, tag or ())
     return SessionPage(items=items, next=last)
 
 

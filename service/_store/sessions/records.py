@@ -1,7 +1,7 @@
 """Sessions: claiming, listing and deleting them, and reading their alarms."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import Any, NamedTuple
 
 from ..._errors import no_such
@@ -14,6 +14,7 @@ _CLAIM = script("clock", "session", "sessions/claim")
 _DELETE = script("clock", "session", "sessions/delete", frees_memory=True)
 _TAKE_DUE = script("clock", "take_due", frees_memory=True)
 _JSON_FIELDS = ("settings", "buffering", "detectors", "last_alarm", "tags", "units", "kinds")
+_SCANNED_AT_ONCE = 200
 
 
 class Claim(NamedTuple):
@@ -45,8 +46,34 @@ class Sessions:
             await self._redis.call_many([("ZCARD", keys.sessions) for keys in self._layout.partitions])
         )
 
-    async def page(self, prefix: str, after: str | None, limit: int) -> tuple[list[Session], str | None]:
-        """Sessions in the order of their ids, and the id to continue after if there are more."""
+    async def page(
+        self, prefix: str, after: str | None, limit: int, tags: Sequence[str] = ()
+    ) -> tuple[list[Session], str | None]:
+        """Sessions in the order of their ids, and the id to continue after if there are more.
+
+        Each has all of `tags`, given as NAME=VALUE or NAME.
+        """
+        if not tags:
+            return await self._page(prefix, after, limit)
+        found: list[Session] = []
+        async for session in self.every(prefix, tags, after):
+            if len(found) == limit:
+                return found, found[-1].id
+            found.append(session)
+        return found, None
+
+    async def every(
+        self, prefix: str = "", tags: Sequence[str] = (), after: str | None = None
+    ) -> AsyncIterator[Session]:
+        while True:
+            sessions, after = await self._page(prefix, after, _SCANNED_AT_ONCE)
+            for session in sessions:
+                if all(_has_tag(session, each) for each in tags):
+                    yield session
+            if after is None:
+                return
+
+    async def _page(self, prefix: str, after: str | None, limit: int) -> tuple[list[Session], str | None]:
         lowest = f"({after}" if after is not None and after >= prefix else f"[{prefix}"
         highest = b"(" + prefix.encode() + b"\xff"
         by_partition = await self._redis.call_many(
@@ -120,6 +147,10 @@ class Sessions:
         records = await self._history.between(session, "alarms", low, high, limit + 1, newest_first)
         bodies = [record.fields[b"body"] for record in records[:limit]]
         return bodies, "{}-{}".format(*records[limit - 1].position) if len(records) > limit else None
+
+
+def _has_tag(session: Session, wanted: str) -> bool:
+    return any(wanted in (name, f"{name}={value}", f"{name}:{value}") for name, value in session.tags.items())
 
 
 async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: float) -> list[str]:
