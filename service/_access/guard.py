@@ -64,7 +64,7 @@ class Guard:
             # A browser cannot read a refused handshake, so the reason goes in a message.
             await socket.accept()
             return await close_with(socket, refusal)
-        logger.info("socket", extra={"path": scope["path"], "token": scope["state"]["grant"].name})
+        logger.info("socket", extra={"path": scope["path"], "token": scope["state"]["grant"].label})
         if not await self._run_until_revoked(scope, receive, send):
             socket.application_state = WebSocketState.CONNECTED
             await close_with(socket, Refusal("unauthorized", "the token has been removed or changed"))
@@ -93,7 +93,7 @@ class Guard:
                 # The query string stays out of the log: it may hold a token.
                 facts = {"method": scope["method"], "path": scope["path"], "status": message["status"]}
                 if grant := scope["state"].get("grant"):
-                    facts["token"] = grant.name
+                    facts["token"] = grant.label
                 facts["seconds"] = round(time.monotonic() - began, 4)
                 logger.log(logging.DEBUG if is_routine else logging.INFO, "request", extra=facts)
             await send(message)

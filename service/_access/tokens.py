@@ -24,8 +24,10 @@ _LEAST_SECRET_LENGTH = 16
 class Grant:
     scopes: frozenset[str]
     prefix: str = ""
-    #: For the log. It tells nothing of the secret.
+    #: Whose it is. Verdicts record it.
     name: str | None = field(default=None, compare=False)
+    #: For the log: its name, or else its place in the list. It tells nothing of the secret.
+    label: str | None = field(default=None, compare=False)
 
     def require(self, scope: Scope, session: str | None = None) -> None:
         if not self.scopes & {scope, "admin"}:
@@ -140,13 +142,18 @@ def _file_entries(file: Path, first_number: int) -> list[tuple[str, str | None, 
 def _parse(place: str, name: str | None, entry: str) -> tuple[bytes, Grant]:
     # The messages never quote the entry: any part of a mistyped one may be the secret.
     secret, colon, rest = entry.partition(":")
-    names, _, prefix = rest.partition(":")
+    # The name stands with the scopes, since a prefix may hold any character.
+    rights, _, prefix = rest.partition(":")
+    names, at, own_name = rights.partition("@")
+    if at and not own_name:
+        raise ValueError(f"{place} has no name after its '@'")
+    name = own_name or name
     scopes = frozenset(names.split("+") if colon else ["admin"])
     if len(secret) < _LEAST_SECRET_LENGTH or not secret.isascii():
         raise ValueError(f"{place} needs a secret of at least {_LEAST_SECRET_LENGTH} ASCII characters")
     if not scopes <= _SCOPES:
         raise ValueError(f"{place} has an unknown scope; join ingest, read, review and admin with '+'")
-    return _digest(secret), Grant(scopes, prefix, name or place)
+    return _digest(secret), Grant(scopes, prefix, name, name or place)
 
 
 def _digest(secret: str) -> bytes:

@@ -11,7 +11,7 @@ from .marks import Mark
 
 _DETAILS = (
     *("note", "verdict", "severity", "channels", "changes", "magnitude", "jump"),
-    *("event", "urgent", "state", "state_name", "traits"),
+    *("event", "urgent", "state", "state_name", "traits", "verdict_by"),
 )
 _COLUMNS = ("onset", "duration", "trial_type", "sample", "source", "index", *_DETAILS)
 _PIECE_ROWS = 1000

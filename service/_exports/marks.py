@@ -67,7 +67,8 @@ def _of_segment(segment: TimedSegment, states: SessionStates) -> Mark:
 
 def _of_alarm(alarm: Alarm, is_named_by_event: bool) -> Mark:
     details = {name: alarm[name] for name in _ALARM_DETAILS}
-    details |= {name: alarm["review"][name] for name in ("verdict", "note") if "review" in alarm}
+    if review := alarm.get("review"):
+        details |= {"verdict": review["verdict"], "note": review["note"], "verdict_by": review["by"]}
     label = alarm["event"] if is_named_by_event else alarm_sort(alarm["kind"], alarm["event"])
     return Mark(alarm["onset"], alarm["onset"], "alarm", label, details)
 

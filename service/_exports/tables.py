@@ -70,7 +70,7 @@ def _sample_lines(run: Run, sample_rate: float, clock: DeviceClock | None) -> st
 async def alarms_csv(
     store: Store, session: Session, start: int, end: int, wanted: AlarmFilter
 ) -> AsyncIterator[str]:
-    yield _lines([[*_ALARM_COLUMNS, "verdict", "note", "event", "urgent"]])
+    yield _lines([[*_ALARM_COLUMNS, "verdict", "note", "event", "urgent", "verdict_by"]])
     held = []
     async for alarm in every_alarm(store, session.id, start, end, with_reviews=True):
         if wanted.passes(alarm):
@@ -90,6 +90,7 @@ def _alarm_row(alarm: Alarm) -> list[Any]:
         csv_cell(review.get("note", "")),
         alarm["event"],
         int(alarm["urgent"]),
+        csv_cell(review.get("by") or ""),
     ]
 
 

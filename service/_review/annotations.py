@@ -1,6 +1,5 @@
 """Annotations, and what an edit does to them."""
 
-import hashlib
 import reprlib
 import secrets
 from collections import Counter
@@ -34,7 +33,7 @@ class Annotation(BaseModel):
 
     @classmethod
     def from_stored(cls, key: str, text: bytes) -> "Annotation":
-        return cls(key=key, version=hashlib.blake2b(text, digest_size=8).hexdigest(), **stored.decode(text))
+        return cls(key=key, version=stored.version_of(text), **stored.decode(text))
 
     def content(self) -> dict[str, Any]:
         return {"start": self.start, "end": self.end, "label": self.label, "note": self.note}

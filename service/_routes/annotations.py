@@ -1,7 +1,7 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from .._bulk import dumps
@@ -9,11 +9,9 @@ from .._errors import Refusal
 from .._review.annotations import Addition, Amendment, Annotation, Edit, Update
 from .common import BulkRoute, ReadableSession, ThisNode, json_response
 from .ranges import Range
-from .reviews import Key, ReviewableSession
+from .reviews import IfMatch, Key, ReviewableSession, expected_version
 
 router = APIRouter(prefix="/v1/sessions/{id}/annotations", tags=["review"], route_class=BulkRoute)
-
-IfMatch = Annotated[str | None, Header(max_length=64, description="The `ETag`, in place of `version`")]
 
 
 class AnnotationList(BaseModel):
@@ -76,7 +74,7 @@ async def update_annotation(
     if request.key not in (None, key):
         raise Refusal("bad_request", f"the body's key ({request.key!r}) is not the path's")
     update = Update.model_validate(
-        request.model_dump() | {"key": key, "version": _version(request.version, if_match)}
+        request.model_dump() | {"key": key, "version": expected_version(request.version, if_match)}
     )
     _, outcome = await node.store.annotations.edit(session, Edit(update=[update]))
     return _tagged(outcome.items[0], response)
@@ -92,17 +90,10 @@ async def delete_annotation(
 ) -> None:
     await node.store.annotations.get(session.id, key)
     await node.store.annotations.edit(
-        session, Edit(remove=[Update(key=key, version=_version(version, if_match))])
+        session, Edit(remove=[Update(key=key, version=expected_version(version, if_match))])
     )
 
 
 def _tagged(annotation: Annotation, response: Response) -> Annotation:
     response.headers["ETag"] = f'"{annotation.version}"'
     return annotation
-
-
-def _version(given: str | None, if_match: str | None) -> str | None:
-    if given is not None or if_match in (None, "*"):
-        return given
-    # A proxy that compresses marks the tag as weak.
-    return if_match.removeprefix("W/").strip('"')

@@ -25,12 +25,13 @@ _REFERENCE_POLICY = f"{_POLICY}; img-src 'self' data:"
 class Access(BaseModel):
     scopes: list[str] = Field(description="`admin` includes all others")
     prefix: str = Field(description="It may use only sessions whose ids start with this")
+    name: str | None = Field(description="Its verdicts carry this as `by`")
 
 
 @router.get("/v1/token", tags=["health"])
 async def access(caller: Caller) -> Access:
     """What the caller's token may do. Where the service has no tokens, everyone is `admin`."""
-    return Access(scopes=sorted(caller.scopes), prefix=caller.prefix)
+    return Access(scopes=sorted(caller.scopes), prefix=caller.prefix, name=caller.name)
 
 
 @router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)

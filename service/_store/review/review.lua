@@ -10,7 +10,7 @@ end
 if present ~= before then return 'raced' end
 
 redis.call('ZREM', s.reviews, before)
-if after ~= '' then redis.call('ZADD', s.reviews, index, after) end
+redis.call('ZADD', s.reviews, index, after)
 -- The session's record holds a copy of its last alarm.
 local last = meta[3] and cjson.decode(meta[3])
 if last and (last.key or whole(last.index) .. '-' .. last.kind) == key then

@@ -22,7 +22,7 @@ const ICONS = {
   key: "M6.5 10a3.5 3.5 0 100 7 3.5 3.5 0 000-7M9 11l7.5-7.5M14 6l2.5 2.5",
   keyboard: "M2.5 5h15v10h-15zM6 8.5h.1M10 8.5h.1M14 8.5h.1M7 12h6",
 };
-export const STATE_NAMES = { open: "Streaming", idle: "Idle", closed: "Closed" };
+export const STATE_NAMES = { open: "Streaming", idle: "Silent", closed: "Closed" };
 
 export function icon(name) {
   const [svg, path] = ["svg", "path"].map((tag) =>

@@ -28,7 +28,14 @@ def test_a_verdict_shows_wherever_its_alarm_does(service, name, path, alarms):
     assert service.get("/v1/alarms", prefix=name)["items"] == [*alarms[:-1], reviewed]
     assert service.get(f"{path}/alarms/{reviewed['key']}") == service.get(path)["last_alarm"] == reviewed
     [row] = rows_of(exported(service, path, table="alarms", verdict="false"))
-    assert list(row.values())[-5:] == [reviewed["key"], "false", "'=cable, “loose”\n", reviewed["event"], "0"]
+    assert list(row.values())[-6:] == [
+        reviewed["key"],
+        "false",
+        "'=cable, “loose”\n",
+        reviewed["event"],
+        "0",
+        "",
+    ]
 
 
 def test_a_new_verdict_keeps_the_note_and_a_review_can_be_withdrawn(service, path, alarms):
