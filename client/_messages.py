@@ -24,6 +24,8 @@ FIRST_INDEX = struct.Struct("<Q")
 _INFINITY, _MINUS_INFINITY = struct.pack("<f", np.inf), struct.pack("<f", -np.inf)
 # JavaScript and Redis's Lua count exactly up to here.
 MAX_INDEX = 2**53
+#: Added to the index of a binary frame that is a preview.
+PREVIEW_BIT = 2**63
 MAX_UNIT_LENGTH = 32
 
 Samples = NDArray[np.float32]
@@ -121,6 +123,15 @@ class SampleRows(Strict):
         return self
 
 
+class Preview(Strict):
+    """A copy of a gateway's newest samples, which is watched and not stored. All before it is a backlog."""
+
+    type: Literal["preview"] = "preview"
+    index: Index
+    data: Rows = Field(default_factory=list)
+    time: EpochSeconds | None = None
+
+
 class Clock(Strict):
     """The device's time at one sample, for binary frames, which have no room for it."""
 
@@ -138,7 +149,7 @@ class Frame(NamedTuple):
     samples: Samples
 
 
-Message = Open | SampleRows | Clock | Close
+Message = Open | SampleRows | Preview | Clock | Close
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 
 

@@ -6,11 +6,10 @@ from typing import Any
 
 from ...client._messages import Frame
 from ...client._rounding import RoundingCheck
-from ...detectors import Alarm
-from .._records import alarm_key, event_json
+from .._records import event_json
 from .._records.changes import WANTED_FIELDS, Change, long_gap
-from .._records.clock import DeviceClock
 from .._store.sessions.appends import Write
+from .catch_up import CatchUp
 from .layout_hint import layout_hint
 from .opening import Opened
 from .replay import apply_change
@@ -22,12 +21,13 @@ _FRAMES_CHECKED_FOR_LAYOUT = 5
 
 class Detection:
     def __init__(self, opened: Opened) -> None:
-        session, _, self._monitor, clock = opened
+        session, _, self._monitor, clock, previewed = opened
         self._session = session
         self._buffer = session.buffering.buffer
         self._long_gap = long_gap(session.sample_rate)
         self.next_index = session.next_index
         self.timekeeper = Timekeeper(session, clock)
+        self.catch_up = CatchUp(session, self._monitor, previewed)
         #: Settings to apply from the next frame on, as the session's record gives them.
         self.wanted = session.notes.waiting
         self._in_force = dict(session.notes.in_force)
@@ -37,7 +37,7 @@ class Detection:
         self._layout_checks = _FRAMES_CHECKED_FOR_LAYOUT
         # Only at a session's start, so that it warns once.
         self._rounding = None if session.next_index else RoundingCheck(session.channels)
-        self._rounding_warning: str | None = None
+        self._warnings_due: dict[str, str] = {}
         # A gateway that keeps dropping early must not let its replay grow, so the first frame checkpoints.
         self._next_checkpoint = self._checkpointed = self.next_index
 
@@ -63,17 +63,12 @@ class Detection:
             self._note_warnings(news := news or News())
         if self._layout_checks and is_binary:
             self._check_layout(write.rows, news := news or News())
-        if self._rounding_warning:
-            news = news or News()
-            news.warn(self._session, "values_rounded", self._rounding_warning)
-            self._rounding_warning = None
+        while self._warnings_due:
+            (news := news or News()).warn(self._session, *self._warnings_due.popitem())
+        if alarms or self.catch_up.is_active:
+            self.catch_up.settle(write, frame, alarms, self.timekeeper.clock, news := news or News())
         if news:
             write.extras |= _extras(news)
-        if alarms:
-            write.extras["alarms"] = [
-                {"index": each.index, "body": alarm_json(self._session.id, each, self.timekeeper.clock)}
-                for each in alarms
-            ]
         if (full_until := end - end % self._buffer) > self.next_index:
             write.extras["seal"] = full_until
         if end >= self._next_checkpoint:
@@ -84,17 +79,29 @@ class Detection:
         self.next_index = end
         return write
 
+    def write_for_preview(self, frame: Frame, device_time: float | None) -> Write | None:
+        wanted = {name: json.loads(text) for name, text in self.wanted.items()}
+        return self.catch_up.preview(frame, device_time, self._in_force | wanted)
+
+    def warn(self, code: str, message: str) -> None:
+        """With the next write."""
+        self._warnings_due[code] = message
+
     def check_rounding(self, rows: Any) -> None:
         """For a frame in JSON, whose numbers may be finer than what is stored. The next write warns."""
-        if self._rounding and not self._rounding.is_done:
-            self._rounding_warning = self._rounding.warning(rows)
+        if self._rounding and not self._rounding.is_done and (warning := self._rounding.warning(rows)):
+            self.warn("values_rounded", warning)
 
     def last_write(self, close: bool) -> Write | None:
         """A last checkpoint; with `close`, it also seals the last buffer."""
         write = Write(self.next_index, self.next_index, extras={"close": True} if close else {})
         if self._checkpointed < self.next_index:
             write.checkpoint = self._monitor.to_bytes()
-        return write if write.checkpoint or close else None
+        if close:
+            self.catch_up.close(write, news := News())
+            write.extras |= _extras(news)
+        self.catch_up.save(write)
+        return write if write.checkpoint or write.extras else None
 
     def _note_settings(self, first: int, wanted: dict[str, str], news: News) -> None:
         for name, text in wanted.items():
@@ -128,18 +135,6 @@ class Detection:
         if hint := layout_hint(rows):
             self._layout_checks = 0
             news.warn(self._session, "odd_values", hint)
-
-
-def alarm_json(session: str, alarm: Alarm, clock: DeviceClock) -> str:
-    return event_json(
-        "alarm",
-        session,
-        **alarm.to_dict(),
-        key=alarm_key(alarm.index, alarm.kind, alarm.event),
-        time=clock.time_at(alarm.index),
-        onset_time=clock.time_at(alarm.onset),
-        time_source=clock.anchor_of(alarm.index).source,
-    )
 
 
 def _extras(news: News) -> dict[str, Any]:

@@ -14,10 +14,13 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from ...client._messages import (
     FIRST_INDEX,
+    MAX_INDEX,
+    PREVIEW_BIT,
     Clock,
     Close,
     Frame,
     Open,
+    Preview,
     SampleRows,
     parse_binary,
     parse_rows,
@@ -46,7 +49,7 @@ async def serve_gateway(node: Node, socket: WebSocket, name: str) -> None:
     ready = {"type": "ready", "next_index": stored_until} | choice_for(request, opened.session)
     await socket.send_text(json.dumps(ready))
     if request.alarms_from is not None:
-        async for alarm in every_alarm(node.store, name, request.alarms_from, stored_until):
+        async for alarm in every_alarm(node.store, name, request.alarms_from, MAX_INDEX):
             await socket.send_text(json.dumps(alarm))
     replier = asyncio.create_task(_reply(socket, recorder))
     try:
@@ -88,19 +91,25 @@ async def _listen(node: Node, socket: WebSocket, recorder: Recorder) -> None:
         try:
             if (payload := received.get("bytes")) is not None:
                 _check_size(node, payload)
-                await recorder.take(_parse_binary(payload, recorder.width), is_binary=True)
+                frame = _parse_binary(payload, recorder.width)
+                if PREVIEW_BIT <= frame.first <= PREVIEW_BIT + MAX_INDEX:
+                    await recorder.take_preview(Frame(frame.first - PREVIEW_BIT, frame.samples))
+                else:
+                    await recorder.take(frame, is_binary=True)
                 continue
             _check_size(node, text := received["text"])
             is_small = len(text) < SMALL_BYTES
             match parse_text(text) if is_small else await asyncio.to_thread(parse_text, text, loads):
                 case SampleRows(index=index, data=rows, time=device_time):
-                    shape = (index or 0, rows, recorder.width)
-                    frame = parse_rows(*shape) if is_small else await asyncio.to_thread(parse_rows, *shape)
+                    frame = await _parse_rows(index or 0, rows, recorder.width, is_small)
                     recorder.check_rounding(rows)
                     if index is None and device_time is not None:
                         await recorder.take_by_time(frame.samples, device_time)
                     else:
                         await recorder.take(frame, device_time)
+                case Preview(index=first, data=rows, time=device_time):
+                    frame = await _parse_rows(first, rows, recorder.width, is_small)
+                    await recorder.take_preview(frame, device_time)
                 case Clock(index=index, time=device_time):
                     recorder.note_time(index, device_time)
                 case Close():
@@ -114,6 +123,11 @@ async def _listen(node: Node, socket: WebSocket, recorder: Recorder) -> None:
                 # Going on would leave a gap in place of a frame that is not at fault.
                 return recorder.stop(refusal)
             await recorder.refuse(refusal)
+
+
+async def _parse_rows(first: int, rows: object, width: int, is_small: bool) -> Frame:
+    shape = (first, rows, width)
+    return parse_rows(*shape) if is_small else await asyncio.to_thread(parse_rows, *shape)
 
 
 def _parse_binary(payload: bytes, width: int) -> Frame:

@@ -16,6 +16,7 @@ from .._records import Buffering, Session, SessionSettings
 from .._records.changes import settings_at
 from .._records.clock import RECENT_ANCHORS, DeviceClock
 from .._settings import Settings
+from .._store.sessions.previews import Previewed
 from .agreement import asked_fields, check_same, settings_for
 from .replay import Replay
 
@@ -37,6 +38,7 @@ class Opened(NamedTuple):
     writer: str
     monitor: Monitor
     clock: DeviceClock
+    previewed: Previewed
 
 
 async def open_session(
@@ -77,7 +79,8 @@ async def open_session(
         await node.store.classifiers.attach(session, classifier, model, for_gateway=True)
     end = session.next_index
     clock = await node.store.samples.clock(session, end, end, RECENT_ANCHORS)
-    return Opened(session, writer, await _restore(node, session, monitor, claim.checkpoint), clock)
+    monitor = await _restore(node, session, monitor, claim.checkpoint)
+    return Opened(session, writer, monitor, clock, await node.store.previews.of(session))
 
 
 def _new_classifier(request: SessionRequest | None, known: Session | None) -> str | None:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from weakref import WeakValueDictionary
 
-from ...client._messages import Frame, Samples, parse_binary
+from ...client._messages import MAX_INDEX, Frame, Samples, parse_binary
 from .. import _metrics
 from .._errors import Refusal
 from .._node import Node
@@ -15,6 +15,7 @@ from .._records.clock import Anchor
 from .._store.sessions.appends import Write
 from .._store.sessions.samples import entry_rows
 from .detection import Detection
+from .late_samples import HOW_TO_CATCH_UP, SLACK_SECONDS, late_cause, late_refusal, outage_at, takes_up
 from .opening import Opened
 from .replies import Replies
 from .resends import check_resend, find_resend
@@ -42,6 +43,7 @@ class Recorder:
         self.replies = Replies(session.next_index)
         self._detection = Detection(opened)
         self.check_rounding = self._detection.check_rounding
+        self.waiting_alarms = self._detection.catch_up.waiting_in
         self._writer = node.store.appender.writer(session.id, opened.writer, self._on_outcome)
         self._inline_bytes = min(4 * _INLINE_VALUES, node.settings.max_frame_bytes)
         self._max_gap = round(node.settings.max_gap_seconds * session.sample_rate)
@@ -62,10 +64,23 @@ class Recorder:
         try:
             if frame.first < self._detection.next_index and len(frame.samples) and await self._is_in_step():
                 await check_resend(self._store, self._name, frame, timekeeper.stamp)
+            elif len(frame.samples) and self._goes_back_in_time() and await self._is_in_step():
+                await self._check_not_late()
             await self.take_unchecked(frame, is_binary=is_binary)
         except Refusal:
             timekeeper.stamp = None
             raise
+
+    async def take_preview(self, frame: Frame, device_time: float | None = None) -> None:
+        if frame.first + len(frame.samples) > MAX_INDEX:
+            raise Refusal("bad_frame", f"a preview must end by index {MAX_INDEX}")
+        while self._is_full():
+            await self._next_outcome()
+        arrived = time.monotonic()
+        if not self.replies.failure and (
+            write := await asyncio.to_thread(self._detection.write_for_preview, frame, device_time)
+        ):
+            self._submit(write, arrived)
 
     async def take_by_time(self, samples: Samples, device_time: float) -> int:
         """For a frame with no index. Returns the one that it got."""
@@ -119,7 +134,7 @@ class Recorder:
             frame = parse_binary(payload, self.width)
         except ValueError:
             return False
-        if frame.first != self._detection.next_index or not len(frame.samples):
+        if frame.first != self._detection.next_index or not len(frame.samples) or self._goes_back_in_time():
             return False
         self._submit(self._detection.write_for(frame), arrived)
         return True
@@ -159,6 +174,25 @@ class Recorder:
         self._has_news.clear()
         return self.replies.take()
 
+    def _goes_back_in_time(self) -> bool:
+        timekeeper = self._detection.timekeeper
+        if (stamp := timekeeper.stamp) is None or timekeeper.clock.source != "device":
+            return False
+        return stamp.time < timekeeper.clock.known_time_at(stamp.sample) - SLACK_SECONDS
+
+    async def _check_not_late(self) -> None:
+        """An index may go on while the clock is set back, so only a plain backlog is refused."""
+        detection = self._detection
+        stamp, rate = detection.timekeeper.stamp, detection.timekeeper.clock.rate
+        assert stamp is not None
+        if outage := outage_at(await self._store.details.changes(self._name), stamp.time):
+            # The frames after a refused one leave a gap in its place, and are refused for the same cause.
+            begins = stamp.time - (stamp.sample - detection.next_index) / rate
+            if takes_up(outage, begins, (detection.next_index - outage.sample) / rate):
+                raise late_refusal(outage, stamp.time, "use a new session id")
+            cause = late_cause(outage, stamp.time)
+            detection.warn("out_of_order", f"{cause}, so the clock is taken as set back. {HOW_TO_CATCH_UP}")
+
     def _is_full(self) -> bool:
         return self.replies.under_way >= _MAX_UNSTORED_WRITES or self._unstored_bytes >= _MAX_UNSTORED_BYTES
 
@@ -176,7 +210,8 @@ class Recorder:
         if refusal is not None:
             replies.lost(refusal)
             return self._has_news.set()
-        messages = [alarm["body"] for alarm in extras.get("alarms", ())]
+        raised = (*extras.get("early", ()), *extras.get("alarms", ()))
+        messages = [alarm["body"] for alarm in raised if "has_waited" not in alarm]
         if messages:
             _metrics.ALARMS.inc(len(messages))
         messages += extras.get("warnings", ())

@@ -11,6 +11,7 @@ from .._records.changes import spells
 from .._records.clock import Anchor
 from .._store import Store
 from .._timeline.lookup import index_at, session_clock
+from .late_samples import HOW_TO_CATCH_UP, late_refusal, outage_at
 
 # A gateway may stamp a frame as it sends it. With equal values, that much later is still a resend.
 _RESEND_SECONDS = 600
@@ -32,8 +33,9 @@ async def check_resend(store: Store, name: str, frame: Frame, stamp: Anchor | No
         # Some may have expired while they were read.
         if differs.any() and differs[max((await store.sessions.get(name)).first_index - start, 0) :].any():
             row = int(differs.argmax())
-            found = "was stored as missing" if np.isnan(stored[row]).all() else "is stored with other values"
-            raise _differ(session, f"sample {start + row} {found}")
+            if np.isnan(stored[row]).all():
+                raise _differ(session, f"sample {start + row} was stored as missing", f". {HOW_TO_CATCH_UP}")
+            raise _differ(session, f"sample {start + row} is stored with other values")
     if stamp is not None and stamp.sample < session.next_index:
         clock = await session_clock(store, session, stamp.sample, stamp.sample + 1)
         anchor, moved = clock.anchor_of(stamp.sample), stamp.time - clock.known_time_at(stamp.sample)
@@ -45,11 +47,11 @@ async def check_resend(store: Store, name: str, frame: Frame, stamp: Anchor | No
             )
 
 
-def _differ(session: Session, cause: str) -> Refusal:
+def _differ(session: Session, cause: str, more: str = "") -> Refusal:
     return Refusal(
         "samples_differ",
         f"{cause}, so this is no resend, and nothing of it was stored. `index` counts samples, not frames: "
-        f"go on from {session.next_index}, or use a new session id",
+        f"go on from {session.next_index}, or use a new session id{more}",
     )
 
 
@@ -59,7 +61,9 @@ async def find_resend(
     """Where a frame with no index is stored, whole or its first part. None if it belongs at the end."""
     session = await store.sessions.get(name)
     reach, is_taken = round(_SEARCHED_SECONDS * session.sample_rate) + 2, False
-    for spell in reversed(spells(await store.details.changes(name), session.next_index)):
+    changes = await store.details.changes(name)
+    if_set_back = f"give the next frame `index` {session.next_index}, or use a new session id"
+    for spell in reversed(spells(changes, session.next_index)):
         if not spell.earliest - _SEARCHED_SECONDS <= time <= spell.latest + _SEARCHED_SECONDS:
             continue
         guess = await index_at(store, session, spell, time)
@@ -78,9 +82,11 @@ async def find_resend(
         raise Refusal(
             "samples_differ",
             f"other samples are stored at time {time:.3f}, so this is no resend, and none of it was stored. "
-            "Send frames in the order of their times. If the device's clock was set back, give the next "
-            f"frame `index` {session.next_index}, or use a new session id",
+            f"Send frames in the order of their times. If the device's clock was set back, {if_set_back}. "
+            f"{HOW_TO_CATCH_UP}",
         )
+    if not is_correction and (outage := outage_at(changes, time)):
+        raise late_refusal(outage, time, if_set_back)
     return None
 
 

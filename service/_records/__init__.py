@@ -107,6 +107,7 @@ class IngestNotes(BaseModel):
     cadence: str | None = None
     #: Set once a phone's subscribers have been told that some of its readings are not stored.
     warned_of_readings: bool = False
+    has_previews: bool = False
 
 
 class Session(BaseModel):
@@ -124,6 +125,9 @@ class Session(BaseModel):
     segmented_until: int
     created_at: float
     updated_at: float = Field(description="When its gateway was last seen")
+    backlog_until: int | None = Field(
+        default=None, description="While `next_index` is below it, the gateway is catching up on a backlog"
+    )
     alarm_count: int = 0
     last_alarm: AlarmRecord | None = None
     measured_rate: float | None = Field(default=None, description="Samples a second by the device's clock")

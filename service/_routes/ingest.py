@@ -6,7 +6,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, Field
 
 from ..._core.option_models import Strict
-from ...client._messages import EpochSeconds, Index, Rows, SessionRequest, parse_rows
+from ...client._messages import EpochSeconds, Frame, Index, Preview, Rows, SessionRequest, parse_rows
 from .._errors import Refusal
 from .._ingest.agreement import choice_for
 from .._ingest.gateway_socket import serve_gateway
@@ -26,6 +26,7 @@ class Batch(Strict):
     index: Index = 0
     data: Rows = Field(default_factory=list)
     time: EpochSeconds | None = None
+    preview: Preview | None = Field(default=None, description="The newest samples, if `data` is a backlog")
     close: bool = False
 
 
@@ -55,35 +56,54 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
     """Ingest without a socket. The answer is the ack; after any retryable error, send the batch again."""
     caller.require("ingest", check_name("session id", name))
     is_by_time = bool(batch.data) and "index" not in batch.model_fields_set
+    if is_by_time and batch.preview:
+        raise Refusal("bad_request", "index: a batch with a `preview` needs the position of its first row")
     if is_by_time and batch.time is None:
         raise Refusal("bad_request", "index: give the position of the first row, or its `time`")
     channels = (batch.open or await node.store.sessions.get(name)).channels
     width = channels if isinstance(channels, int) else len(channels)
     frame = await compute(node, lambda: parse_rows(batch.index, batch.data, width))
+    preview = batch.preview or Preview(index=0)
+    ahead = await compute(node, lambda: _parse_preview(preview, width)) if batch.preview else None
     async with node.turn_at(name):
-        opened = await open_session(node, name, batch.open, brings_samples=bool(batch.data))
+        opened = await open_session(node, name, batch.open, brings_samples=bool(batch.data or preview.data))
         recorder = Recorder(node, opened)
         if recorder.width != width:
             raise Refusal("settings_differ", "the session was replaced while the batch was read")
         recorder.check_rounding(batch.data)
-        first = frame.first
-        if is_by_time and batch.time is not None:
-            first = await recorder.take_by_time(frame.samples, batch.time)
-        else:
-            await recorder.take(frame, batch.time)
+        first, previewed = frame.first, []
+        if ahead is not None:
+            previewed = recorder.waiting_alarms(ahead.first, ahead.first + len(ahead.samples))
+            await recorder.take_preview(ahead, preview.time)
+        try:
+            if is_by_time and batch.time is not None:
+                first = await recorder.take_by_time(frame.samples, batch.time)
+            else:
+                await recorder.take(frame, batch.time)
+        except Refusal:
+            # The preview stands, so a fault in the backlog hides no live alarm.
+            await recorder.finish()
+            raise
         await recorder.finish(batch.close)
     if (failure := recorder.replies.failure) is not None:
         # Another node is storing a batch of this session; sending this one again is safe.
         is_race = failure.code == "superseded"
         raise Refusal("busy", "another request is writing to this session") if is_race else failure
     replies = await _earlier_alarms(node.store, opened.session, first, first + len(frame.samples))
-    replies += map(json.loads, recorder.replies.take())
+    replies += [*previewed, *map(json.loads, recorder.replies.take())]
     return Receipt(
         next_index=recorder.replies.stored_until,
         alarms=[AlarmRecord(**reply) for reply in replies if reply["type"] == "alarm"],
         warnings=[reply for reply in replies if reply["type"] == "warning"],
         **choice_for(batch.open, opened.session),
     )
+
+
+def _parse_preview(preview: Preview, width: int) -> Frame:
+    try:
+        return parse_rows(preview.index, preview.data, width)
+    except ValueError as error:
+        raise ValueError(f"preview: {error}") from None
 
 
 async def _earlier_alarms(store: Store, before: Session, start: int, end: int) -> list[dict[str, Any]]:

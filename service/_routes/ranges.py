@@ -1,5 +1,6 @@
 """A range of a session, asked for by sample index or by clock time."""
 
+import json
 import re
 from datetime import datetime
 from typing import Annotated, Any, NamedTuple
@@ -72,6 +73,18 @@ class Asked(NamedTuple):
         """For results, which outlive the samples."""
         start, end = await self.indices(node, session)
         return start or 0, session.next_index if end is None else end
+
+    async def of_alarms(self, node: Node, session: Session) -> tuple[int, int]:
+        """As `whole`, and on to the alarms of previews, which lie beyond the stored samples."""
+        start, end = await self.whole(node, session)
+        if self.end is not None or end < session.next_index:
+            return start, end
+        for alarm in map(json.loads, (await node.store.previews.of(session)).waiting):
+            if self.earliest is not None and alarm["time"] < self.earliest:
+                start = alarm["index"] + 1
+            elif self.latest is None or alarm["time"] < self.latest:
+                end = alarm["index"] + 1
+        return start, max(start, end)
 
     async def stored(self, node: Node, session: Session) -> tuple[int, int]:
         """The part that the session has reached. Asking for expired samples is an error."""

@@ -17,6 +17,7 @@ from .sessions.buffers import Buffers
 from .sessions.classifiers import Classifiers
 from .sessions.details import Details
 from .sessions.history import History
+from .sessions.previews import Previews
 from .sessions.records import Sessions
 from .sessions.retention import Retention
 from .sessions.samples import SampleReader
@@ -40,6 +41,7 @@ class Store:
         self.details = Details(redis, layout)
         self.annotations = Annotations(redis, layout)
         self.reviews = Reviews(redis, layout)
+        self.previews = Previews(redis, layout)
         self.appender = Appender(redis, layout)
         self.samples = SampleReader(redis, layout, archive, history)
         self.buffers = Buffers(redis, layout, history)

@@ -50,6 +50,8 @@ class SessionKeys(NamedTuple):
     files: bytes
     states: bytes
     tallies: bytes
+    early: bytes
+    lookout: bytes
 
 
 class LayoutMismatch(ValueError):

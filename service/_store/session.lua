@@ -1,5 +1,5 @@
 -- Shared by every script that changes a session. ARGV[1] is the length of the event backlog.
-local KEYS_OF_SESSION = 24
+local KEYS_OF_SESSION = 26
 
 local function session_at(offset, id)
   local k = KEYS
@@ -9,9 +9,9 @@ local function session_at(offset, id)
     clock = k[offset + 5], ages = k[offset + 6], buffers = k[offset + 7], overview = k[offset + 8],
     classifier = k[offset + 9], inbox = k[offset + 10], annotations = k[offset + 11],
     reviews = k[offset + 12], changes = k[offset + 13], files = k[offset + 14],
-    states = k[offset + 15], tallies = k[offset + 16],
-    sessions = k[offset + 17], due = k[offset + 18], waiting = k[offset + 19], dispatch = k[offset + 20],
-    events = k[offset + 21], feed = k[offset + 22], moves = k[offset + 23], sweeps = k[offset + 24],
+    states = k[offset + 15], tallies = k[offset + 16], early = k[offset + 17], lookout = k[offset + 18],
+    sessions = k[offset + 19], due = k[offset + 20], waiting = k[offset + 21], dispatch = k[offset + 22],
+    events = k[offset + 23], feed = k[offset + 24], moves = k[offset + 25], sweeps = k[offset + 26],
   }
 end
 
@@ -82,7 +82,7 @@ local function remove(s, paths)
     if event[2][2] == s.id then redis.call('XDEL', s.events, event[1]) end
   end
   redis.call('UNLINK', s.meta, s.samples, s.alarms, s.checkpoint, s.clock, s.ages, s.buffers, s.overview,
-    s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files, s.states, s.tallies)
+    s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files, s.states, s.tallies, s.early, s.lookout)
   for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch, s.moves}) do
     redis.call('ZREM', index, s.id)
   end

@@ -7,6 +7,12 @@ local function was_added(stream, id, ...)
   return type(redis.pcall('XADD', stream, id, ...)) == 'string'
 end
 
+local function tell_of(s, alarm, is_latest)
+  call('HINCRBY', s.meta, 'alarm_count', 1)
+  if is_latest then call('HSET', s.meta, 'last_alarm', alarm.body) end
+  publish(s, alarm.body)
+end
+
 local function store_alarm(s, alarm)
   if not was_added(s.alarms, whole(alarm.index) .. '-*', 'body', alarm.body) then
     -- A stream takes only rising ids. An alarm out of place is better than one that is lost.
@@ -17,13 +23,26 @@ local function store_alarm(s, alarm)
       end
     end
   end
-  call('HINCRBY', s.meta, 'alarm_count', 1)
-  call('HSET', s.meta, 'last_alarm', alarm.body)
-  publish(s, alarm.body)
+  if alarm.has_waited then
+    call('ZREM', s.early, alarm.body)
+  else
+    tell_of(s, alarm, call('ZCOUNT', s.early, '(' .. whole(alarm.index), '+inf') == 0)
+  end
 end
 
 local function store_extras(s, extras, next_index)
-  if extras.wake then set_state(s, 'open') end
+  if extras.is_heard then call('HSET', s.meta, 'updated_at', updated_at) end
+  if extras.wake or extras.is_heard then set_state(s, 'open') end
+  -- A preview's alarms wait apart, since the backlog's must come before them in the stream.
+  for _, alarm in ipairs(extras.early or {}) do
+    call('ZADD', s.early, whole(alarm.index), alarm.body)
+    tell_of(s, alarm, true)
+  end
+  if extras.lookout == '' then
+    call('UNLINK', s.lookout)
+  elseif extras.lookout then
+    call('SET', s.lookout, extras.lookout)
+  end
   for _, alarm in ipairs(extras.alarms or {}) do store_alarm(s, alarm) end
   -- An anchor below the stream's last is dropped: the later one holds.
   for _, anchor in ipairs(extras.anchors or {}) do
@@ -45,6 +64,7 @@ end
 -- Redis undoes nothing, so what could raise halfway is tried before the first write.
 local function check_keys(s, extras)
   if extras.alarms then call('XLEN', s.alarms) end
+  if extras.alarms or extras.early then call('ZCARD', s.early) end
   if extras.anchors then call('XLEN', s.clock) end
   if extras.changes then call('ZCARD', s.changes) end
 end

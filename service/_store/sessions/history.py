@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import json
+from itertools import groupby
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -20,6 +22,8 @@ Table = Literal["overview", "alarms", "buffers", "clock", "tallies"]
 #: Above every index.
 BEYOND = 2 * MAX_INDEX
 _LAST_SEQUENCE = 2**64 - 1
+# An alarm that waits for its samples is listed after the stored ones of its index.
+_FIRST_EARLY_SEQUENCE = 10**6
 _CACHED_FILE_BYTES = 2**20
 
 
@@ -33,11 +37,35 @@ class History:
         self, session: str, table: Table, start: int, end: int, limit: int, newest_first: bool = False
     ) -> list[Record]:
         """Up to `limit` records with an index in [start, end)."""
-        return await self.between(session, table, (start, 0), (end, 0), limit, newest_first)
+        return await self.in_order(session, table, (start, 0), (end, 0), limit, newest_first)
 
     async def between(
         self, session: str, table: Table, low: Position, high: Position, limit: int, newest_first: bool
     ) -> list[Record]:
+        """For readers: the alarms include those of previews, whose samples may be yet to come."""
+        # These are read first, so one that moves meanwhile is found twice, and not missed.
+        early = await self._early(session, low, high) if table == "alarms" else []
+        stored = await self.in_order(session, table, low, high, limit, newest_first)
+        if not early:
+            return stored
+        moved = {json.loads(each.fields[b"body"]).get("key") for each in stored}
+        early = [each for each in early if json.loads(each.fields[b"body"])["key"] not in moved]
+        return sorted(stored + early, key=lambda each: each.position, reverse=newest_first)[:limit]
+
+    async def _early(self, session: str, low: Position, high: Position) -> list[Record]:
+        key = self._layout.session(session).early
+        entries = await self._redis.call("ZRANGE", key, low[0], high[0], "BYSCORE", "WITHSCORES")
+        numbered = (
+            record._replace(sequence=sequence)
+            for _, together in groupby(_records("buffers", entries), key=lambda each: each.sample)
+            for sequence, record in enumerate(together, _FIRST_EARLY_SEQUENCE)
+        )
+        return [each for each in numbered if low <= each.position < high]
+
+    async def in_order(
+        self, session: str, table: Table, low: Position, high: Position, limit: int, newest_first: bool
+    ) -> list[Record]:
+        """Only what has its place in the session's timeline."""
         low, high = max(low, (0, 0)), min(high, (BEYOND, 0))
         if high <= low or limit <= 0:
             return []

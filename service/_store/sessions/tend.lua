@@ -98,7 +98,8 @@ local function expire_results()
   if raise('alarms_from', forgotten) then
     redis.call('XTRIM', s.alarms, 'MINID', whole(forgotten))
     redis.call('ZREMRANGEBYSCORE', s.reviews, '-inf', '(' .. whole(forgotten))
-    if redis.call('XLEN', s.alarms) == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
+    redis.call('ZREMRANGEBYSCORE', s.early, '-inf', '(' .. whole(forgotten))
+    if redis.call('XLEN', s.alarms) + redis.call('ZCARD', s.early) == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
   end
   forgotten = math.min(forgotten, segmented_until)
   if raise('buffers_from', forgotten) then

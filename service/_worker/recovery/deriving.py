@@ -10,7 +10,7 @@ from ..._archive.catalogue import File
 from ..._archive.images import Image, Write
 from ..._archive.record_files import Position, Record
 from ..._archive.shelf import Shelf
-from ..._ingest.detection import alarm_json
+from ..._ingest.alarm_json import alarm_json
 from ..._ingest.replay import Replay, monitor_at
 from ..._records.changes import settings_at
 from ..._records.clock import anchors_through
@@ -41,7 +41,7 @@ async def derive(store: Store, shelf: Shelf, turn: Turn, start: int) -> None:
     await turn.refill(fields, writes)
 
     count, newest = 0, list[Record]()
-    while page := await history.between(session.id, "alarms", _after(newest), (BEYOND, 0), _PAGE, False):
+    while page := await history.in_order(session.id, "alarms", _after(newest), (BEYOND, 0), _PAGE, False):
         count, newest = count + len(page), page[-1:]
     start = max(start, turn.live_from("alarms"), *(each.sample + 1 for each in newest))
     monitor, alarms = await _replay(

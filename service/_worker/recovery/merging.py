@@ -66,10 +66,13 @@ def merge(turn: Turn, ours: Image, theirs: Image, ended_at: int) -> tuple[Fields
 
 def _alarms(ours: Image, theirs: Image, fields: Fields) -> list[Write]:
     if theirs.session == ours.session:
-        return theirs.writes("alarms")
+        return theirs.writes("alarms", "early")
     if "last_alarm" in fields:
         fields["last_alarm"] = renamed_alarm(theirs.record["last_alarm"], ours.session)
     return [
+        Write("early", "ZADD", [index, renamed_alarm(body, ours.session).encode()])
+        for index, body in theirs.pairs("early")
+    ] + [
         Write("alarms", "XADD", [entry, name, renamed_alarm(body, ours.session).encode()])
         for entry, name, body in (write.arguments for write in theirs.writes("alarms"))
     ]
