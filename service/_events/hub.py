@@ -81,6 +81,7 @@ class Hub:
                     if event.number > self.positions[event.partition] + 1:
                         # Those in between were deleted with their session, or dropped before we read them.
                         await self._check_place([event.partition])
+                        await self._check_erased(event)
                     if event.number > self.positions[event.partition]:
                         self._hand_out(event)
                 outage.worked()
@@ -111,6 +112,13 @@ class Hub:
                     subscription.stop(Refusal("unavailable", "Redis has lost events; connect again"))
         if len(self._connected) == len(self.positions):
             self._has_started.set()
+
+    async def _check_erased(self, before: Event) -> None:
+        """This node may have been cut off for as long as a `deleted` event stood in the feed."""
+        [extent] = await self.store.events.extents([partition := before.partition])
+        if self.positions[partition] < extent.erased < before.number:
+            for subscription in self._following(partition):
+                subscription.offer(Event(partition, extent.erased, "", _ERASED))
 
     def _following(self, partition: int) -> list["Subscription"]:
         return [each for group in self._subscriptions.values() for each in group if each.follows(partition)]
@@ -166,6 +174,7 @@ class Subscription:
 
     async def _catch_up(self) -> AsyncGenerator[Delivery, None]:
         store = self._hub.store
+        tells_of_erasure = self._after != _FROM_THE_START
         for partition, until in enumerate(self._live_from):
             if not self.follows(partition):
                 continue
@@ -179,6 +188,9 @@ class Subscription:
                     if self._after != _FROM_THE_START:
                         yield Delivery(self._id(), _EXPIRED)
                     continue
+                if tells_of_erasure and position < extent.erased:
+                    tells_of_erasure = False
+                    yield Delivery(self._id(), _ERASED)
                 if not events:
                     self._positions[partition] = max(position, until)
                     break
@@ -217,6 +229,9 @@ _EXPIRED = json.dumps(
         "type": "expired",
         "message": "events after that id are no longer kept; read alarms and segments over REST",
     }
+)
+_ERASED = json.dumps(
+    {"type": "expired", "message": "a session was erased after that id; read the list of sessions over REST"}
 )
 
 

@@ -22,6 +22,8 @@ class Extent(NamedTuple):
 
     dropped: int
     last: int
+    #: The last that went in an erasure, because it named a deleted session.
+    erased: int = 0
 
     def reaches(self, position: int) -> bool:
         return self.dropped <= position <= self.last
@@ -34,8 +36,8 @@ class Events:
         self._number_of = {keys.events: number for number, keys in enumerate(layout.partitions)}
 
     async def extents(self, partitions: Sequence[int]) -> list[Extent]:
-        commands = [("HMGET", self._partitions[each].feed, "dropped", "last") for each in partitions]
-        return [Extent(int(low or 0), int(high or 0)) for low, high in await self._redis.call_many(commands)]
+        commands = [("HMGET", self._partitions[each].feed, *Extent._fields) for each in partitions]
+        return [Extent(*(int(n or 0) for n in found)) for found in await self._redis.call_many(commands)]
 
     async def page(self, partition: int, after: int, until: int) -> list[Event]:
         key = self._partitions[partition].events

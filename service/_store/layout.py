@@ -52,6 +52,7 @@ class SessionKeys(NamedTuple):
     tallies: bytes
     early: bytes
     lookout: bytes
+    unseen: bytes
 
 
 class LayoutMismatch(ValueError):

@@ -1,5 +1,5 @@
 -- Shared by every script that changes a session. ARGV[1] is the length of the event backlog.
-local KEYS_OF_SESSION = 26
+local KEYS_OF_SESSION = 27
 
 local function session_at(offset, id)
   local k = KEYS
@@ -10,8 +10,9 @@ local function session_at(offset, id)
     classifier = k[offset + 9], inbox = k[offset + 10], annotations = k[offset + 11],
     reviews = k[offset + 12], changes = k[offset + 13], files = k[offset + 14],
     states = k[offset + 15], tallies = k[offset + 16], early = k[offset + 17], lookout = k[offset + 18],
-    sessions = k[offset + 19], due = k[offset + 20], waiting = k[offset + 21], dispatch = k[offset + 22],
-    events = k[offset + 23], feed = k[offset + 24], moves = k[offset + 25], sweeps = k[offset + 26],
+    unseen = k[offset + 19],
+    sessions = k[offset + 20], due = k[offset + 21], waiting = k[offset + 22], dispatch = k[offset + 23],
+    events = k[offset + 24], feed = k[offset + 25], moves = k[offset + 26], sweeps = k[offset + 27],
   }
 end
 
@@ -36,6 +37,16 @@ local function set_state(s, state)
     redis.call('ZADD', s.due, 0, s.id)
     announce(s, state, next_index)
   end
+end
+
+-- `unseen` holds a copy of each urgent alarm that has no verdict. Call it whenever an alarm is raised or judged.
+local function note_if_unseen(s, index, alarm)
+  if not alarm:find('"urgent": ?true') then return end
+  local KEY = '"key": ?"([^"]+)"'
+  for _, copy in ipairs(redis.call('ZRANGE', s.unseen, index, index, 'BYSCORE')) do
+    if copy:match(KEY) == alarm:match(KEY) then redis.call('ZREM', s.unseen, copy) end
+  end
+  if not alarm:find('"review": ?{') then redis.call('ZADD', s.unseen, index, alarm) end
 end
 
 -- Sealing and noting the work are one write, so no crash can come between them.
@@ -82,7 +93,8 @@ local function remove(s, paths)
     if event[2][2] == s.id then redis.call('XDEL', s.events, event[1]) end
   end
   redis.call('UNLINK', s.meta, s.samples, s.alarms, s.checkpoint, s.clock, s.ages, s.buffers, s.overview,
-    s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files, s.states, s.tallies, s.early, s.lookout)
+    s.classifier, s.inbox, s.annotations, s.reviews, s.changes, s.files, s.states, s.tallies, s.early,
+    s.lookout, s.unseen)
   for _, index in ipairs({s.sessions, s.due, s.waiting, s.dispatch, s.moves}) do
     redis.call('ZREM', index, s.id)
   end

@@ -10,6 +10,7 @@ end
 local function tell_of(s, alarm, is_latest)
   call('HINCRBY', s.meta, 'alarm_count', 1)
   if is_latest then call('HSET', s.meta, 'last_alarm', alarm.body) end
+  note_if_unseen(s, whole(alarm.index), alarm.body)
   publish(s, alarm.body)
 end
 

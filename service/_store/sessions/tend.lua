@@ -99,7 +99,9 @@ local function expire_results()
     redis.call('XTRIM', s.alarms, 'MINID', whole(forgotten))
     redis.call('ZREMRANGEBYSCORE', s.reviews, '-inf', '(' .. whole(forgotten))
     redis.call('ZREMRANGEBYSCORE', s.early, '-inf', '(' .. whole(forgotten))
-    if redis.call('XLEN', s.alarms) + redis.call('ZCARD', s.early) == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
+    redis.call('ZREMRANGEBYSCORE', s.unseen, '-inf', '(' .. whole(forgotten))
+    local left = redis.call('XLEN', s.alarms) + redis.call('ZCARD', s.early)
+    if left == 0 then redis.call('HDEL', s.meta, 'last_alarm') end
   end
   forgotten = math.min(forgotten, segmented_until)
   if raise('buffers_from', forgotten) then

@@ -37,6 +37,7 @@ def merge(turn: Turn, ours: Image, theirs: Image, ended_at: int) -> tuple[Fields
     """`ended_at` is where the session ended before any file was added."""
     fields, writes = _annotations(ours, theirs)
     writes += _reviews(ours, theirs) + _names(ours, theirs) + theirs.writes("changes")
+    writes += _unseen(ours, theirs)
     fields |= {"keep": 1} if theirs.number("keep") else {}
     if theirs.number("next_index") < ended_at:
         return fields, writes
@@ -98,6 +99,17 @@ def _reviews(ours: Image, theirs: Image) -> list[Write]:
         earlier = present.get((review := json.loads(text))["key"])
         if earlier is None or json.loads(earlier)["at"] < review["at"]:
             writes += [Write("reviews", "ZREM", [earlier or b""]), Write("reviews", "ZADD", [index, text])]
+    return writes
+
+
+def _unseen(ours: Image, theirs: Image) -> list[Write]:
+    """The urgent alarms of both that neither has judged."""
+    judged = {json.loads(text)["key"] for side in (ours, theirs) for _, text in side.pairs("reviews")}
+    present = {json.loads(body)["key"]: body for _, body in ours.pairs("unseen")}
+    writes = [Write("unseen", "ZREM", [present[key]]) for key in judged & present.keys()]
+    for index, body in theirs.pairs("unseen"):
+        if (key := json.loads(body)["key"]) not in judged and key not in present:
+            writes.append(Write("unseen", "ZADD", [index, renamed_alarm(body, ours.session).encode()]))
     return writes
 
 
