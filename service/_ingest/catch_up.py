@@ -41,6 +41,7 @@ class CatchUp:
         self._shown_until = session.backlog_until or 0
         # Never stored: a gateway that comes back without its backlog sends live samples under those indices.
         self._declared_until = 0
+        self._stamp: Anchor | None = None
         #: Whether a frame with no alarms needs `settle`.
         self.is_active = bool(self._lookout or self._waiting or self._shown_until > session.next_index)
 
@@ -49,6 +50,8 @@ class CatchUp:
         stored, end = self._own.next_index, frame.first + len(frame.samples)
         write, first = Write(stored, stored), max(frame.first, stored)
         self._declared_until = end
+        if device_time is not None:
+            self._stamp = Anchor(frame.first, device_time)
         if end <= stored:
             return None
         self.is_active, fields = True, ["has_previews", "1"]
@@ -60,8 +63,9 @@ class CatchUp:
             lookout = self._lookout = Lookout.ahead_of(self._own, self._session.sample_rate, first, settings)
             self._saved_at = None
         lookout.follow(settings)
-        if device_time is not None:
-            lookout.note_time(Anchor(frame.first, device_time))
+        if stamp := self._stamp:
+            self._stamp = None
+            lookout.note_time(stamp)
         alarms = lookout.watch(Frame(first, frame.samples[first - frame.first :]))
         self._raise_early(write, alarms, lookout.clock())
         self.save(write, _CHECKPOINT_SECONDS)
