@@ -91,9 +91,10 @@ async def post_samples(name: SessionId, batch: Batch, node: ThisNode, caller: Ca
         raise Refusal("busy", "another request is writing to this session") if is_race else failure
     replies = await _earlier_alarms(node.store, opened.session, first, first + len(frame.samples))
     replies += [*previewed, *map(json.loads, recorder.replies.take())]
+    alarms = [AlarmRecord(**reply) for reply in replies if reply["type"] == "alarm"]
     return Receipt(
         next_index=recorder.replies.stored_until,
-        alarms=[AlarmRecord(**reply) for reply in replies if reply["type"] == "alarm"],
+        alarms=sorted(alarms, key=lambda alarm: alarm.index),
         warnings=[reply for reply in replies if reply["type"] == "warning"],
         **choice_for(batch.open, opened.session),
     )
