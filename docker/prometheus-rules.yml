@@ -66,6 +66,12 @@ groups:
         labels: {severity: major}
         annotations:
           summary: "The receiver of {{ $labels.rule }} is not taking its pages."
+      - alert: HinkleyReceiverFailing
+        expr: max by (job, rule) (increase(hinkley_page_failures_total[10m])) > 0
+        for: 20m
+        labels: {severity: minor}
+        annotations:
+          summary: "A receiver of {{ $labels.rule }} keeps failing; /v1/paging says why."
       - alert: HinkleyPagesGivenUp
         expr: max by (job, rule) (increase(hinkley_pages_total{outcome="given_up"}[15m])) > 0
         labels: {severity: major}

@@ -35,7 +35,7 @@ class Receiver(BaseHTTPRequestHandler):
         if genuine := is_genuine(self.headers, body):
             # Tell a person here. A page can come twice, with the same webhook-id.
             page = json.loads(body)["data"]
-            sys.stdout.write(f"{page['rule']}: {page['summary']}\n")
+            sys.stdout.write(f"{page['rule']}: {page['summary']}\n  {page['text']}\n  {page['link']}\n")
             sys.stdout.flush()
         self.send_response(204 if genuine else 401)
         self.end_headers()

@@ -5,7 +5,8 @@ import time
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from .._store import Store
-from .._store.paging.outbox import OUTCOMES, Outbox
+from .._store.paging.outbox import Outbox
+from .._store.paging.status import OUTCOMES
 
 # After so long without a pager, paging counts as switched off, and its alerts end.
 _SWITCHED_OFF_SECONDS = 7 * 86_400

@@ -1,4 +1,4 @@
-"""The pager: keeps a sender for each rule in the file, and feeds them. Any number may run at once."""
+"""The pager: keeps a sender for each receiver in the file, and feeds them. Any number may run at once."""
 
 import asyncio
 import contextlib
@@ -15,12 +15,14 @@ from .._pulse import Pulse
 from .._settings import Settings
 from .._store import Store
 from .._store.layout import LayoutMismatch
+from .._store.paging.keys import queue_name, rule_and_receiver
 from .._store.paging.outbox import Outbox
 from .pages import dashboard_url
 from .router import Router
 from .rules import Rule
 from .rules_file import load_rules
 from .sender import Sender, log_given_up
+from .still_watch import StillWatch
 from .storage_watch import StorageWatch
 
 logger = logging.getLogger("hinkley.paging")
@@ -67,13 +69,14 @@ class _Pager:
         self._senders: dict[str, Sender] = {}
         self._router = Router(store, self._senders, dashboard)
         self._watch = StorageWatch(store, self._senders, dashboard)
+        self._still_watch = StillWatch(store, self._senders, dashboard)
         self._has_rules = asyncio.Event()
         self._loaded_at = 0.0
         self._problem: str | None = None
 
     async def run(self, stopping: asyncio.Event) -> None:
         async with asyncio.TaskGroup() as group:
-            chores = [self._follow_file(group), self._beat(), self._watch.run()]
+            chores = [self._follow_file(group), self._beat(), self._watch.run(), self._watch_stillness()]
             tasks = [
                 group.create_task(each) for each in (*chores, *map(self._route, self._store.layout.groups))
             ]
@@ -87,6 +90,10 @@ class _Pager:
         # A pager that restarts while the file is bad leaves the events in the feeds until it is mended.
         await self._has_rules.wait()
         await self._router.follow(partitions)
+
+    async def _watch_stillness(self) -> None:
+        await self._has_rules.wait()
+        await self._still_watch.run()
 
     async def _follow_file(self, group: asyncio.TaskGroup) -> None:
         previous: list[Rule] | str | None = None
@@ -114,9 +121,12 @@ class _Pager:
             if sender.rule not in rules:
                 self._senders.pop(name).stop()
         for rule in rules:
-            if rule.name not in self._senders:
-                self._senders[rule.name] = sender = Sender(self._outbox, rule)
-                group.create_task(sender.run())
+            if rule.hint:
+                logger.warning("webhook will show nothing", extra={"rule": rule.name, "cause": rule.hint})
+            for receiver in rule.receivers:
+                if (queue := queue_name(rule.name, receiver)) not in self._senders:
+                    self._senders[queue] = sender = Sender(self._store, rule, receiver)
+                    group.create_task(sender.run())
         self._problem, self._loaded_at = None, time.monotonic()
         self._has_rules.set()
         logger.info("rules loaded", extra={"rules": [rule.name for rule in rules]})
@@ -136,5 +146,6 @@ class _Pager:
                     elif time.monotonic() - age > self._loaded_at + _ROLLOUT_SECONDS and name not in reported:
                         reported.add(name)
                         logger.error(
-                            "another pager has other rules, so pages go missing", extra={"rule": name}
+                            "another pager has other rules, so pages go missing",
+                            extra={"rule": rule_and_receiver(name)[0]},
                         )

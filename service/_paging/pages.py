@@ -1,4 +1,4 @@
-"""What a page says. No I/O."""
+"""The facts that a page holds. No I/O."""
 
 import hashlib
 import json
@@ -10,15 +10,22 @@ from urllib.parse import quote
 
 from .._records import Session, alarm_sort, completed_alarm
 from .._settings import Settings
-from .._store.paging.outbox import Page, Work
+from .._settings.values import duration_text
+from .._store.paging.records import Member, Page
+from .hours import next_within
 from .rules import Rule
+from .sentences import roughly
+from .stillness import Stillness
 
 #: An alarm that the service raised so long after its sample's time is marked as old news.
 STALE_SECONDS = 60
+# A group's page waits this long, so that it can name the sessions that went silent together.
+_GATHERING_SECONDS = 3
 # These events name what changed, and not what happened.
 _PROPERTIES = ("level", "power", "frequency", "correlation", "rhythm", "pace", "posture")
 # Which axes showed it tells the reader of a page nothing.
 _OF_THE_WHOLE_BODY = ("start", "stop", "turn", "posture", "pace", "fall")
+_SILENT = "the gateway has gone silent"
 
 
 class Notice(NamedTuple):
@@ -30,6 +37,11 @@ class Notice(NamedTuple):
     subject: str | None = None
     cools: str | None = None
 
+    @property
+    def time(self) -> float:
+        """A device's clock may say anything, but nothing happened ahead, or before 1970."""
+        return float(max(0, self.data["at"] - self.data.get("age_seconds", 0)))
+
     def page_for(self, rule: Rule) -> Page:
         data = self.data
         # From the event alone: whichever pager reads it, and however often, gives the same id.
@@ -40,26 +52,38 @@ class Notice(NamedTuple):
         ]
         if "event" in data and (sort := alarm_sort(data["kind"], data["event"])) != data["kind"]:
             facts.append(sort)
-        return Page(
+        page = Page(
             id="page_" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24],
             type=self.type,
             session=data.get("session"),
             at=data["at"],
-            # A device's clock may say anything, but a receiver takes no date ahead or before 1970.
-            time=max(0, data["at"] - data.get("age_seconds", 0)),
+            time=self.time,
             data=json.dumps(data),
             subject=self.subject,
             cools=self.cools,
+            is_urgent=data.get("urgent", False),
         )
+        due = page.at + (rule.unless_seen_within or 0 if page.session else 0)
+        if self.type == "silent" and (value := data["tags"].get(rule.group_by)):
+            self._share(page, str(rule.group_by), value)
+            due = max(due, page.at + _GATHERING_SECONDS)
+        if self.subject:
+            due = next_within(rule.hours, rule.zone, due)
+        if due > page.at:
+            page.not_before, page.is_held = due, self.subject is None
+        return page
+
+    def _share(self, page: Page, tag: str, value: str) -> None:
+        dashboard = self.data["link"].partition("/#/")[0]
+        link = f"{dashboard}/#/groups/{quote(tag, safe='')}/{quote(value, safe='')}"
+        page.data = json.dumps(self.data | {"group_by": tag, "summary": f"{value}: {_SILENT}", "link": link})
+        page.group = json.dumps([tag, value])
+        page.members = [Member(session=self.data["session"], data=page.data, cools=str(self.cools))]
 
 
 def dashboard_url(settings: Settings) -> str:
     host = socket.gethostname() if settings.host in ("", "0.0.0.0", "::") else settings.host
     return settings.public_url or f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"
-
-
-def work_for(rule: Rule) -> Work:
-    return Work(rule.name, rule.cooldown, rule.max_waiting)
 
 
 def alarm_notice(event: dict[str, Any], session: Session | None, dashboard: str) -> Notice:
@@ -76,12 +100,12 @@ def alarm_notice(event: dict[str, Any], session: Session | None, dashboard: str)
         "tags": session.tags if session else {},
         "age_seconds": age,
         "stale": is_stale,
-        "summary": f"{summary}, in data from {_roughly(age)} before" if is_stale else summary,
+        "summary": f"{summary}, in data from {roughly(age)} before" if is_stale else summary,
         "link": f"{_link(dashboard, name)}?{place}",
     }
-    # A backlog that is being sent must not cool down the first live alarm after it. Nor must the ordinary
-    # alarm that comes just before a fall cool down the fall.
-    return Notice(kind, data, cools=f"{sort}/{name}/stale" if is_stale else f"{sort}/{name}")
+    # Old data that is being sent must not cool down the first live alarm after it.
+    cools = f"{sort}/{name}/stale" if is_stale else f"{sort}/{name}"
+    return Notice(kind, data, cools=None if alarm["urgent"] else cools)
 
 
 def _what_happened(alarm: Mapping[str, Any]) -> str:
@@ -100,10 +124,32 @@ def silence_notice(event: Mapping[str, Any], session: Session | None, dashboard:
         "severity": "major",
         "tags": session.tags if session else {},
         "last_seen": session.updated_at if session and is_still_silent else None,
-        "summary": f"{name}: the gateway has gone silent",
+        "summary": f"{name}: {_SILENT}",
         "link": _link(dashboard, name),
     }
     return Notice("silent", data, subject=name, cools=f"silent/{name}")
+
+
+def stillness_notice(record: Stillness, session: Session, dashboard: str) -> Notice:
+    name, at = session.id, round(time.time(), 3)
+    age = max(0, round(session.updated_at - record.until, 3))
+    data = {
+        "type": "still",
+        "session": name,
+        "at": at,
+        "onset": record.onset,
+        "index": record.end - 1,
+        # A device's clock that is ahead still measures the length.
+        "since": max(0, round(record.since - max(0, record.until - at), 3)),
+        "still_seconds": round(record.seconds, 3),
+        "severity": "major",
+        "tags": session.tags,
+        "age_seconds": age,
+        "stale": age > STALE_SECONDS,
+        "summary": f"{name}: still for {duration_text(record.seconds)}",
+        "link": _link(dashboard, name),
+    }
+    return Notice("still", data, subject=name, cools=f"still/{name}")
 
 
 def storage_notice(code: str, message: str, dashboard: str, lasts: bool = True) -> Notice:
@@ -124,9 +170,3 @@ def _from_the_service(event_type: str, summary: str, dashboard: str) -> dict[str
 
 def _link(dashboard: str, session: str) -> str:
     return f"{dashboard}/#/sessions/{quote(session, safe='')}"
-
-
-def _roughly(seconds: float) -> str:
-    if seconds < 7200:
-        return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.0f} h" if seconds < 2 * 86_400 else f"{seconds / 86_400:.0f} days"

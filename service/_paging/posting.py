@@ -6,39 +6,43 @@ import ipaddress
 import os
 import re
 import urllib.request
+from collections.abc import Sequence
 from http import HTTPStatus
-from http.client import responses
 
 import aiohttp
 from yarl import URL
 
+from .reasons import Undelivered, refusal
+
 _ANSWER_BYTES = 64 * 2**10
+_QUOTED_BYTES = 4096
 _LONGEST_RETRY_AFTER = 3600
 # Many servers close an idle connection after 5 s, and a request that crosses with that fails.
 _KEEP_ALIVE_SECONDS = 4
-
-
-class Undelivered(Exception):
-    def __init__(self, cause: str, retry_after: float = 0, is_final: bool = False) -> None:
-        super().__init__(cause)
-        self.retry_after = retry_after
-        self.is_final = is_final
+# So that a host that hangs cannot use up the process's files.
+_MOST_CONNECTIONS = 64
 
 
 class Poster:
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
         self._client = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=_KEEP_ALIVE_SECONDS),
-            headers={"content-type": "application/json", "user-agent": "Hinkley"},
+            connector=aiohttp.TCPConnector(
+                limit=0, limit_per_host=_MOST_CONNECTIONS, keepalive_timeout=_KEEP_ALIVE_SECONDS
+            ),
+            headers={
+                "content-type": "application/json",
+                "user-agent": "Hinkley",
+                "accept-encoding": "identity",
+            },
             timeout=aiohttp.ClientTimeout(),
             cookie_jar=aiohttp.DummyCookieJar(),
             auto_decompress=False,
         )
 
-    async def post(self, address: str, body: bytes, headers: dict[str, str]) -> None:
+    async def post(self, address: str, body: bytes, headers: dict[str, str], private: Sequence[str]) -> None:
         """Raises Undelivered. Redirects are not followed: only the rules file names an address."""
-        url = URL(address, encoded=True)
+        url, reply = URL(address, encoded=True), b""
         try:
             async with (
                 asyncio.timeout(self._timeout),
@@ -47,8 +51,8 @@ class Poster:
                 ) as answer,
             ):
                 # Read to the end, so that the connection can be used again; but not without end.
-                while await answer.content.readany() and answer.content.total_bytes < _ANSWER_BYTES:
-                    pass
+                while len(reply) < _ANSWER_BYTES and (more := await answer.content.readany()):
+                    reply += more
         except TimeoutError:
             raise Undelivered(f"no answer in {self._timeout:g} s") from None
         except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError) as error:
@@ -56,7 +60,7 @@ class Poster:
         if not HTTPStatus.OK <= answer.status < HTTPStatus.MULTIPLE_CHOICES:
             wait = re.fullmatch(r"[0-9]{1,9}", answer.headers.get("retry-after", ""))
             raise Undelivered(
-                f"HTTP {answer.status} {responses.get(answer.status, '')}".strip(),
+                refusal(answer.status, reply[:_QUOTED_BYTES], address, private),
                 min(int(wait[0]), _LONGEST_RETRY_AFTER) if wait else 0,
                 is_final=answer.status == HTTPStatus.GONE,
             )

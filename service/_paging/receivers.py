@@ -1,25 +1,38 @@
-"""Hands one page to a webhook or to Alertmanager, each in its own form."""
+"""Hands one page to a webhook, to Alertmanager or to Apprise, each in its own form."""
 
 import asyncio
 import base64
+import concurrent.futures
+import functools
 import hmac
 import json
 import re
+import threading
 import time
 from datetime import UTC, datetime
 from typing import Any
 
-from .._store.paging.outbox import Page
+from .._store.paging.records import Page
 from .posting import Poster
+from .reasons import Undelivered
 from .rules import Rule
+from .sentences import message_for, page_data, private_words
 
 _REPEAT_SECONDS = 60
 
 
 class Receiver:
+    #: The most pages that one pager has on their way to it.
+    at_once = 16
+
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        self._poster = Poster(rule.timeout)
+        #: The requests that a cluster's members failed while another took the page.
+        self.members_failed = 0
+
+    @property
+    def failing_members(self) -> str | None:
+        return None
 
     async def deliver(self, page: Page) -> None:
         """Send the page, or its end if that is due. Raises Undelivered."""
@@ -29,15 +42,28 @@ class Receiver:
         """When a page that the receiver has taken should be sent again."""
         return None
 
+    async def finish(self) -> None:
+        """Wait for what is still on its way, though its page counts as delivered."""
+
+    async def close(self) -> None:
+        pass
+
+
+class _OverHttp(Receiver):
+    def __init__(self, rule: Rule) -> None:
+        super().__init__(rule)
+        self._poster = Poster(rule.timeout)
+
     async def close(self) -> None:
         await self._poster.close()
 
 
-class Webhook(Receiver):
+class Webhook(_OverHttp):
     """Signed as in the Standard Webhooks specification, https://www.standardwebhooks.com."""
 
     async def deliver(self, page: Page) -> None:
-        data = json.loads(page.data) | {"rule": self._rule.name, "page": page.id, "status": "firing"}
+        data = page_data(page) | {"rule": self._rule.name, "page": page.id, "status": "firing"}
+        data["text"] = message_for(page, self._rule).text
         message_id, happened = page.id, page.time
         if ending := page.due_ending:
             message_id, happened = f"{page.id}_resolved", ending.at
@@ -52,18 +78,61 @@ class Webhook(Receiver):
             "webhook-timestamp": now,
             "webhook-signature": " ".join(f"v1,{digest.decode()}" for digest in digests),
         }
-        await self._poster.post(self._rule.webhook or "", body, headers)
+        try:
+            await self._poster.post(self._rule.webhook or "", body, headers, private_words(page))
+        except Undelivered as failure:
+            if hint := self._rule.hint:
+                failure.args = (f"{failure} ({hint})",)
+            raise
 
 
-class Alertmanager(Receiver):
+class Alertmanager(_OverHttp):
     """A cluster's members do not pass alerts on, so each is told; one that listens will do."""
 
+    def __init__(self, rule: Rule) -> None:
+        super().__init__(rule)
+        self._posts: set[asyncio.Task[Undelivered | None]] = set()
+        self._failures: list[Undelivered | None] = [None] * len(rule.alertmanager)
+
+    @property
+    def failing_members(self) -> str | None:
+        causes = [f"member {number}: {each}" for number, each in enumerate(self._failures, 1) if each]
+        return "; ".join(causes) if causes and len(self._failures) > 1 else None
+
     async def deliver(self, page: Page) -> None:
-        body = json.dumps([self._alert(page)]).encode()
-        posts = [self._poster.post(_alerts_route(address), body, {}) for address in self._rule.alertmanager]
-        failures = await asyncio.gather(*posts, return_exceptions=True)
-        if failures[0] is not None and None not in failures:
-            raise failures[0]
+        """Returns with the first member that takes it. The others are still told."""
+        body, private = json.dumps([self._alert(page)]).encode(), private_words(page)
+        posts = [
+            asyncio.create_task(self._post(member, body, private)) for member in range(len(self._failures))
+        ]
+        self._posts.update(posts)
+        for post in posts:
+            post.add_done_callback(self._posts.discard)
+        for answer in asyncio.as_completed(posts):
+            if await answer is None:
+                for post in posts:
+                    post.add_done_callback(self._count)
+                return
+        raise posts[0].result() or AssertionError
+
+    async def finish(self) -> None:
+        await asyncio.gather(*self._posts)
+
+    async def close(self) -> None:
+        for post in self._posts:
+            post.cancel()
+        await super().close()
+
+    async def _post(self, member: int, body: bytes, private: list[str]) -> Undelivered | None:
+        try:
+            await self._poster.post(_alerts_route(self._rule.alertmanager[member]), body, {}, private)
+            self._failures[member] = None
+        except Undelivered as failure:
+            self._failures[member] = failure
+        return self._failures[member]
+
+    def _count(self, post: asyncio.Task[Undelivered | None]) -> None:
+        self.members_failed += not post.cancelled() and post.result() is not None
 
     def repeat_in(self, page: Page) -> float | None:
         """Alertmanager forgets its alerts when it restarts, and ends those that are not renewed."""
@@ -86,6 +155,9 @@ class Alertmanager(Receiver):
             f"tag_{re.sub(r'[^a-zA-Z0-9_]', '_', tag)}": text for tag, text in data.get("tags", {}).items()
         }
         labels |= {name: data[name] for name in ("session", "severity", "code", "event") if name in data}
+        if page.members:
+            # Its sessions come and go, and other labels would make it another alert.
+            del labels["session"]
         labels |= {name: "true" for name in ("stale", "urgent") if data.get(name)}
         labels |= {
             "alertname": "Hinkley" + page.type.title().replace("_", ""),
@@ -96,14 +168,63 @@ class Alertmanager(Receiver):
         }
         return {
             "labels": labels,
-            "annotations": {"summary": data["summary"], "raised_at": _iso(page.at), "link": data["link"]},
+            "annotations": {
+                "summary": data["summary"],
+                "description": message_for(page, self._rule).text,
+                "raised_at": _iso(page.at),
+                "link": data["link"],
+            },
             "startsAt": _iso(page.time),
             "endsAt": _iso(ends),
             "generatorURL": data["link"],
         }
 
 
-def receiver_for(rule: Rule) -> Receiver:
+class Notifier(Receiver):
+    """One of Apprise's addresses. It has its own threads, so a service that hangs takes no other's."""
+
+    at_once = 4
+
+    def __init__(self, rule: Rule, address: str) -> None:
+        super().__init__(rule)
+        self._address = address
+        # A thread cannot be ended, and an answer that trickles in outlasts the timeout.
+        self._threads = threading.BoundedSemaphore(2 * self.at_once)
+
+    async def deliver(self, page: Page) -> None:
+        # Only here, since it is slow to import. Reading the rules has done so.
+        from .apprise_services import Notification, send
+
+        words, timeout = functools.partial(message_for, page, self._rule), self._rule.timeout
+        notification = Notification(
+            page.id, words, page.is_urgent, bool(page.due_ending), private_words(page)
+        )
+        outcome: concurrent.futures.Future[None] = concurrent.futures.Future()
+
+        def work() -> None:
+            try:
+                send(self._address, notification, timeout)
+                outcome.set_result(None)
+            except Undelivered as failure:
+                outcome.set_exception(failure)
+            finally:
+                self._threads.release()
+
+        if not self._threads.acquire(blocking=False):
+            raise Undelivered("it has yet to answer earlier requests")
+        outcome.set_running_or_notify_cancel()
+        # Unlike a pool's threads, a daemon does not keep the process from ending.
+        threading.Thread(target=work, name="notify", daemon=True).start()
+        try:
+            await asyncio.wait_for(asyncio.wrap_future(outcome), timeout)
+        except TimeoutError:
+            raise Undelivered(f"no answer in {timeout:g} s") from None
+
+
+def receiver_for(rule: Rule, address: str | None) -> Receiver:
+    """`address` is one of its `receivers`."""
+    if address:
+        return Notifier(rule, address)
     return Webhook(rule) if rule.webhook else Alertmanager(rule)
 
 

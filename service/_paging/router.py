@@ -15,8 +15,10 @@ from .._logs import Outage
 from .._records import Session
 from .._store import Store
 from .._store.events import Event
-from .._store.paging.outbox import Ending, Outbox, Work
-from .pages import Notice, alarm_notice, silence_notice, storage_notice, work_for
+from .._store.paging.forgetting import work_to_forget
+from .._store.paging.outbox import Outbox
+from .._store.paging.records import Ending, Work
+from .pages import Notice, alarm_notice, silence_notice, storage_notice
 from .sender import Sender, log_given_up
 
 logger = logging.getLogger("hinkley.paging")
@@ -30,17 +32,19 @@ class _Batch:
     """The pages of one write, under the rules as they were when it began."""
 
     def __init__(self, senders: Mapping[str, Sender]) -> None:
-        self.queues: list[tuple[Sender, Work]] = [(each, work_for(each.rule)) for each in senders.values()]
+        self.queues: list[tuple[Sender, Work]] = [(each, each.new_work()) for each in senders.values()]
         self.sessions: dict[str, Session | None] = {}
         self.ignored: list[dict[str, Any]] = []
+        self.deleted: set[str] = set()
         self.lost = 0
 
     def offer(self, notice: Notice) -> None:
         for sender, work in self.queues:
             rule, data = sender.rule, notice.data
-            if not rule.chooses(notice.type, data):
+            # What lasts is put off until the rule's hours.
+            if not rule.chooses(notice.type, data) or not (notice.subject or rule.is_in_hours(notice.time)):
                 continue
-            if rule.max_age is not None and data.get("age_seconds", 0) > rule.max_age:
+            if rule.is_too_old(data):
                 work.count_stale()
                 self.ignored.append(
                     {"rule": rule.name, "session": data["session"], "age": data["age_seconds"]}
@@ -49,6 +53,8 @@ class _Batch:
                 work.begin(notice.page_for(rule))
 
     def end_silence(self, session: str, state: str, at: float) -> None:
+        if state == "deleted":
+            self.deleted.add(session)
         # For every rule: its filters may have changed since it paged.
         for _, work in self.queues:
             work.finish("silent", session, Ending(at=at, reason=_ENDS_OF_SILENCE[state]))
@@ -106,12 +112,14 @@ class Router:
                 logger.exception("an event cannot be paged", extra={"session": event.session})
                 batch.lost += 1
         moves = {event.partition: (positions[event.partition], event.number) for event in events}
-        given_up = await self._outbox.add([work for _, work in batch.queues], moves, batch.lost)
+        # First, since a deletion takes the session's earlier events along: any others are of its successor.
+        every = await work_to_forget(self._store.redis, batch.deleted) + [work for _, work in batch.queues]
+        given_up = await self._outbox.add(every, moves, batch.lost, gone=batch.deleted)
         if given_up is None:
             return False
         positions.update({partition: new for partition, (_, new) in moves.items()})
         for sender, work in batch.queues:
-            if work.steps:
+            if work.steps or batch.deleted:
                 sender.wake()
         log_given_up(given_up)
         for facts in batch.ignored:
@@ -127,7 +135,7 @@ class Router:
     async def _read(self, batch: _Batch, event: Event) -> None:
         body, name = json.loads(event.body), event.session
         state = body["state"] if body["type"] == "session" else None
-        if not self._is_news(event):
+        if not self._is_news(event) or body.get("backlog"):
             return
         if state in _ENDS_OF_SILENCE:
             batch.end_silence(name, state, body["at"])

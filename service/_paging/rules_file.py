@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .rules import Rule
+from .rules import KeyMistake, Rule
 
 #: The way to a value: ("rule", 0, "cooldown").
 Place = tuple[str | int, ...]
@@ -84,6 +84,11 @@ def _parse_rule(table: dict[str, Any], place: Place, folder: Path) -> Rule:
         field, message = problem["loc"][:1], problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "missing":
             raise _Mistake(place, f"this rule needs a `{field[0]}`") from None
+        if isinstance(cause := problem.get("ctx", {}).get("error"), KeyMistake):
+            field = (cause.key,)
+        # No error quotes an address, so only its line can tell which of a list is meant.
+        if field == ("notify",) and isinstance(table["notify"], list):
+            field = problem["loc"][:2] or field
         raise _Mistake((*place, *field), f"{field[0]}: {message}" if field else message) from None
 
 
@@ -104,13 +109,15 @@ def _line_of(text: str, place: Place) -> int:
 
 
 def _holds(text: str, place: Place) -> bool | None:
-    """None if the text stops in the middle of a value."""
-    try:
-        found: Any = tomllib.loads(text)
-        for step in place:
-            found = found[step]
-    except tomllib.TOMLDecodeError:
-        return None
-    except LookupError:
-        return False
-    return True
+    """None if the text stops in the middle of a value, other than between the items of a list."""
+    for ending in "", "]":
+        try:
+            found: Any = tomllib.loads(text + ending)
+            for step in place:
+                found = found[step]
+        except tomllib.TOMLDecodeError:
+            continue
+        except LookupError:
+            return False
+        return True
+    return None

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from .._errors import Refusal
 from .._store import Store
 from .._store.health import Trouble, nothing_stored
-from .._store.paging.outbox import Ending, Outbox, Page, Work
-from .pages import storage_notice, work_for
+from .._store.paging.outbox import Outbox
+from .._store.paging.records import Ending, Page, Work
+from .pages import storage_notice
 from .sender import Sender, log_given_up
 
 _CHECK_SECONDS = 2
@@ -22,10 +23,12 @@ class _DirectPage:
     """Kept in memory while Redis is away, and handed to the outbox with its end."""
 
     def __init__(self, sender: Sender, page: Page, not_before: float) -> None:
-        self.rule = sender.rule
-        self.not_before = not_before
+        self.sender = sender
+        self.not_before = max(not_before, page.not_before or 0)
         # Each pager ends its own.
-        self._page = page.model_copy(update={"subject": page.id, "cools": None, "since": time.time()})
+        self._page = page.model_copy(
+            update={"subject": page.id, "cools": None, "not_before": None, "since": time.time()}
+        )
         self.sending = asyncio.create_task(self._send(sender))
 
     async def _send(self, sender: Sender) -> None:
@@ -41,7 +44,7 @@ class _DirectPage:
                 page.sent = attempt.at
 
     def with_its_end(self) -> Work:
-        work = work_for(self.rule)
+        work = self.sender.new_work()
         work.begin(self._page)
         work.finish("storage", self._page.id, _recovered())
         return work
@@ -84,7 +87,7 @@ class StorageWatch:
         work = [await self._work(sender, present) for sender in senders]
         tried = [direct for direct in self._direct.values() if direct.not_before <= time.time()]
         log_given_up(await self._outbox.add([*work, *(direct.with_its_end() for direct in tried)]) or [])
-        self._cool_until |= {direct.rule.name: direct.not_before + direct.rule.cooldown for direct in tried}
+        self._cool_until |= {each.sender.queue: each.not_before + each.sender.rule.cooldown for each in tried}
         while self._direct:
             self._direct.popitem()[1].sending.cancel()
         if is_available:
@@ -94,8 +97,8 @@ class StorageWatch:
                 sender.wake()
 
     async def _work(self, sender: Sender, present: Mapping[str, str]) -> Work:
-        rule, work, now = sender.rule, work_for(sender.rule), time.monotonic()
-        paged = await self._outbox.lasting(rule.name, "storage")
+        rule, work, now = sender.rule, sender.new_work(), time.monotonic()
+        paged = await self._outbox.lasting(sender.queue, "storage")
         for code in paged:
             if code not in present and now - self._last_seen.setdefault(code, now) >= _CALM_SECONDS:
                 work.finish("storage", code, _recovered())

@@ -3,7 +3,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from .._store.paging.outbox import Outbox, PagingStatus
+from .._store.paging.outbox import Outbox
+from .._store.paging.status import PagingStatus
 from .common import Caller, ThisNode
 
 router = APIRouter(prefix="/v1", tags=["paging"])

@@ -1,7 +1,8 @@
-"""Where pages go in tests: a webhook that checks signatures, and Debian's Alertmanager."""
+"""Where pages go in tests: a webhook that checks signatures, a phone, a mailbox and Debian's Alertmanager."""
 
 import base64
 import contextlib
+import email.policy
 import json
 import threading
 import time
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import httpx
+from aiosmtpd.controller import Controller
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from support.processes import Process, eventually, free_port
@@ -43,6 +45,16 @@ class Request(NamedTuple):
         return self.message["data"]
 
 
+class Notification(NamedTuple):
+    title: str
+    text: str
+    link: str
+    #: ntfy's priority, or the type that `json://` gives.
+    level: str | None
+    status: int
+    headers: dict
+
+
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
 
@@ -51,23 +63,19 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_POST(self):
-        hook, name, arrived = self.server.hook, urlsplit(self.path).path.split("/")[1], time.time()
+        hook = self.server.hook
         body = self.rfile.read(length := int(self.headers["content-length"]))
         if len(body) < length:
             return
-        try:
-            message = Webhook(SECRET).verify(body, dict(self.headers))
-        except WebhookVerificationError:
-            message, status = json.loads(body), 401
-        else:
-            status = hook.statuses.get(name, 204)
-        facts = (message, status, arrived, self.path, self.headers["authorization"])
-        hook.requests[name].append(Request(self.headers["webhook-id"], *facts))
+        name, request = hook.read(self.path, self.headers, body)
+        hook.requests[name].append(request)
         hook.closing.wait(hook.delays.get(name, 0))
-        self.send_response(status)
-        for header, value in {"content-length": "0", **hook.headers.get(name, {})}.items():
+        answer = hook.answers.get(name, "").encode() if request.status >= 300 else b""
+        self.send_response(request.status)
+        for header, value in {"content-length": len(answer), **hook.headers.get(name, {})}.items():
             self.send_header(header, value)
         self.end_headers()
+        self.wfile.write(answer)
 
     def log_message(self, *_):
         pass
@@ -77,18 +85,14 @@ class _Server(ThreadingHTTPServer):
     request_queue_size = 128
 
 
-class Hook:
-    """Each rule has its own path, and `statuses`, `headers` and `delays` say how that answers."""
+class _Receiver:
+    """Each name has its own address. `statuses`, `answers`, `headers` and `delays` say how that answers."""
 
     def __init__(self, tls=None):
         self.port, self._tls = free_port(), tls
         self.requests = defaultdict(list)
-        self.statuses, self.headers, self.delays = {}, {}, {}
+        self.statuses, self.answers, self.headers, self.delays = {}, {}, {}, {}
         self.closing = threading.Event()
-
-    def rule(self, name, **keys):
-        address = f"http://127.0.0.1:{self.port}/{name}/hidden-path"
-        return {"name": name, "webhook": address, "secret": SECRET, **keys}
 
     def taken(self, name):
         return [request for request in list(self.requests[name]) if request.status < 300]
@@ -108,6 +112,69 @@ class Hook:
         self.closing.set()
         self._server.shutdown()
         self._server.server_close()
+
+
+class Hook(_Receiver):
+    def rule(self, name, **keys):
+        address = f"http://127.0.0.1:{self.port}/{name}/hidden-path"
+        return {"name": name, "webhook": address, "secret": SECRET, **keys}
+
+    def read(self, path, headers, body):
+        name, arrived = urlsplit(path).path.split("/")[1], time.time()
+        try:
+            message = Webhook(SECRET).verify(body, dict(headers))
+        except WebhookVerificationError:
+            message, status = json.loads(body), 401
+        else:
+            status = self.statuses.get(name, 204)
+        return name, Request(headers["webhook-id"], message, status, arrived, path, headers["authorization"])
+
+
+class Phone(_Receiver):
+    """Takes what Apprise sends to an ntfy server, or to `json://`."""
+
+    def ntfy(self, name):
+        # Without the mode, a slip in the address would send it to the public server.
+        return f"ntfy://nurse:hidden-password@127.0.0.1:{self.port}/{name}?mode=private"
+
+    def json(self, name):
+        return f"json://127.0.0.1:{self.port}/{name}/hidden-path"
+
+    def read(self, path, headers, body):
+        sent = json.loads(body)
+        name, level = sent.get("topic") or path.split("/")[1], sent.get("type", headers["x-priority"])
+        text, _, link = sent["message"].partition("\n")
+        return name, Notification(sent["title"], text, link, level, self.statuses.get(name, 200), headers)
+
+
+class Mailbox:
+    """An SMTP server that has no mailbox for `nobody`."""
+
+    def __init__(self):
+        self.mails = []
+        self._server = Controller(
+            self, hostname="127.0.0.1", port=free_port(), server_hostname="mail.invalid"
+        )
+
+    def address(self, to="nurse"):
+        return f"mailto://127.0.0.1:{self._server.port}?smtp=127.0.0.1&from=hinkley@ward.invalid&to={to}@ward.invalid"
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        if address.startswith("nobody@"):
+            return f"550 no mailbox for {address}"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, _server, _session, envelope):
+        self.mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+    def __enter__(self):
+        self._server.start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.stop()
 
 
 class Alertmanager(Process):

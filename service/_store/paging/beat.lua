@@ -1,4 +1,4 @@
--- Say that a pager is alive, and which rules it has. Returns each rule, and the milliseconds since it was named.
+-- Say that a pager is alive, and which queues it has. Returns each, and the milliseconds since it was named.
 redis.call('HSET', state, 'beat', now, 'rules_problem', ARGV[1])
 for number = 2, #ARGV do redis.call('ZADD', rules, now, ARGV[number]) end
 local named, ages = redis.call('ZRANGE', rules, 0, -1, 'WITHSCORES'), {}

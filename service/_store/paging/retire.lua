@@ -1,11 +1,14 @@
--- Give up some pages of a rule that no pager has any more, and drop the rule after the last. Returns their notes.
-local rule = rule_at(1, ARGV[1])
-for _, id in ipairs(redis.call('ZRANGE', rule.waiting, 0, 499)) do
-  give_up(rule, load(rule, id), 'the rule was removed')
-end
-if redis.call('EXISTS', rule.waiting) == 0 then
-  redis.call('UNLINK', rule.pages, rule.due, rule.cooldowns, rule.open.silent, rule.open.storage)
-  redis.call('ZREM', rules, rule.name)
-  redis.call('HDEL', state, 'failure:' .. rule.name, 'polled:' .. rule.name)
+-- Give up some pages of a queue that no pager has any more, and drop it after the last. Returns their notes.
+local queue = queue_at(1, ARGV[1])
+for _ = 1, 500 do
+  local page = most_expendable(queue)
+  if not page then
+    redis.call('UNLINK', queue.pages, queue.due, queue.cooldowns, queue.groups)
+    for _, open in pairs(queue.open) do redis.call('UNLINK', open) end
+    redis.call('ZREM', rules, queue.name)
+    redis.call('HDEL', state, 'failure:' .. queue.name, 'members:' .. queue.name, 'polled:' .. queue.name)
+    break
+  end
+  give_up(queue, page, 'the rule was removed')
 end
 return abandoned

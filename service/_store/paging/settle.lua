@@ -1,42 +1,42 @@
 -- Record how an attempt went. Returns the page's note if it was given up.
-local rule, attempt = rule_at(1, ARGV[1]), cjson.decode(ARGV[2])
-local page = load(rule, attempt.id)
+local queue, attempt = queue_at(1, ARGV[1]), cjson.decode(ARGV[2])
+local page = load(queue, attempt.id)
 -- If the lease ran out, the page is now another pager's.
 if not page or page.turn ~= attempt.turn then return abandoned end
 
 page.leased_until = 0
 if attempt.failure then
   page.failures = page.failures + 1
-  count(rule, 'failed')
-  redis.call('HSET', state, 'failure:' .. rule.name, attempt.failure)
+  count(queue, 'failed')
+  redis.call('HSET', state, 'failure:' .. queue.name, attempt.failure)
   if attempt.gives_up then
-    give_up(rule, page, attempt.failure)
+    give_up(queue, page, attempt.failure)
     return abandoned
   end
 else
   page.failures = 0
-  redis.call('HDEL', state, 'failure:' .. rule.name)
+  redis.call('HDEL', state, 'failure:' .. queue.name)
   if attempt.is_end then
-    count(rule, 'delivered')
-    forget(rule, page)
+    count(queue, 'delivered')
+    forget(queue, page)
     return abandoned
   elseif not page.sent then
-    count(rule, 'delivered')
+    count(queue, 'delivered')
     page.sent = attempt.at
-    redis.call('ZREM', rule.waiting, page.id)
+    redis.call('ZREM', line_of(queue, page), page.id)
   end
 end
 
 if page.sent and page.ended and not attempt.is_end then
-  owe(rule, page, math.min(page.ended.at, now))
-  redis.call('ZADD', rule.due, page.since, page.id)
+  owe(queue, page, math.min(page.ended.at, now))
+  redis.call('ZADD', queue.due, page.since, page.id)
 elseif attempt.again_in then
-  redis.call('ZADD', rule.due, now + attempt.again_in, page.id)
+  redis.call('ZADD', queue.due, now + attempt.again_in, page.id)
 elseif page.subject then
-  redis.call('ZREM', rule.due, page.id)
+  redis.call('ZREM', queue.due, page.id)
 else
-  forget(rule, page)
+  forget(queue, page)
   return abandoned
 end
-save(rule, page)
+save(queue, page)
 return abandoned

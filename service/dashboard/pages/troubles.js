@@ -77,11 +77,11 @@ function whenChanged(show) {
 }
 
 function faultsOf({ rules, rules_problem: problem }) {
-  const stuck = rules.filter((rule) => rule.waiting_seconds > STUCK_SECONDS);
-  const late = stuck.map(
-    ({ name, last_failure: cause }) =>
-      `Pages of the rule “${name}” have waited over ${duration(STUCK_SECONDS, 1)}${cause ? `: ${cause}` : "."}`,
-  );
+  const late = rules.flatMap(({ name, waiting, waiting_seconds: seconds, last_failure: cause }) => {
+    const pages = `Pages of the rule “${name}”`;
+    if (waiting && cause) return [`${pages} are not getting through: ${cause}`];
+    return seconds > STUCK_SECONDS ? [`${pages} have waited over ${duration(STUCK_SECONDS, 1)}.`] : [];
+  });
   return problem ? [`The paging rules were refused: ${problem}`, ...late] : late;
 }
 

@@ -7,13 +7,13 @@ import time
 
 import pytest
 
-from hinkley.service._paging import pager, sender, storage_watch
+from hinkley.service._paging import pager, pages, sender, still_watch, storage_watch
 from hinkley.service._settings import Settings
 from hinkley.service._store import Store
 from hinkley.service._store.connection import evaluate, script
 from hinkley.service._store.paging.outbox import Outbox
 from support.processes import eventually
-from support.receivers import Alertmanager, Hook, write_rules
+from support.receivers import Alertmanager, Hook, Mailbox, Phone, write_rules
 from support.redis_servers import DURABLE, Redis
 
 PUBLISH = script("clock", "session", frees_memory=True) + b"publish(session_at(0, ARGV[2]), ARGV[3])"
@@ -65,6 +65,24 @@ class Deployment:
     def state(self, state, session="bed", **fields):
         self.publish(session, type="session", state=state, next_index=0, **fields)
 
+    def stored(self):
+        """Every key of paging's with all that it holds, as text."""
+        readers = {
+            b"hash": ["HGETALL"],
+            b"zset": ["ZRANGE", 0, -1],
+            b"list": ["LRANGE", 0, -1],
+            b"none": ["TYPE"],
+        }
+
+        async def read(redis):
+            found = []
+            for key in await redis.keys_matching("hinkley:{paging}:*"):
+                command, *arguments = readers[await redis.call("TYPE", key)]
+                found.append((key, await redis.call(command, key, *arguments)))
+            return str(found)
+
+        return self.call(read(self.store.redis))
+
     def status(self):
         return self.call(Outbox(self.store.redis).status(time.time(), 1000))
 
@@ -92,6 +110,18 @@ def hook():
 
 
 @pytest.fixture
+def phone():
+    with Phone() as running:
+        yield running
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as running:
+        yield running
+
+
+@pytest.fixture
 def alertmanager(tmp_path):
     with Alertmanager(tmp_path / "alertmanager") as running:
         yield running
@@ -111,6 +141,8 @@ def deploy(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(sender, "backoff", lambda failures: backoff(failures) / 20)
     for module, names in {
         pager: ["_TICK_SECONDS"],
+        pages: ["_GATHERING_SECONDS"],
+        still_watch: ["_SOONEST_LOOK", "_LATEST_LOOK"],
         sender: ["_POLL_SECONDS", "_SETTLING_SECONDS"],
         storage_watch: ["_CHECK_SECONDS", "_GRACE_SECONDS", "_CALM_SECONDS"],
     }.items():

@@ -1,17 +1,23 @@
 """Queues, retries and reloads, with real pagers, a real Redis and real receivers."""
 
+import json
+import socket
 import time
 from datetime import datetime
 from itertools import pairwise
 
 import pytest
+from redis import Redis as Client
 
 from hinkley.service._paging import pager
+from hinkley.service._paging.receivers import Receiver
 from hinkley.service._paging.sender import backoff
 from hinkley.service._store.layout import LayoutMismatch
-from support.processes import eventually
+from hinkley.service._store.paging.outbox import VERSION
+from support.processes import Service, eventually
 from support.receivers import SECRET, write_rules
 from support.redis_servers import cluster
+from support.releases import RELEASES, unpack
 
 
 def indices(requests):
@@ -130,17 +136,18 @@ def test_old_data_is_marked_or_ignored_and_cools_down_no_live_alarm(paging, hook
     assert indices(hook.taken("fresh")) == [live]
 
 
-def test_a_page_says_what_happened_and_an_ordinary_alarm_cools_down_no_urgent_one(paging, hook):
+def test_a_page_says_what_happened_and_a_cooldown_drops_no_urgent_alarm(paging, hook):
     paging.start(hook.rule("ward", cooldown="5m"))
     now = round(time.time())
     for index, event in (7, "stop"), (7, "fall"), (7, "low"), (8, "start"), (9, "fall"):
         paging.alarm(index=index, at=now, event=event, urgent=event in ("fall", "low"))
-    paging.reaches("ward", delivered=3, cooled_down=2)
-    pages = {each.data["summary"]: each.data["link"].partition("?")[2] for each in hook.taken("ward")}
+    paging.reaches("ward", delivered=4, cooled_down=1)
+    pages = {each.data["link"].partition("?")[2]: each.data["summary"] for each in hook.taken("ward")}
     assert pages == {
-        "bed: stop": "onset=0&index=7",
-        "bed: URGENT: fall": "onset=0&index=7&key=7-fall",
-        "bed: URGENT: low (ax)": "onset=0&index=7&key=7-low",
+        "onset=0&index=7": "bed: stop",
+        "onset=0&index=7&key=7-fall": "bed: URGENT: fall",
+        "onset=0&index=7&key=7-low": "bed: URGENT: low (ax)",
+        "onset=0&index=9&key=9-fall": "bed: URGENT: fall",
     }
 
 
@@ -233,8 +240,88 @@ def test_several_pagers_on_a_cluster_send_each_page_once(tmp_path, hook, deploy)
 
 
 def test_a_later_releases_outbox_is_refused(paging, hook, redis):
-    redis.client.hset("hinkley:{paging}:state", "version", 2)
+    redis.client.hset("hinkley:{paging}:state", "version", VERSION + 1)
     paging.start(hook.rule("ward"))
     with pytest.raises(ExceptionGroup) as caught:
         paging.wait_for_end()
     assert caught.group_contains(LayoutMismatch, match="upgrade Hinkley")
+
+
+def test_a_full_queue_gives_up_urgent_pages_last_and_they_go_out_first(paging, hook, redis, monkeypatch):
+    monkeypatch.setattr(Receiver, "at_once", 0)
+    paging.start(hook.rule("ward", max_waiting=3))
+    kept = [paging.alarm(event="fall", urgent=True) for _ in range(2)]
+    [*_, latest] = [paging.alarm() for _ in range(4)]
+    paging.reaches("ward", given_up=3, waiting=3)
+    monkeypatch.setattr(Receiver, "at_once", 1)
+    assert indices(hook.wait("ward", 3)) == [*kept, latest]
+    paging.reaches("ward", waiting=0)
+    paging.stop()
+    ordinary, fall = paging.alarm(), paging.alarm(event="fall", urgent=True)
+    paging.start()
+    assert [each.data["index"] for each in hook.wait("ward", 5)[3:]] == [fall, ordinary]
+
+
+def test_a_member_of_alertmanager_that_hangs_delays_no_page_and_its_failures_count(paging, alertmanager):
+    with socket.create_server(("127.0.0.1", 0), backlog=200) as hung:
+        members = [f"http://127.0.0.1:{hung.getsockname()[1]}", alertmanager.url]
+        paging.start({"name": "on-call", "alertmanager": members, "timeout": 300})
+        for _ in range(60):
+            paging.alarm()
+        paging.reaches("on-call", delivered=60, waiting=0, failed=0)
+        assert len(alertmanager.alerts()) == 60
+    assert paging.reaches("on-call", delivered=60, failed=60).last_failure.startswith("member 1: ")
+
+
+def test_an_alarm_from_a_backlog_pages_nobody_and_starts_no_cooldown(paging, hook):
+    paging.start(hook.rule("ward", cooldown="5m"))
+    paging.alarm(backlog=True)
+    paging.alarm(backlog=True, event="fall", urgent=True)
+    live = paging.alarm()
+    paging.reaches("ward", delivered=1, waiting=0, cooled_down=0)
+    assert indices(hook.taken("ward")) == [live]
+
+
+def test_pages_that_the_last_release_left_waiting_are_delivered(tmp_path, hook, deploy):
+    stored = unpack(next(each for each in RELEASES if each.name == "0.2.0"), tmp_path / "stored")
+    expected = json.loads((stored / "answers.json").read_text())["paged"]
+    with Service(stored, segmenters=0, sample_retention="never", result_retention="never") as service:
+        paging = deploy(service.redis_url)
+        assert "b'version': b'1'" in paging.stored()
+        # They were due by another day's clock, which may be ahead of this one.
+        client = Client.from_url(service.redis_url)
+        due = "hinkley:{paging}:rule:ward:due"
+        client.zadd(due, dict.fromkeys(client.zrange(due, 0, -1), 0))
+        paging.start(hook.rule("ward", on="change", sessions="paged"))
+        paging.reaches("ward", delivered=len(expected), waiting=0, given_up=0)
+        paging.stop()
+    assert indices(hook.taken("ward")) == [each["index"] for each in expected] != []
+    assert all(each.data["text"].startswith("paged showed a change in ") for each in hook.taken("ward"))
+
+
+def test_a_silence_that_the_last_release_paged_or_put_off_ends(paging, hook, redis):
+    now, stem = time.time(), "hinkley:{paging}:rule:ward:"
+    positions = {f"position:{each}": 0 for each in range(paging.settings.partitions)}
+    redis.client.hset("hinkley:{paging}:state", mapping={"version": 1, "since": now - 99, **positions})
+    for name, more in {
+        "paged": {"sent": now, "turn": 1},
+        "put-off": {"put_off_by": now - 9, "turn": 0},
+    }.items():
+        data = {
+            "session": name,
+            "at": now,
+            "tags": {},
+            "last_seen": now,
+            "summary": name,
+            "link": "http://h/",
+        }
+        page = {"id": name, "type": "silent", "session": name, "subject": name, "cools": f"silent/{name}"}
+        page |= {"at": now, "time": now, "since": now + 300, "failures": 0, "leased_until": 0, **more}
+        redis.client.hset(f"{stem}pages", name, json.dumps(page | {"data": json.dumps(data)}))
+        redis.client.hset(f"{stem}silent", name, name)
+        paging.state("open", name)
+    paging.start(hook.rule("ward", cooldown="5m"))
+    paging.reaches("ward", delivered=1, cooled_down=1, waiting=0)
+    assert [(each.id, each.data["resolved_by"]) for each in hook.taken("ward")] == [
+        ("paged_resolved", "returned")
+    ]

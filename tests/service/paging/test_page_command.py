@@ -2,6 +2,8 @@ import base64
 import ssl
 import subprocess
 
+import pytest
+
 from hinkley.cli import main
 from support.processes import HINKLEY, clean_environment, free_port
 from support.receivers import SECRET, Hook, write_rules
@@ -19,7 +21,9 @@ def test_one_command_sends_a_test_message_to_each_receiver(tmp_path, hook, alert
     [request] = hook.taken("ward")
     assert (request.message["type"], request.data["link"]) == ("test", "https://hinkley.example/")
     assert len(alertmanager.alerts(alertname="HinkleyTest", rule="on-call")) == 1
-    assert "ward: delivered" in capsys.readouterr().out
+    out = capsys.readouterr().out
+    assert "ward: delivered" in out
+    assert "on-call: delivered, but not to member 1: Connection refused" in out
 
 
 def test_the_command_says_why_a_receiver_failed_but_not_where_it_is(tmp_path, hook, capsys):
@@ -44,6 +48,64 @@ def test_the_command_says_why_a_receiver_failed_but_not_where_it_is(tmp_path, ho
     }
     assert "5 of 5" in err
     assert "elsewhere" not in hook.requests
+
+
+def test_the_command_tries_each_address_and_gives_each_receivers_own_reason(
+    tmp_path, hook, phone, mailbox, capsys
+):
+    hook.statuses["ward"], hook.answers["ward"] = (
+        404,
+        "<html><style>a{}</style>Cannot POST /ward/hidden-path</html>",
+    )
+    phone.statuses |= {"locked": 403, "moved": 301}
+    phone.answers["locked"] = '{"code":40301,"error":"not for nurse:hidden-password"}'
+    phone.headers["moved"] = {"location": f"http://127.0.0.1:{phone.port}/elsewhere"}
+    phone.delays["slow"] = 30
+    addresses = [phone.ntfy("good"), phone.ntfy("locked"), phone.json("moved"), mailbox.address("nobody")]
+    addresses += [f"json://127.0.0.1:{free_port()}/hidden", f"jsons://127.0.0.1:{phone.port}/hidden"]
+    rules = [
+        {"name": "all", "notify": addresses},
+        {"name": "slow", "notify": phone.json("slow"), "timeout": 0.1},
+    ]
+    assert (
+        main(["page", "--rules", str(write_rules(tmp_path / "rules.toml", *rules, hook.rule("ward")))]) == 1
+    )
+    out, err = capsys.readouterr()
+    assert sorted(line.partition(" failed: ")[0] for line in out.splitlines()) == [
+        "all: delivered to ntfy",
+        "all: not delivered to E-Mail: SMTP 550: no mailbox for …",
+        "all: not delivered to JSON 2: Connection refused",
+        "all: not delivered to JSON 3: TLS",
+        "all: not delivered to JSON: HTTP 301 Moved Permanently",
+        'all: not delivered to ntfy 2: HTTP 403 Forbidden: {"code":40301,"error":"not for …:…"}',
+        "slow: not delivered to JSON: no answer in 0.1 s",
+        "ward: not delivered: HTTP 404 Not Found: Cannot POST /…/…",
+    ]
+    assert "7 of 8" in err
+    assert phone.taken("good")[0].text.startswith("A test message from Hinkley; nothing is wrong")
+
+
+@pytest.mark.parametrize(
+    ("host", "service"),
+    [
+        ("hooks.slack.com", "Slack"),
+        ("prod-1.westeurope.logic.azure.com", "Teams"),
+        ("ntfy.sh", "ntfy"),
+        ("discord.com", "Discord"),
+        ("events.pagerduty.com", "PagerDuty"),
+    ],
+)
+def test_a_released_file_with_a_chat_service_as_its_webhook_loads_with_a_hint(
+    tmp_path, capsys, host, service
+):
+    file = write_rules(
+        tmp_path / "rules.toml", {"name": "a", "webhook": f"https://{host}/hidden", "secret": SECRET}
+    )
+    assert main(["page", "--rules", str(file), "--check"]) == 0
+    assert capsys.readouterr().out.splitlines() == [
+        "a: sends change, channel_lost, channel_restored, silent, storage to a webhook",
+        f"a: warning: {service} cannot read a webhook's page; send to it with `notify` instead",
+    ]
 
 
 def test_a_secret_file_may_hold_the_next_secret_too_and_loopback_takes_no_proxy(tmp_path, hook, monkeypatch):
