@@ -80,7 +80,7 @@ def message_for(page: Page, rule: Rule, defuse: Callable[[str], str] = str) -> M
         return Message(f"Resolved: {name} {what}", text, data["link"])
 
     if page.type == "still":
-        what, when = "has been still", f"since {began}"
+        what, when = "has been still", f"for {duration_text(data['still_seconds'])}, since {began}"
     elif page.type == "silent":
         what, when = "went silent", f"at {began}"
     else:

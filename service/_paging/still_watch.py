@@ -49,6 +49,7 @@ class StillWatch:
                 outage.worked()
             except Refusal as refusal:
                 outage.failed(refusal)
+                self._is_behind = False
             shortest = min((each.rule.lasting or 0 for each in self._watchers()), default=0)
             await asyncio.sleep(
                 0 if self._is_behind else min(max(shortest / 10, _SOONEST_LOOK), _LATEST_LOOK)

@@ -13,6 +13,7 @@ from hinkley.service._paging import pager
 from hinkley.service._paging.receivers import Receiver
 from hinkley.service._paging.sender import backoff
 from hinkley.service._store.layout import LayoutMismatch
+from hinkley.service._store.paging.forgetting import forget_gone
 from hinkley.service._store.paging.outbox import VERSION
 from support.processes import Service, eventually
 from support.receivers import SECRET, write_rules
@@ -231,11 +232,16 @@ def test_events_trimmed_before_they_were_read_are_counted_logged_and_paged(redis
 def test_several_pagers_on_a_cluster_send_each_page_once(tmp_path, hook, deploy):
     with cluster(tmp_path) as (url, _):
         paging = deploy(url, partitions=4)
-        paging.start(hook.rule("ward"))
+        paging.start(hook.rule("ward", cooldown="5m"), hook.rule("still", lasting=1))
         paging.start()
         sent = [paging.alarm(f"bed-{n}") for n in range(30)]
         paging.reaches("ward", delivered=30, waiting=0)
+        assert "bed-7" in paging.stored()
+        paging.state("deleted", "bed-7")
+        eventually(lambda: "bed-7" not in paging.stored())
         paging.stop()
+        paging.call(forget_gone(paging.store.redis, paging.store.layout))
+        assert "bed-" not in paging.stored()
     assert indices(hook.requests["ward"]) == sent
 
 

@@ -71,7 +71,7 @@ def test_stillness_from_the_first_sample_is_paged_once_by_two_pagers_and_across_
     paging.start()
     [page] = hook.wait("still")
     assert {"session": "bed", "onset": 0, "index": 499, "still_seconds": 5}.items() <= page.data.items()
-    assert page.data["text"].startswith("Bed 1 (room 12, session bed) has been still since ")
+    assert page.data["text"].startswith("Bed 1 (room 12, session bed) has been still for 5s, since ")
 
     post("bed", rest(9))
     judged(paging, 1400)
