@@ -46,6 +46,44 @@ services:
       start_period: 180s
     networks: [store]
 
+  # HINKLEY_MQTT_PASSWORD=$(openssl rand -hex 16) docker compose --profile mqtt up --build
+  bridge:
+    <<: *hinkley
+    profiles: [mqtt]
+    command: [bridge]
+    environment:
+      HINKLEY_URL: http://api:8000
+      HINKLEY_TOKEN: ${HINKLEY_BRIDGE_TOKEN:-${HINKLEY_TOKENS:-}}
+      HINKLEY_MQTT_URL: ${HINKLEY_MQTT_URL:-mqtt://broker:1883}
+      HINKLEY_MQTT_USERNAME: ${HINKLEY_MQTT_USERNAME:-hinkley}
+      HINKLEY_MQTT_PASSWORD: ${HINKLEY_MQTT_PASSWORD:-}
+    healthcheck:
+      disable: true
+    volumes: []
+    depends_on: [api]
+
+  broker:
+    image: eclipse-mosquitto:2
+    profiles: [mqtt]
+    user: mosquitto
+    command:
+      - sh
+      - -ec
+      - |
+        test -n "$$PASSWORD" || { echo "set HINKLEY_MQTT_PASSWORD" >&2; exit 1; }
+        rm -f /tmp/mosquitto-passwords
+        mosquitto_passwd -c -b /tmp/mosquitto-passwords "$$USERNAME" "$$PASSWORD"
+        exec mosquitto -c /mosquitto/config/mosquitto.conf
+    environment:
+      USERNAME: ${HINKLEY_MQTT_USERNAME:-hinkley}
+      PASSWORD: ${HINKLEY_MQTT_PASSWORD:-}
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    ports:
+      - ${HINKLEY_BIND:-127.0.0.1}:1883:1883
+    volumes: ["broker:/mosquitto/data", "./docker/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
+
   redis:
     image: redis:7.4-alpine
     user: redis
@@ -74,4 +112,5 @@ networks:
 
 volumes:
   archive:
+  broker:
   redis:

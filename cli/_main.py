@@ -19,6 +19,7 @@ COMMANDS = {
     "verify": "check every file of a backup or an archive",
     "page": "check a rules file, and send a test message to its receivers",
     "stream": "send a recording or a Lab Streaming Layer stream to a server",
+    "bridge": "carry batches from an MQTT broker to a server, and its alarms back",
     "watch": "print a server's alarms and segmentations as they come",
     "sessions": "list a server's sessions, or delete some",
     "export": "save a server's session as EDF+, Parquet, BIDS events or CSV",

@@ -27,6 +27,8 @@ MAX_INDEX = 2**53
 #: Added to the index of a binary frame that is a preview.
 PREVIEW_BIT = 2**63
 MAX_UNIT_LENGTH = 32
+MAX_NAME_LENGTH = 128
+NAME_RULE = f"1 to {MAX_NAME_LENGTH} printable characters, without '/', and not '.' or '..'"
 
 Samples = NDArray[np.float32]
 Index = Annotated[int, Field(ge=0, le=MAX_INDEX)]
@@ -34,6 +36,16 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _LATEST_TIME = 1e11
 # Checked or converted in one go, many more rows would keep other threads waiting.
 _ROWS_A_PIECE = 2000
+
+
+def is_name(name: str) -> bool:
+    """Any printable text that fits one step of a URL path."""
+    return (
+        0 < len(name) <= MAX_NAME_LENGTH
+        and name.isprintable()
+        and "/" not in name
+        and name not in (".", "..")
+    )
 
 
 def _in_seconds(time: Any) -> Any:

@@ -1,5 +1,6 @@
 """Installed copies, outside the checkout: from a wheel, from git, and as the container image installs it."""
 
+import getpass
 import json
 import os
 import re
@@ -18,6 +19,7 @@ import yaml
 
 from hinkley.recordings import simulate_walk
 from support.journey import check_main_job
+from support.mqtt import Bridge, Device, Mosquitto
 from support.processes import Process, Service, clean_environment, eventually
 from support.redis_servers import DURABLE, Redis, require
 from support.streams import IMU, walks
@@ -104,6 +106,41 @@ def check_installed(service):
         )
 
 
+def check_the_mqtt_profile(environment, service, entry_point, folder):
+    """The broker's and the bridge's own commands and variables, with other paths and ports."""
+
+    def variables_of(name):
+        def value(found):
+            return given.get(found[1], found[2])
+
+        pattern, given = (
+            r"\$\{(\w+):-([^${}]*)\}",
+            {"HINKLEY_TOKENS": TOKEN, "HINKLEY_MQTT_PASSWORD": "a: $b"},
+        )
+        pairs = COMPOSE["services"][name]["environment"].items()
+        return {key: re.sub(pattern, value, re.sub(pattern, value, text)) for key, text in pairs}
+
+    def moved(text):
+        return re.sub(r"(/mosquitto/config|/mosquitto/data|/tmp)/", f"{broker.log.parent}/", text)
+
+    broker = Mosquitto(folder / "broker")
+    settings = moved((ROOT / "docker/mosquitto.conf").read_text()).replace("1883", f"{broker.port} 127.0.0.1")
+    (folder / "broker/mosquitto.conf").write_text(f"user {getpass.getuser()}\n{settings}")
+    broker.command = [moved(word).replace("$$", "$") for word in COMPOSE["services"]["broker"]["command"]]
+    broker.env = variables_of("broker")
+    variables = variables_of("bridge")
+    assert (variables["HINKLEY_URL"], variables["HINKLEY_MQTT_URL"]) == (
+        "http://api:8000",
+        "mqtt://broker:1883",
+    )
+    variables |= {**environment.variables, "HINKLEY_URL": service.url, "HINKLEY_MQTT_URL": broker.url}
+    bridge = Bridge(folder / "bridge.log", broker.url, service.url, variables)
+    bridge.command = entry_point + COMPOSE["services"]["bridge"]["command"]
+    with broker, bridge, Device(broker, ("hinkley", "a: $b")) as device:
+        device.publish("bridged", {"open": IMU, "index": 0, "data": walks()[:10].tolist()})
+        device.wait_for_ack("bridged", 10)
+
+
 def test_the_images_install_and_start_commands_work(environment, tmp_path):
     [install] = [line for line in instructions("RUN") if line.startswith("pip ")]
     environment.run(*shlex.split(install.replace("/opt/hinkley", str(copy_sources(tmp_path / "image")))))
@@ -131,6 +168,7 @@ def test_the_images_install_and_start_commands_work(environment, tmp_path):
                 "-c",
                 worker["healthcheck"]["test"][1].replace("$$", "$").replace("/tmp/heartbeat", heartbeat),
             )
+            check_the_mqtt_profile(environment, service, entry_point, tmp_path)
             assert (working.stop(), service.stop()) == (0, 0)
 
 
@@ -164,6 +202,12 @@ def test_the_compose_file_fits_its_schema_and_is_closed_by_default():
     assert api["environment"]["HINKLEY_TOKENS"].startswith("${HINKLEY_TOKENS:?")
     assert api["volumes"] == worker["volumes"] != []
     assert "ports" not in store | worker
+    bridge, broker = COMPOSE["services"]["bridge"], COMPOSE["services"]["broker"]
+    assert bridge["profiles"] == broker["profiles"] == ["mqtt"]
+    # Compose would demand such a variable with the profile off, too.
+    assert ":?" not in json.dumps([bridge, broker])
+    assert not {"networks", "ports"} & bridge.keys()
+    assert broker["ports"][0].startswith("${HINKLEY_BIND:-127.0.0.1}:")
     assert (instructions("USER"), store["user"]) == (["10001"], "redis")
 
 

@@ -1,4 +1,4 @@
-"""How `stream` and `watch` find the service."""
+"""How commands find the service."""
 
 import argparse
 import logging
@@ -13,6 +13,11 @@ _FIRST_CONTACT_SECONDS = 3
 
 
 def add_service_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print each event as a line of JSON")
+
+
+def add_address_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--url",
         default=os.environ.get("HINKLEY_URL", DEFAULT_URL),
@@ -21,7 +26,6 @@ def add_service_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--token", default=os.environ.get("HINKLEY_TOKEN"), help="better set as HINKLEY_TOKEN"
     )
-    parser.add_argument("--json", action="store_true", help="print each event as a line of JSON")
 
 
 def require_service(url: str) -> None:

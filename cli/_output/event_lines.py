@@ -25,7 +25,8 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
             clock = f" [{datetime.fromtimestamp(event['time']):%H:%M:%S}]" if "time" in event else ""
             when = f"at {place(event['index'])}{clock}, from {place(event['onset'])}"
             # The first release stored no severity.
-            weight = ", ".join(filter(None, [event.get("severity"), event["urgent"] and "URGENT"]))
+            marks = [event.get("severity"), event["urgent"] and "URGENT", event.get("backlog") and "backlog"]
+            weight = ", ".join(filter(None, marks))
             return f"{when}: {_what(event)} in {', '.join(event['channels'])}{weight and f' ({weight})'}"
         case "segmentation":
             cuts = (
@@ -50,7 +51,10 @@ def _details(event: dict[str, Any], sample_rate: float | None) -> str:
                 else f"{event['state']} has no name"
             )
         case "review":
-            return f"{event['key']}: {event['review']['verdict'] if event['review'] else 'withdrawn'}"
+            review = event["review"] or {"verdict": "withdrawn"}
+            return f"{event['key']}: {review['verdict']}" + (
+                f" by {review['by']}" if review.get("by") else ""
+            )
         case "annotation":
             return f"edited, now at revision {event['revision']}"
         case "session":

@@ -9,21 +9,16 @@ from pydantic.json_schema import SkipJsonSchema
 
 from ..._core.events import ADDED_EVENTS
 from ...client._alarms import with_event
-from ...client._messages import MonitorSettings
+from ...client._messages import MAX_NAME_LENGTH as MAX_NAME_LENGTH
+from ...client._messages import NAME_RULE, MonitorSettings, is_name
 from .._errors import Refusal
 from .changes import WANTED_FIELDS
 from .clock import TimeSource
 
-MAX_NAME_LENGTH = 128
-
 
 def check_name(kind: str, name: str) -> str:
-    """Any printable text that fits one step of a URL path."""
-    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable() or "/" in name or name in (".", ".."):
-        raise Refusal(
-            "bad_request",
-            f"a {kind} is 1 to {MAX_NAME_LENGTH} printable characters, without '/', and not '.' or '..'",
-        )
+    if not is_name(name):
+        raise Refusal("bad_request", f"a {kind} is {NAME_RULE}")
     return name
 
 

@@ -27,6 +27,8 @@ MAX_MEMORY = 128 * 2**20
 class Relay:
     """Passes connections on to a node, until told to drop them."""
 
+    is_down = False
+
     def __init__(self, port):
         self._port = port
         self._writers = set()
@@ -41,6 +43,8 @@ class Relay:
 
     async def _connect(self, reader, writer):
         with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):
+            if self.is_down:
+                return
             far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._port)
             await asyncio.gather(self._pipe(reader, far_writer), self._pipe(far_reader, writer))
 
