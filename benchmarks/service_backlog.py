@@ -64,7 +64,7 @@ async def run(service, name, signal, fall, megabits, live_first):
     same = {(a["index"], a["event"]) for a in ours} & {(a["index"], a["event"]) for a in unbroken}
     print(
         f"live_first={live_first}: the fall was told {late:.1f} s late, and all was stored after "
-        f"{level - began:.1f} s; {len(ours)} alarms, {len(same)} of them among an unbroken run's {len(unbroken)}"
+        f"{level - began:.1f} s; {len(ours)} alarms, {len(same)} as in an unbroken run's {len(unbroken)}"
     )
 
 

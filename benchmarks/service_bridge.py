@@ -1,8 +1,8 @@
-"""Batches a second through Mosquitto and `hinkley bridge`, as a ratio to posting them straight to the service.
+"""Batches a second through Mosquitto and `hinkley bridge`, beside posting them straight to the service.
 
 python benchmarks/service_bridge.py [--sessions 40] [--batches 30] [--rounds 3]
 
-Each batch is a second of six channels at 100 Hz. All are offered at once, and the clock stops at the last ack.
+Each batch is a second of six channels at 100 Hz. All are offered at once, and timed to the last ack.
 Everything runs on this machine, over loopback, and the two ways take turns.
 """
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
-from ._broker import Broker, Connection
+from ._broker import Broker, Connection, Denials
 from ._courier import Answer, Courier, error_of, fields_in
 from ._messages import NAME_RULE, is_name
 
@@ -52,6 +52,7 @@ class Bridge:
         self.service_is_checked = asyncio.Event()
         #: Since when a session's batches have failed, although the service was ready.
         self.stuck_since: dict[str, float] = {}
+        self.denials: Denials = {}
         self._logged_at: dict[tuple[str, object], float] = {}
 
     async def run(self) -> None:
@@ -97,7 +98,7 @@ class _Shift:
     def __init__(self, bridge: Bridge) -> None:
         self._bridge = bridge
         self._inbox: asyncio.Queue[MQTTMessage] = asyncio.Queue()
-        self._connection = Connection(bridge.broker, bridge.client_id, self._on_message)
+        self._connection = Connection(bridge.broker, bridge.client_id, self._on_message, bridge.denials)
         self._mark = f"hinkley/bridges/{bridge.client_id}/started"
         self._is_replaced = False
         self._lines: dict[str, deque[MQTTMessage]] = {}
@@ -172,7 +173,7 @@ class _Shift:
         if outcome == "stored":
             return await self._pass_on(session, body)
         if outcome == "failed":
-            topic = f"hinkley/{session}/unsent/{time.time_ns()}"
+            topic = f"hinkley/{session}/unsent/{hashlib.sha256(batch).hexdigest()[:16]}"
             await self._must_publish(topic, batch, retain=True)
             message = f"{body['message']}. The bridge has given up, and left the batch retained at {topic}"
             body = error_of(body["code"], message, retryable=False)
@@ -199,13 +200,16 @@ class _Shift:
         return answer
 
     async def _pass_on(self, session: str, receipt: dict[str, Any]) -> None:
-        for topic, messages in (("alarms", receipt["alarms"]), ("errors", receipt.get("warnings", ()))):
-            for message in messages:
-                code = await self._connection.publish(f"hinkley/{session}/{topic}", json.dumps(message))
-                if code.is_failure:
-                    self._bridge.warn(f"the broker refuses {topic}", session=session, cause=str(code))
         ack = {"type": "ack", "next_index": receipt["next_index"]}
-        self._connection.mention(f"hinkley/{session}/acks", json.dumps(ack))
+        answers = {"alarms": receipt["alarms"], "errors": receipt.get("warnings", ()), "acks": [ack]}
+        for name, messages in answers.items():
+            # A broker's rules may well leave the acks out, and each refusal can cost the connection.
+            family = name if name == "acks" else ""
+            for text in map(json.dumps, messages):
+                code = await self._connection.publish(f"hinkley/{session}/{name}", text, family=family)
+                if code.is_failure:
+                    about = None if family else session
+                    self._bridge.warn(f"the broker refuses {name}", session=about, cause=str(code))
 
     async def _report(self, session: str, batch: bytes, error: dict[str, Any]) -> None:
         what = "a batch is held up" if error["retryable"] else "a batch was not stored"

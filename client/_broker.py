@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import ssl
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,11 @@ _FOR_EVER = 2**32 - 1
 # Unacknowledged messages that the broker may hand over. A stuck session's must leave room for the others'.
 _WINDOW = 4096
 _PASSING_REFUSALS = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
+_DENIED_SECONDS = 600
+
+#: By topic, why the broker refused to publish there, and when. Some hang up after that, so it outlives the
+#: connection, and the next does not try again at once.
+Denials = dict[str, tuple[ReasonCode, float]]
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,11 @@ class Broker:
 class Connection:
     """Never reconnects: on another connection, a late ack might name another message."""
 
-    def __init__(self, broker: Broker, client_id: str, on_message: Callable[[MQTTMessage], None]) -> None:
-        self._broker, self._loop = broker, asyncio.get_running_loop()
+    def __init__(
+        self, broker: Broker, client_id: str, on_message: Callable[[MQTTMessage], None], denials: Denials
+    ) -> None:
+        self._broker, self._loop, self._denials = broker, asyncio.get_running_loop(), denials
+        self._topics: dict[int, str] = {}
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
@@ -97,14 +106,16 @@ class Connection:
             raise ConnectionError("the connection was lost")
         return await self._answers.setdefault(number, self._loop.create_future())
 
-    async def publish(self, topic: str, payload: str | bytes, *, retain: bool = False) -> ReasonCode:
-        """Returns once the broker has taken or refused it."""
+    async def publish(
+        self, topic: str, payload: str | bytes, *, retain: bool = False, family: str = ""
+    ) -> ReasonCode:
+        """Returns once the broker has taken or refused it. A refusal holds for all topics of a `family`."""
+        family = family or topic
+        if (denial := self._denials.get(family)) and time.monotonic() < denial[1] + _DENIED_SECONDS:
+            return denial[0]
         number = self._client.publish(topic, payload, 1, retain).mid
+        self._topics[number] = family
         return await self._answers.setdefault(number, self._loop.create_future())
-
-    def mention(self, topic: str, payload: str) -> None:
-        """For what the next message makes good, if this one is lost."""
-        self._client.publish(topic, payload)
 
     def acknowledge(self, message: MQTTMessage) -> None:
         self._client.ack(message.mid, message.qos)
@@ -112,7 +123,8 @@ class Connection:
     async def watch(self) -> None:
         """Raises ConnectionError when the connection ends."""
         code = await self._end
-        raise ConnectionError("the connection was lost" if str(code) == "Unspecified error" else str(code))
+        lost = "the connection was lost; if that keeps happening, another client may have this id"
+        raise ConnectionError(lost if str(code) == "Unspecified error" else str(code))
 
     async def close(self) -> None:
         self._client.disconnect()
@@ -129,6 +141,8 @@ class Connection:
             connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _answer(self, number: int, code: ReasonCode) -> None:
+        if (topic := self._topics.pop(number, None)) and code.is_failure:
+            self._denials[topic] = (code, time.monotonic())
         if answer := self._answers.pop(number, None):
             _settle(answer, code)
 

@@ -247,7 +247,7 @@ def test_tls_certificates_passwords_and_access_rules(service, bridge, tmp_path):
     for user in ("bridge", "mute"):
         subprocess.run([require("mosquitto_passwd"), "-b", users, user, PASSWORD], check=True)
     (rules := tmp_path / "rules").write_text(
-        "user bridge\ntopic hinkley/#\nuser mute\ntopic read hinkley/#\n"
+        "user bridge\ntopic hinkley/#\nuser mute\ntopic read hinkley/+/samples\n"
     )
     (password := tmp_path / "password").write_text(f"{PASSWORD}\n")
     port = free_port()
@@ -272,8 +272,12 @@ def test_tls_certificates_passwords_and_access_rules(service, bridge, tmp_path):
 
         # A refusal that cannot be published leaves its message with the broker.
         mute = bridge(broker.url, env={"HINKLEY_MQTT_PASSWORD": PASSWORD}, username="mute").start()
+        device.publish("secure", pulse(2, *[30] * 5))
+        device.publish("secure", pulse(7, 30))
         device.publish("secure", b"nonsense")
         assert "let the bridge write to hinkley/#" in mute.failure()
+        assert "the broker refuses alarms" in mute.output()
+        assert values_of(service, "secure") == [70, 71, *[30] * 6]
         with bridge(broker.url, **login):
             assert device.wait("secure", "errors")[0]["code"] == "bad_request"
 
