@@ -37,7 +37,8 @@ class Detection:
         self._layout_checks = _FRAMES_CHECKED_FOR_LAYOUT
         # Only at a session's start, so that it warns once.
         self._rounding = None if session.next_index else RoundingCheck(session.channels)
-        self._warnings_due: dict[str, str] = {}
+        #: Its warnings go with the next write.
+        self._due = News()
         # A gateway that keeps dropping early must not let its replay grow, so the first frame checkpoints.
         self._next_checkpoint = self._checkpointed = self.next_index
 
@@ -63,8 +64,9 @@ class Detection:
             self._note_warnings(news := news or News())
         if self._layout_checks and is_binary:
             self._check_layout(write.rows, news := news or News())
-        while self._warnings_due:
-            (news := news or News()).warn(self._session, *self._warnings_due.popitem())
+        if self._due.warnings:
+            (news := news or News()).warnings.extend(self._due.warnings)
+            self._due = News()
         if alarms or self.catch_up.is_active:
             self.catch_up.settle(write, frame, alarms, self.timekeeper.clock, news := news or News())
         if news:
@@ -83,14 +85,13 @@ class Detection:
         wanted = {name: json.loads(text) for name, text in self.wanted.items()}
         return self.catch_up.preview(frame, device_time, self._in_force | wanted)
 
-    def warn(self, code: str, message: str) -> None:
-        """With the next write."""
-        self._warnings_due[code] = message
+    def warn_of_order(self, message: str) -> None:
+        self._due.warn(self._session, "out_of_order", message)
 
     def check_rounding(self, rows: Any) -> None:
         """For a frame in JSON, whose numbers may be finer than what is stored. The next write warns."""
         if self._rounding and not self._rounding.is_done and (warning := self._rounding.warning(rows)):
-            self.warn("values_rounded", warning)
+            self._due.warn(self._session, "values_rounded", warning)
 
     def last_write(self, close: bool) -> Write | None:
         """A last checkpoint; with `close`, it also seals the last buffer."""

@@ -191,7 +191,7 @@ class Recorder:
             if takes_up(outage, begins, (detection.next_index - outage.sample) / rate):
                 raise late_refusal(outage, stamp.time, "use a new session id")
             cause = late_cause(outage, stamp.time)
-            detection.warn("out_of_order", f"{cause}, so the clock is taken as set back. {HOW_TO_CATCH_UP}")
+            detection.warn_of_order(f"{cause}, so the clock is taken as set back. {HOW_TO_CATCH_UP}")
 
     def _is_full(self) -> bool:
         return self.replies.under_way >= _MAX_UNSTORED_WRITES or self._unstored_bytes >= _MAX_UNSTORED_BYTES
