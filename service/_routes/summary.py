@@ -39,10 +39,10 @@ async def get_summary(
     session: ReadableSession,
     node: ThisNode,
     asked: ClockRange,
-    every: Annotated[Every, Query(description="A day or an hour on the zone's clock")] = "1d",
+    every: Annotated[Every, Query(description="A day, an hour or a quarter on the zone's clock")] = "1d",
     zone: Annotated[str, Query(max_length=64, description="Such as Europe/Paris; by default UTC")] = "",
 ) -> Response:
-    """Time and alarms by day or hour. The first and the last are cut off at `from` and `to`."""
+    """Time and alarms by period. The first and the last are cut off at `from` and `to`."""
     earliest, latest = asked.earliest, asked.latest
     limits = Period(-math.inf if earliest is None else earliest, math.inf if latest is None else latest)
     calendar = LocalCalendar(every, await asyncio.to_thread(_zone, zone), limits)

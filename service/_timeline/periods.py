@@ -6,10 +6,10 @@ from collections.abc import Callable
 from datetime import datetime, tzinfo
 from typing import Literal, NamedTuple
 
-Every = Literal["1d", "1h"]
+Every = Literal["1d", "1h", "15m"]
 
-_SECONDS: dict[Every, int] = {"1d": 86_400, "1h": 3600}
 _QUARTER_SECONDS = 900
+_SECONDS: dict[Every, int] = {"1d": 86_400, "1h": 3600, "15m": _QUARTER_SECONDS}
 
 
 class Period(NamedTuple):
@@ -30,7 +30,7 @@ def quarter_hour(time: float) -> Period:
 
 
 class LocalCalendar:
-    """Days or hours on a zone's wall clock, cut off at two times. An hour that is repeated counts as two."""
+    """Periods on a zone's wall clock, cut off at two times. An hour that is repeated counts as two."""
 
     def __init__(self, every: Every, zone: tzinfo, limits: Period) -> None:
         self._length, self._zone, self._limits = _SECONDS[every], zone, limits
@@ -58,7 +58,7 @@ class LocalCalendar:
 
     def _name(self, second: int) -> tuple[int, int]:
         offset = self._offset(second)
-        return (second + offset) // self._length, offset if self._length == _SECONDS["1h"] else 0
+        return (second + offset) // self._length, 0 if self._length == _SECONDS["1d"] else offset
 
     def _offset(self, second: int) -> int:
         offset = datetime.fromtimestamp(second, self._zone).utcoffset()

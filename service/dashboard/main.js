@@ -3,7 +3,9 @@
 import { learnAccess } from "./api/access.js";
 import { storedToken, storeToken } from "./api/client.js";
 import { connect, onEvent } from "./api/events.js";
+import { daysPage } from "./pages/days/page.js";
 import { filePage } from "./pages/file/page.js";
+import { groupPage } from "./pages/group/page.js";
 import { overviewPage } from "./pages/overview/page.js";
 import { currentRoute } from "./pages/routes.js";
 import { sessionPage } from "./pages/session/page.js";
@@ -15,7 +17,7 @@ import { setText } from "./widgets/dom.js";
 import { onFileDrop } from "./widgets/file-drop.js";
 import { themeButton } from "./widgets/theme.js";
 
-const PAGES = { overview: overviewPage, session: sessionPage, file: filePage };
+const PAGES = { overview: overviewPage, session: sessionPage, group: groupPage, days: daysPage, file: filePage };
 const CONNECTION_NAMES = { open: "Connected", lost: "Reconnecting", closed: "No token" };
 
 const byId = (id) => document.getElementById(id);

@@ -55,7 +55,8 @@ def table(service, session, delimiter=",", **query):
 
 def period_name(time, every, zone):
     local = datetime.fromtimestamp(time, ZoneInfo(zone))
-    return (local.date(),) if every == "1d" else (local.date(), local.hour, local.utcoffset())
+    hour = local.date(), local.hour, local.utcoffset()
+    return {"1d": hour[:1], "1h": hour, "15m": (*hour, local.minute // 15)}[every]
 
 
 def counted(service, session, times, is_recorded, every, zone, earliest=0, latest=np.inf):

@@ -16,6 +16,7 @@ local last = meta[3] and cjson.decode(meta[3])
 if last and (last.key or whole(last.index) .. '-' .. last.kind) == key then
   redis.call('HSET', s.meta, 'last_alarm', alarm)
 end
+note_if_unseen(s, index, alarm)
 note_edit(s)
 publish(s, event)
 return 'done'

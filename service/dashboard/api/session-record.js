@@ -2,13 +2,19 @@
 // to read again over REST. Fires "session", "alarms", "segments" and "problem"; its clock fires "change".
 
 import { Clock } from "../core/clock.js";
-import { chooseShades } from "../core/shades.js";
 import { request, sessionPath } from "./client.js";
 import { onEvent } from "./events.js";
 import { repeat } from "./repeat.js";
+import { alarmPath } from "./reviews.js";
+import { nameState, readStates } from "./states.js";
 
 const REFRESH_MS = { open: 250, idle: 5000, closed: 5000, timeline: 2000 };
 const MOST_ALARMS = 20_000;
+// About as many are read at first.
+const MOST_SEGMENTS = 20_000;
+const GATHERING_MS = 50;
+const DAY = 86_400;
+const EXCERPT_MARGIN_SECONDS = 900;
 // A gateway may begin with this much that it had held back.
 const HEAD_START_SECONDS = 15;
 
@@ -19,19 +25,27 @@ export class SessionRecord extends EventTarget {
   segments = [];
   /** By number, each with its `shade`. */
   states = new Map();
+  /** Of a long session, the segments begin here. */
+  segmentsFrom = 0;
+  /** A range from before the latest alarms or segments, for which both have been read. See `lookAt`. */
+  excerpt = { start: 0, end: 0, segments: [] };
   failures = [];
   segmentedUntil = 0;
   timeline = { anchors: [], breaks: [], sensitivities: [] };
   #signal;
   #alarmsByKey = new Map();
+  #alarmsFrom = 0;
   #alarmsUntil = 0;
+  #isTelling = false;
+  #linkedKey;
+  #lookedAt;
+  #readExcerptSoon;
   #timelineUntil = 0;
   /** The indices from which the worker has revised the segments since they were read. */
   #revisions = [];
   /** By alarm: the reviews that events have brought, which may be newer than a page of alarms on its way. */
   #heard = new Map();
   #refreshStates;
-  #writing = Promise.resolve();
 
   constructor(session, signal) {
     super();
@@ -42,11 +56,12 @@ export class SessionRecord extends EventTarget {
     const readAlarms = keepReading(() => this.#readAlarms());
     const readSegments = keepReading(() => this.#readSegments());
     this.#refreshStates = keepReading(() => this.#readStates());
+    this.#readExcerptSoon = keepReading(() => this.#readExcerpt());
     const readTimeline = keepReading(() => this.#readTimeline());
     const readSession = keepReading(async () => {
       const before = this.session;
       const now = (this.session = await this.#get(""));
-      if (now.alarm_count !== before.alarm_count) readAlarms();
+      if (now.alarm_count !== before.alarm_count || now.backlog_until !== before.backlog_until) readAlarms();
       if (now.segmented_until > this.segmentedUntil) readSegments();
       if (now.time_source !== before.time_source) readTimeline();
       if (JSON.stringify(now) !== JSON.stringify(before)) this.#tell("session");
@@ -61,7 +76,7 @@ export class SessionRecord extends EventTarget {
     };
     const readAllAgain = () => {
       this.#heard.clear();
-      this.#alarmsUntil = 0;
+      this.#alarmsUntil = this.excerpt.end = 0;
       readAlarms();
       revise(0);
     };
@@ -74,6 +89,7 @@ export class SessionRecord extends EventTarget {
         if (event.session !== session.id) return;
         if (event.state === "deleted") return this.#tell("problem", { code: "not_found" });
         if (event.type === "review") return this.#hear(event);
+        if (event.preview) this.#hold([event]);
         if (event.type === "segmentation") revise(event.start);
         if (event.type === "session" || this.session.state !== "open") readSession();
       },
@@ -81,67 +97,118 @@ export class SessionRecord extends EventTarget {
     );
   }
 
-  /** Shows at once, and is taken back if the service refuses. Null withdraws the review. */
-  async review(alarm, review) {
-    const path = `${sessionPath(this.session.id)}/alarms/${alarm.key}/review`;
-    const before = alarm.review;
-    const hoped = review && { verdict: review.verdict, note: review.note ?? before?.note ?? "" };
-    this.#setReview(alarm.key, hoped);
-    // One at a time, so that a change of mind cannot overtake the first verdict.
-    const sent = this.#writing.then(() =>
-      request(path, review ? { method: "PUT", body: review } : { method: "DELETE" }),
-    );
-    this.#writing = sent.catch(() => {});
-    try {
-      await sent;
-    } catch (error) {
-      if (this.#alarmsByKey.get(alarm.key)?.review === hoped) this.#setReview(alarm.key, before);
-      throw error;
-    }
+  /** Holds the alarm from now on, however old it is. */
+  async alarmNamed(key) {
+    const alarm = await request(alarmPath({ session: this.session.id, key }), { signal: this.#signal });
+    this.#linkedKey = key;
+    this.#hold([alarm]);
+    return this.#alarmsByKey.get(key);
   }
 
-  /** An empty name clears it. */
+  /** Reads the alarms and segments around a range of up to a day, if they are older than those held. */
+  lookAt({ start, end }) {
+    this.#lookedAt = { start, end };
+    if (this.#lacks(this.#lookedAt)) this.#readExcerptSoon();
+  }
+
+  /** `reviews` are `{ key, review }`. */
+  setReviews(reviews) {
+    const held = reviews.filter(({ key }) => this.#alarmsByKey.has(key));
+    for (const { key, review } of held) this.#alarmsByKey.get(key).review = review;
+    if (held.length) this.#tell("alarms");
+  }
+
   async nameState(state, name) {
-    await request(`${sessionPath(this.session.id)}/states/${state}`, { method: "PUT", body: { name } });
+    await nameState(this.session.id, state, name);
     this.#refreshStates();
   }
 
   #hear({ key, review }) {
     this.#heard.set(key, review);
-    this.#setReview(key, review);
-  }
-
-  #setReview(key, review) {
     if (!this.#alarmsByKey.has(key)) return;
     this.#alarmsByKey.get(key).review = review;
+    // Marking many seen brings an event for each.
+    if (this.#isTelling) return;
+    this.#isTelling = true;
+    setTimeout(() => {
+      this.#isTelling = false;
+      if (!this.#signal.aborted) this.#tell("alarms");
+    }, GATHERING_MS);
+  }
+
+  /** An alarm keeps its object, so that whoever holds it sees its review change. */
+  #hold(alarms) {
+    for (const alarm of alarms) {
+      const review = this.#heard.has(alarm.key) ? this.#heard.get(alarm.key) : alarm.review;
+      this.#alarmsByKey.set(alarm.key, Object.assign(this.#alarmsByKey.get(alarm.key) ?? alarm, { review }));
+    }
+    const all = [...this.#alarmsByKey.values()].sort((a, b) => a.index - b.index);
+    this.#alarmsFrom = all.at(-MOST_ALARMS)?.index ?? 0;
+    const { start, end } = this.excerpt;
+    for (const { key, index } of all) {
+      if (index >= this.#alarmsFrom) break;
+      if (key !== this.#linkedKey && (index < start || index >= end)) this.#alarmsByKey.delete(key);
+    }
+    this.alarms = all.filter(({ key }) => this.#alarmsByKey.has(key));
     this.#tell("alarms");
   }
 
   /** Newest first, so that the latest show at once however many there are. */
-  async #readAlarms() {
-    const [start, end] = [this.#alarmsUntil, this.session.next_index];
+  async #readAlarmsIn(start, end) {
     let [after, count] = [null, 0];
     do {
       const page = await this.#get("/alarms", { start, end, order: "newest_first", after });
-      for (const alarm of page.items) {
-        if (this.#heard.has(alarm.key)) alarm.review = this.#heard.get(alarm.key);
-        this.#alarmsByKey.set(alarm.key, alarm);
-      }
-      this.alarms = [...this.#alarmsByKey.values()].sort((a, b) => a.index - b.index);
-      for (const { key } of this.alarms.splice(0, this.alarms.length - MOST_ALARMS))
-        this.#alarmsByKey.delete(key);
-      this.#tell("alarms");
+      this.#hold(page.items);
       [after, count] = [page.next, count + page.items.length];
     } while (after !== null && count < MOST_ALARMS);
+  }
+
+  async #readAlarms() {
+    const [start, { next_index: end, backlog_until: previewed }] = [this.#alarmsUntil, this.session];
+    await this.#readAlarmsIn(start, Math.max(end, previewed ?? 0));
     // Unless it was set back meanwhile, to have all read again.
     if (this.#alarmsUntil === start) this.#alarmsUntil = end;
+    this.#readExcerptSoon();
+  }
+
+  #lacks({ start, end }) {
+    const heldFrom = Math.max(this.#alarmsFrom, this.segmentsFrom);
+    const isInExcerpt = this.excerpt.start <= start && Math.min(end, heldFrom) <= this.excerpt.end;
+    return start < heldFrom && !isInExcerpt && end - start <= DAY * this.session.sample_rate;
+  }
+
+  async #readExcerpt() {
+    if (!this.#lookedAt || !this.#lacks(this.#lookedAt)) return;
+    const { start: first, end: last } = this.#lookedAt;
+    const margin = Math.max((last - first) / 4, EXCERPT_MARGIN_SECONDS * this.session.sample_rate);
+    const [start, end] = [Math.max(0, Math.floor(first - margin)), Math.ceil(last + margin)];
+    const { segments } = await this.#get("/segments", { start, end });
+    for (const each of segments) each.isCutOff = (start > 0 && each.start === start) || each.end === end;
+    const excerpt = (this.excerpt = { start, end, segments });
+    this.#describeSegments();
+    await this.#readAlarmsIn(start, end).catch((error) => {
+      excerpt.end = 0;
+      throw error;
+    });
+  }
+
+  /** Going by the last day, the cut after which the session has `MOST_SEGMENTS`. */
+  async #firstCutToHold() {
+    const { segmented_until: end, sample_rate: rate } = this.session;
+    const day = Math.ceil(DAY * rate);
+    if (end <= day) return 0;
+    const { length } = (await this.#get("/segments", { start: end - day })).segments;
+    const start = Math.floor(end - (day * MOST_SEGMENTS) / length);
+    if (start <= 0) return 0;
+    return (await this.#get("/segments", { start, end: start + day })).segments[1]?.start ?? 0;
   }
 
   async #readSegments() {
     const { length: heard } = this.#revisions;
+    if (!this.segments.length) this.segmentsFrom = await this.#firstCutToHold();
     const revisedFrom = Math.min(...this.#revisions, this.segmentedUntil);
     const kept = this.segments.filter((segment) => segment.end < revisedFrom);
-    const start = kept.at(-1)?.end ?? 0;
+    const start = kept.at(-1)?.end ?? this.segmentsFrom;
     const fresh = await this.#get("/segments", { start });
     this.segments = [
       ...kept,
@@ -152,20 +219,16 @@ export class SessionRecord extends EventTarget {
     this.#revisions.splice(0, heard);
     this.#describeSegments();
     if (fresh.segments.some(({ state }) => state != null)) this.#refreshStates();
+    this.#readExcerptSoon();
   }
 
   async #readStates() {
-    const { items } = await this.#get("/states");
-    const shades = chooseShades(
-      items.map(({ state, seconds }) => [state, seconds]),
-      [...this.states.values()].map(({ state, shade }) => [state, shade]),
-    );
-    this.states = new Map(items.map((each) => [each.state, { ...each, shade: shades.get(each.state) }]));
+    this.states = await readStates(this.session.id, this.states, this.#signal);
     this.#describeSegments();
   }
 
   #describeSegments() {
-    for (const segment of this.segments) {
+    for (const segment of [...this.excerpt.segments, ...this.segments]) {
       const known = this.states.get(segment.state);
       segment.shade = known?.shade;
       segment.stateText = known ? (known.name ?? known.traits) : segment.state_name;
@@ -185,6 +248,12 @@ export class SessionRecord extends EventTarget {
       this.clock.date(this.timeline.anchors, wasSentFast(this.session));
     }
     return REFRESH_MS.timeline;
+  }
+
+  /** The seconds of signal that its gateway has yet to send, of a backlog. */
+  get secondsBehind() {
+    const { backlog_until: reached, next_index: stored, sample_rate: rate } = this.session;
+    return Math.max(0, (reached ?? 0) - stored) / rate;
   }
 
   #get(resource, query) {

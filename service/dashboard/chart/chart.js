@@ -5,12 +5,12 @@ import { h } from "../widgets/dom.js";
 import { colour } from "../widgets/theme.js";
 import { alarmsInView, drawAlarms } from "./draw/alarms.js";
 import { drawAxis, drawBreaks, drawSensitivities } from "./draw/axis.js";
-import { box, clear, keepDrawn, upright, write } from "./draw/canvas.js";
+import { box, clear, hatch, keepDrawn, upright, write } from "./draw/canvas.js";
 import { drawCuts, drawIntervals, drawLane, drawSelection, drawShading } from "./draw/marks.js";
 import { drawLegend, drawNames } from "./draw/names.js";
 import { drawGaps, drawStatistic, drawTrace, gaps } from "./draw/traces.js";
 import { handleGestures } from "./gestures.js";
-import { frameOf, layOut } from "./layout.js";
+import { frameOf, layOut, placedFrame } from "./layout.js";
 import { Scales } from "./scales.js";
 import { showTooltip } from "./tooltip.js";
 
@@ -19,8 +19,8 @@ const REACH_PIXELS = { mouse: 6, touch: 14 };
 /**
  * `scene()` gives what to draw: `clock`, `channels`, `display`, `envelope`, `alarmLanes` and `lanes`; and for a
  * session `filtered`, `filterRemark`, `detectors`, `statisticsStep`, `firstIndex`, `leftOut`, `breaks`,
- * `sensitivities` and `selection`. A lane may take `onTap`, `onDoubleTap` and `grab`. `onSelect` gets a range
- * dragged with Shift.
+ * `sensitivities`, `selection` and `moment`. A lane may take `onTap`, `onDoubleTap` and `grab`. `onSelect` gets a
+ * range dragged with Shift. The view counts samples, or the ticks of a shared axis if there is a `placement`.
  */
 export function chart(view, scene, onSelect, signal) {
   const canvas = h("canvas.chart", { tabindex: 0, role: "img", "aria-label": "Traces, alarms and segments" });
@@ -32,9 +32,15 @@ export function chart(view, scene, onSelect, signal) {
   const margins = () => rows ?? layOut(canvas, scene());
   const columns = () => Math.max(1, canvas.clientWidth - margins().gutter);
   const fractionAt = (x) => (x - margins().gutter) / columns();
-  const indexAt = ({ x }) => view.start + view.span * fractionAt(x);
-  const pointedAt = () => (pointer && fractionAt(pointer.x) >= 0 ? indexAt(pointer) : null);
-  const reachOf = ({ isTouch }) => (REACH_PIXELS[isTouch ? "touch" : "mouse"] * view.span) / columns();
+  const placeAt = ({ x }) => view.start + view.span * fractionAt(x);
+  const indexAt = (place) => shown?.placement?.indexAt(placeAt(place)) ?? placeAt(place);
+  const isInHole = (at) => shown?.placement?.holesIn(view).some(([first, last]) => first <= at && at <= last);
+  const pointedAt = () =>
+    pointer && fractionAt(pointer.x) >= 0 && !isInHole(placeAt(pointer)) ? indexAt(pointer) : null;
+  const reachOf = ({ x, isTouch }) => {
+    const reach = REACH_PIXELS[isTouch ? "touch" : "mouse"];
+    return (indexAt({ x: x + reach }) - indexAt({ x: x - reach })) / 2;
+  };
   const laneAt = ({ x, y }, kind, lanes) =>
     fractionAt(x) >= 0
       ? lanes?.[rows[kind].findIndex(({ top, height, above }) => top - above <= y && y < top + height)]
@@ -52,7 +58,7 @@ export function chart(view, scene, onSelect, signal) {
 
   const redraw = keepDrawn(canvas, draw, signal);
   view.addEventListener("change", redraw, { signal });
-  view.addEventListener("reveal", () => bringIntoSight(canvas), { signal });
+  view.addEventListener("reveal", () => shown?.placement || bringIntoSight(canvas), { signal });
   handleGestures(canvas, view, {
     fractionAt,
     onSelect,
@@ -71,8 +77,11 @@ export function chart(view, scene, onSelect, signal) {
     rows = layOut(canvas, shown);
     canvas.style.height = `${rows.bottom}px`;
     const { context, width } = clear(canvas);
-    const breaks = (shown.breaks ?? []).filter(({ index }) => view.start < index && index <= view.end + 1);
-    const frame = frameOf(context, view, rows.gutter, width, { rate: shown.clock.rate, breaks });
+    const { placement, clock } = shown;
+    const { start, end } = placement?.samplesIn(view) ?? view;
+    const breaks = (shown.breaks ?? []).filter(({ index }) => start <= index && index <= end + 1);
+    const axis = frameOf(context, view, rows.gutter, width, { rate: clock.rate, breaks });
+    const frame = placement ? placedFrame(axis, placement, view) : axis;
     const [hovered, traces] = [pointedAt(), tracesOf(shown, rows)];
     scales.fit(frame, traces, shown.display);
 
@@ -81,7 +90,7 @@ export function chart(view, scene, onSelect, signal) {
     context.beginPath();
     context.rect(frame.left, 0, width, rows.bottom);
     context.clip();
-    drawBackground(frame, shown, rows);
+    drawBackground(frame, axis, shown, rows);
     const counts = drawLanes(frame, shown, rows);
     drawSignal(frame, shown, rows, traces, scales);
     drawBreaks(
@@ -94,6 +103,7 @@ export function chart(view, scene, onSelect, signal) {
     );
     const [, last] = [...rows.channels].findLast(([name]) => shown.display.affects(name)) ?? [];
     if (last) drawLegend(frame, last, scales.commonSpan, shown.display.commonUnit, shown.filterRemark);
+    if (shown.moment != null) upright(context, frame.x(shown.moment), 0, rows.bottom, "accent", { width: 2 });
     if (hovered !== null) upright(context, pointer.x, rows.axis.top + rows.axis.height, rows.bottom, "muted");
     context.restore();
 
@@ -133,14 +143,19 @@ function drawRules({ context, left, right }, { axis, traces, channels, caption, 
   box(context, 0, caption.top, right, 1, "line");
 }
 
-function drawBackground(frame, shown, rows) {
-  const { lanes, envelope, selection } = shown;
+function drawBackground(frame, axis, shown, rows) {
+  const { lanes, envelope, selection, placement } = shown;
   // The person's own timeline comes before the worker's.
   const shaded = ["annotation", "worker", "result"]
     .map((tone) => lanes.find((lane) => lane.tone === tone))
     .find(Boolean);
   if (shaded) drawShading(frame, shaded, rows.traces);
-  drawAxis(frame, shown.clock, rows.axis, rows.traces.top + rows.traces.height);
+  drawAxis(axis, placement?.axis ?? shown.clock, rows.axis, rows.traces.top + rows.traces.height);
+  for (const hole of placement?.holesIn(axis) ?? []) {
+    const [left, right] = axis.pixels(...hole);
+    hatch(axis.context, left, rows.traces.top + 1, right - left, rows.traces.height - 1);
+    labelStretch(axis.context, [left, right], rows.traces, "No data");
+  }
   if (envelope) drawMissing(frame, shown, rows);
   if (selection) drawSelection(frame, selection, rows.traces);
 }
@@ -163,14 +178,17 @@ function drawMissing(frame, { envelope, firstIndex = 0 }, rows) {
     drawGaps(frame, gaps(frame, envelope, envelope.min[number]), row);
   const anyChannel = envelope.min[0].map((_, bin) => envelope.min.find((row) => row[bin] !== null) ?? null);
   for (const [start, end] of gaps(frame, envelope, anyChannel)) {
-    const [left, right] = frame.pixels(start, end);
-    if (right - left < 120) continue;
     const length = start > frame.start && end < frame.end ? ` · ${duration(end - start, frame.rate)}` : "";
     const texts = [start < firstIndex ? "Samples expired" : `No data${length}`, "No data"];
-    const [x, y] = [(left + right) / 2, rows.traces.top + rows.traces.height / 2];
-    box(frame.context, x - 56, y - 11, 112, 22, "hover", 11);
-    write(frame.context, texts, x, y, { paint: "text", align: "center", weight: 500, room: 104 });
+    labelStretch(frame.context, frame.pixels(start, end), rows.traces, texts);
   }
+}
+
+function labelStretch(context, [left, right], { top, height }, texts) {
+  if (right - left < 120) return;
+  const [x, y] = [(left + right) / 2, top + height / 2];
+  box(context, x - 56, y - 11, 112, 22, "hover", 11);
+  write(context, texts, x, y, { paint: "text", align: "center", weight: 500, room: 104 });
 }
 
 function drawSignal(

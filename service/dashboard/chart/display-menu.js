@@ -13,9 +13,10 @@ const UNSURE_KINDS = [undefined, "unknown", "signal"];
 
 /** Scale and filter are for the EEG channels if there are any, and else for all. Only a session is `filterable`. */
 export function displayMenu(
-  { channels, kinds, units, preset, sample_rate: rate, left_out: leftOut = {}, filterable },
+  { filterable, showsDetectors = true, ...signal },
   onChange,
 ) {
+  const { channels, kinds, units, preset, sample_rate: rate, left_out: leftOut = {} } = signal;
   const isEeg = (name, place) =>
     kinds?.[place] === "eeg" ||
     (preset === "eeg" && UNSURE_KINDS.includes(kinds?.[place]) && !Object.hasOwn(leftOut, name));
@@ -55,7 +56,7 @@ export function displayMenu(
     if (eeg.length && possible.includes(forEeg)) control.value = forEeg;
     return possible.length ? [field(title, control)] : [];
   });
-  const detectors = h("input", { type: "checkbox", checked: true, onchange: onChange });
+  const detectors = h("input", { type: "checkbox", checked: showsDetectors, onchange: onChange });
 
   /** Null if all are off. */
   function filter() {

@@ -22,6 +22,7 @@ export class Scales extends Map {
       return HEADROOM * quantile(Float64Array.from(spreads).sort(), 0.5);
     };
     const span = (this.commonSpan = common.length ? display.commonSpan(common[0].isFiltered, measure) : null);
+    if (!traces.length) this.clear();
     for (const trace of traces) {
       const before = this.get(trace.name);
       const isFixed = span && bulks.has(trace);

@@ -5,6 +5,7 @@ import { alarmMark, alarmSummary, verdictBadge } from "../widgets/alarms.js";
 import { fill, h } from "../widgets/dom.js";
 import { alarmsInView } from "./draw/alarms.js";
 import { barSpan, isCrowded } from "./draw/counts.js";
+import { lengthOf } from "./draw/marks.js";
 
 const REACH_PIXELS = 6;
 const OFFSET = 14;
@@ -40,7 +41,7 @@ function describeTime(index, clock) {
 
 function describeSegment(lane, segment, clock) {
   if (!segment) return null;
-  const { number, label, stateText, note, interval, start, end } = segment;
+  const { number, label, stateText, note, interval } = segment;
   const parts = [
     number && `#${number} `,
     label && [h("bdi", {}, label), " "],
@@ -49,7 +50,7 @@ function describeSegment(lane, segment, clock) {
   ].filter(Boolean);
   const isUnsure = interval && interval[0] < interval[1];
   return [
-    h("p", {}, h("span.muted", {}, `${lane.names.at(-1)}: `), parts, duration(end - start, clock.rate)),
+    h("p", {}, h("span.muted", {}, `${lane.names.at(-1)}: `), parts, lengthOf(segment, clock.rate)),
     isUnsure
       ? h("p.muted", {}, `Starts ${interval.map((each) => clock.label(each)).join(" to ")} (95 %)`)
       : null,
@@ -70,7 +71,7 @@ function describeAlarms(lane, index, frame, clock) {
       urgent > 0 && h("strong", {}, `, ${whole(urgent)} urgent`),
     );
   }
-  const reach = (REACH_PIXELS * (frame.end - frame.start)) / (frame.right - frame.left);
+  const reach = (REACH_PIXELS * (frame.end - frame.start)) / frame.filled;
   const near = alarmsInView({ start: index - reach, end: index + reach }, lane.alarms);
   return urgentFirst(near)
     .slice(0, 2)

@@ -1,8 +1,8 @@
 // The buttons and keys that move a view, and the line that says where it is.
 
 import { duration } from "../core/format.js";
-import { button, choice, iconButton } from "../widgets/controls.js";
-import { h, onKeys, setText } from "../widgets/dom.js";
+import { button, choice, icon, iconButton } from "../widgets/controls.js";
+import { fill, h, onKeys, setText } from "../widgets/dom.js";
 
 const PAN = 0.25;
 
@@ -26,7 +26,7 @@ export function viewControls(view, clock, signal) {
     const decimals = seconds < 1 ? 3 : seconds < 20 ? 1 : 0;
     setText(readout, `${clock.range(view.start, view.end, decimals)} · ${duration(view.span, rate)}`);
     setText(kind.firstChild, clock.isByArrival(view.end) ? "Arrival time" : "Clock time");
-    kind.hidden = !clock.isKnown;
+    kind.hidden = !clock.isKnown || clock.isAlwaysShown;
     // Setting it anew on each frame would disturb the open menu.
     if ((kind.value === "clock") !== clock.isShown) kind.value = clock.isShown ? "clock" : "elapsed";
   };
@@ -45,4 +45,18 @@ export function viewControls(view, clock, signal) {
     kind,
     readout,
   ];
+}
+
+export function pauseButton(view, signal) {
+  const toggle = () => (view.isFollowing ? view.pan(0) : view.follow());
+  const element = button(null, toggle, { class: "pause" });
+  const describe = () => {
+    const label = view.isFollowing ? "Pause" : "Go live";
+    if (element.textContent !== label) fill(element, icon(view.isFollowing ? "pause" : "play"), label);
+    element.classList.toggle("primary", !view.isFollowing);
+  };
+  view.addEventListener("change", describe, { signal });
+  onKeys({ " ": toggle }, signal);
+  describe();
+  return element;
 }

@@ -10,6 +10,8 @@ const CHOICE_KEY = "hinkley.time";
 let preferred = sessionStorage.getItem(CHOICE_KEY);
 
 export class Clock extends EventTarget {
+  /** Whatever the user prefers. */
+  isAlwaysShown = false;
   #anchors = [];
   #isMisleading = false;
 
@@ -30,7 +32,13 @@ export class Clock extends EventTarget {
   }
 
   get isShown() {
-    return this.isKnown && (preferred ? preferred === "clock" : !this.#isMisleading);
+    return this.isKnown && (this.isAlwaysShown || (preferred ? preferred === "clock" : !this.#isMisleading));
+  }
+
+  /** Calls `act` once, when the first anchors have come. */
+  whenKnown(act, signal) {
+    if (this.isKnown) act();
+    else this.addEventListener("change", () => this.whenKnown(act, signal), { signal, once: true });
   }
 
   prefer(kind) {
@@ -86,8 +94,11 @@ export class Clock extends EventTarget {
     const times = [-DAY, 0, DAY].map(
       (shift) => new Date(1000 * (around + shift)).setHours(hours, minutes, 0, 0) / 1000,
     );
-    const time = nearest(times, around) + Number(seconds);
-    // A time may come twice if the clock was set back, or never if it jumped; then the next sample stands in.
+    return this.indexAt(nearest(times, around) + Number(seconds), near);
+  }
+
+  /** A time may come twice if the clock was set back, or never if it jumped; then the next sample stands in. */
+  indexAt(time, near) {
     const places = this.#anchors.map((anchor, number) => {
       const [first, past] = [number ? anchor.index : -Infinity, this.#anchors[number + 1]?.index ?? Infinity];
       const index = Math.round(anchor.index + (time - anchor.time) / anchor.period);

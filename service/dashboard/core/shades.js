@@ -1,7 +1,7 @@
 // Shares colours out between states: one each for those with the most time, and one for all the brief ones.
 
 const SHADES = [...Array(10).keys()];
-const BRIEF = "brief";
+export const BRIEF = "brief";
 
 /**
  * By state, its shade. `lengths` are [state, time] pairs. `wishes` are [state, shade] pairs, the strongest

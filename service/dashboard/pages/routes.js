@@ -26,6 +26,11 @@ export function currentRoute() {
     const alarm = onset <= index ? { onset, index, key: given.get("key") } : null;
     return { page: "session", id: decoded(rest), alarm, time: Number.isNaN(time) ? null : time };
   }
+  if (page === "days" && rest) return { page, id: decoded(rest), date: given.get("date") };
+  if (page === "groups" && rest) {
+    const [tag, ...value] = rest.split("/").map(decoded);
+    return { page: "group", tag, value: value.join("/") };
+  }
   return { page: "overview", group: given.get("group") };
 }
 

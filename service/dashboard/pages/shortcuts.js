@@ -18,7 +18,7 @@ const SHORTCUTS = {
     [["[", "]"], "Go to the previous or the next"],
     [["S", "C", "F"], "Mark it seen, confirmed or false, and go on"],
     [["U"], "Withdraw the verdict"],
-    [["N"], "Write a note"],
+    [["N"], "Write a note; after S, C or F, on that alarm"],
   ],
   Annotations: [
     [["K", "J"], "Go to the previous or the next"],

@@ -1,20 +1,14 @@
 // What the pages agree on about an alarm.
 
-import { names } from "../core/format.js";
+import { EVENTS } from "../core/events.js";
+import { names, timeOfDay } from "../core/format.js";
 import { choice } from "./controls.js";
 import { h } from "./dom.js";
 
 const CONTEXT_SECONDS = 8;
 export const VERDICT_NAMES = { seen: "Seen", confirmed: "Confirmed", false: "False" };
-/** Every `event` that the service has, in the order of the menu. */
-const EVENTS = [
-  ...["fall", "lasting_surge", "low", "high", "within_limits"],
-  ...["start", "stop", "turn", "posture", "pace"],
-  ...["surge", "drop", "rhythm", "correlation", "level", "power", "frequency"],
-  ...["lost", "restored"],
-];
 const KINDS = { channel_lost: "Signal lost", channel_restored: "Signal restored" };
-const inWords = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
+export const inWords = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
 const FILTERS = {
   urgent: ["Urgency", { true: "Urgent", false: "Not urgent" }],
   event: ["Event", Object.fromEntries(EVENTS.map((event) => [event, inWords(event)]))],
@@ -78,8 +72,21 @@ export const noAlarmsText = (settings) =>
     ? "No alarms. No detector runs, so only limits and lost channels raise any."
     : "No alarms. The detectors have seen no change.";
 
+/** As in "Confirmed by night desk". An earlier review with no verdict is a withdrawal. */
+export const verdictText = ({ verdict, by }) => [
+  VERDICT_NAMES[verdict] ?? "Withdrawn",
+  by && [" by ", h("bdi", {}, by)],
+];
+
+/** With its time and its note. */
+export const reviewText = (review) => [
+  h("strong", {}, verdictText(review)),
+  ` at ${timeOfDay(review.at)}`,
+  review.note ? [": ", h("bdi", {}, `“${review.note}”`)] : null,
+];
+
 export function verdictBadge({ review }) {
-  return review && h("span.badge", { "data-verdict": review.verdict }, VERDICT_NAMES[review.verdict]);
+  return review && h("span.badge", { "data-verdict": review.verdict }, verdictText(review));
 }
 
 /** A row of menus. `query()` gives the choices as the service takes them. */

@@ -78,7 +78,7 @@ export function onKeys(actions, signal) {
       event.defaultPrevented || (!isPlain && event.altKey) || event.target.closest(owners.join());
     if (isTaken || !Object.hasOwn(actions, name)) return;
     event.preventDefault();
-    actions[name]();
+    actions[name](event);
   };
   document.addEventListener("keydown", act, { signal });
 }

@@ -10,3 +10,5 @@ export function swatch(paint) {
   element.style.background = `var(--${paint})`;
   return element;
 }
+
+export const stateText = ({ state, name, traits }) => name ?? traits ?? `state ${state}`;

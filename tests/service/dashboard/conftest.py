@@ -51,7 +51,13 @@ def service(browser_path, tmp_path_factory):
 @pytest.fixture(scope="session")
 def guarded(browser_path, tmp_path_factory):
     """A service with tokens. Tests may restart it."""
-    scopes = {"reader": ":read:ward-", "gateway": ":ingest", "walker": ":read:walker", "guest": ":read"}
+    scopes = {
+        "admin": ":admin@night-desk",
+        "reader": ":read:ward-",
+        "gateway": ":ingest",
+        "walker": ":read:walker",
+        "guest": ":read",
+    }
     listed = ",".join(secret + scopes.get(name, "") for name, secret in TOKENS.items())
     options = {"token": TOKENS["admin"], "env": {"HINKLEY_TOKENS": listed}, "buffer_seconds": 10}
     with Service(tmp_path_factory.mktemp("guarded"), **options) as running:

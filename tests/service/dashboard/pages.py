@@ -10,6 +10,7 @@ from support.processes import eventually
 from support.streams import IMU, gateway
 
 TOKENS = {name: f"{name}-secret-for-tests+&=" for name in ("admin", "reader", "gateway", "walker", "guest")}
+PHONE = {"viewport": {"width": 375, "height": 600}, "has_touch": True, "is_mobile": True}
 #: Keeps on each canvas the texts of its latest drawing, and how far down each stands.
 RECORD_TEXTS = """
 const { fillText, clearRect } = CanvasRenderingContext2D.prototype;
@@ -43,8 +44,9 @@ def record(service, session, signal, **settings):
         socket.close_session()
 
 
-def link_to(session):
-    return f"/#/sessions/{quote(session, safe='')}"
+def link_to(session, alarm=None):
+    query = "?onset={onset}&index={index}&key={key}".format(**alarm) if alarm else ""
+    return f"/#/sessions/{quote(session, safe='')}{query}"
 
 
 def clock(index, rate=100):
@@ -83,10 +85,10 @@ def spot(page, fraction, lane=None):
     return area["x"] + _GUTTER + fraction * (area["width"] - _GUTTER), area["y"] + down
 
 
-def drag(page, start, end, lane=None):
-    page.mouse.move(*spot(page, start, lane))
+def drag(page, start, end, lane=None, within=None):
+    page.mouse.move(*spot(within or page, start, lane))
     page.mouse.down()
-    page.mouse.move(*spot(page, end, lane), steps=3)
+    page.mouse.move(*spot(within or page, end, lane), steps=3)
     page.mouse.up()
 
 
@@ -102,6 +104,12 @@ def painted(page, colour):
     """Where the chart has the colour `--colour`, as fractions of the view."""
     columns, width = chart(page).evaluate(_COLUMNS_PAINTED, colour)
     return np.sort([(x - _GUTTER) / (width - _GUTTER) for x in columns if x >= _GUTTER])
+
+
+def painted_on(canvas, colour):
+    """The same for a canvas with no gutter."""
+    columns, width = canvas.evaluate(_COLUMNS_PAINTED, colour)
+    return np.sort(columns) / width
 
 
 def expect_view(page, text):

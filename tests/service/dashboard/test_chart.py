@@ -108,7 +108,7 @@ def test_a_day_with_ten_thousand_alarms_costs_few_elements_requests_and_strokes(
     service.segments("day", length)
     starts = range(0, length, length // 10_000)
     places = [{"key": f"{n + 90}-change", "index": n + 90, "onset": n, "channel_onsets": [n]} for n in starts]
-    alarms = [example | settings | place for place in reversed(places)]
+    alarms = [example | settings | place | {"session": "day"} for place in reversed(places)]
     segments = [{"start": n, "end": n + starts.step, "label": None} for n in starts]
     service.http.patch(
         "/v1/sessions/day/annotations", json={"add": [each | {"label": "rest"} for each in segments[:2000]]}
@@ -126,12 +126,15 @@ def test_a_day_with_ten_thousand_alarms_costs_few_elements_requests_and_strokes(
         later = [each for each in segments if each["start"] >= start]
         route.fulfill(json={"segments": later, "failures": [], "segmented_until": length})
 
+    def stored_review(route):
+        route.fulfill(json={"review": route.request.post_data_json | {"at": BEGAN, "version": "1"}})
+
     def prepare(page):
         page.add_init_script(COUNT_BOXES)
         page.on("request", lambda request: requests.append(urlsplit(request.url).path.rpartition("/")[2]))
         page.route("**/day/alarms?*", page_of_alarms)
         page.route("**/day/segments?*", segments_from)
-        page.route("**/review", lambda route: route.fulfill(json={}))
+        page.route("**/review", stored_review)
 
     page = visit(service, link_to("day"), prepare=prepare)
     expect(listed(page, "Alarms").first).to_have_attribute("aria-setsize", "10000")

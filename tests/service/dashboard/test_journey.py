@@ -143,7 +143,9 @@ def test_a_real_recording_is_reviewed_and_after_a_restart_learnt_from_and_export
     page.reload()
     expect(listed(page, "Annotations").locator("strong")).to_have_text(labels)
     expect(listed(page, "Annotations").locator("time")).to_have_text([clock(each[0], 50) for each in kept])
-    expect(listed(page, "Alarms").locator(".badge")).to_have_text(["Confirmed", "False"])
+    expect(listed(page, "Alarms").locator(".badge")).to_have_text(
+        ["Confirmed by night-desk", "False by night-desk"]
+    )
 
     open_tab(page, "Train")
     button(page, "Train").click()

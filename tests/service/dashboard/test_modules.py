@@ -155,3 +155,19 @@ def test_the_ten_longest_states_have_a_colour_each_and_keep_it(run):
     assert first == {0: "brief", 1: "brief", **{state: state - 2 for state in range(2, 12)}}
     later = shades([99, *range(20, 31)], list(first.items()))
     assert later == first | {0: 0, 2: "brief"}
+
+
+def test_samples_are_placed_on_a_shared_axis_across_jumps_of_the_clock_both_ways(run):
+    # 100 s, a break of 100 s, 100 s, and then the clock is set back by 30 s.
+    anchors = [{"index": n, "time": t, "period": 0.1} for n, t in [(0, 1010), (1000, 1210), (2000, 1280)]]
+    script = """((placement) => (placement.update(given, 3000), [
+      [0, 999, 1000, 1700, 1999, 2000, 3000, 4000].map((index) => placement.tickOf(index) / 100),
+      [0, 60, 150, 250, 290, 500].map((seconds) => placement.indexAt(100 * seconds)),
+      placement.holesIn({start: 0, end: 40_000}).flat().map((tick) => tick / 100),
+      Object.values(placement.samplesIn({start: 6000, end: 26_000, span: 20_000})),
+    ]))(new it.Placement({origin: 1000}))"""
+    places, indices, holes, in_view = run("core/placement", script, anchors)
+    assert places == pytest.approx([10, 109.9, 210, 280, 280, 280, 380, 380])
+    assert indices == pytest.approx([0, 500, 1000, 1400, 2100, 3000])
+    assert holes == [0, 10, 110, 210, 380, 400]
+    assert in_view == pytest.approx([500, 1500, 1000, 0.5])

@@ -45,7 +45,7 @@ def test_names_that_look_like_markup_stay_text(visit, service):
     expect(page.get_by_role("heading", level=1)).to_have_text(session)
     expect(page).to_have_title(f"{session} · Hinkley")
     eventually(lambda: set(channels) <= set(drawn_texts(page)) and len(painted(page, "trace")))
-    press(page, "]", "n")
+    press(page, "]", "s", "n")
     page.keyboard.type("<img src=x>\n")
     button(page, "Add").click()
     expect(page.get_by_label("Label", exact=True)).to_be_focused()

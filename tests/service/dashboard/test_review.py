@@ -33,13 +33,13 @@ def test_a_key_judges_an_alarm_and_moves_on_and_another_page_sees_it(visit, serv
     # The first press only chooses an alarm.
     press(page, "f", "f", "c", "n")
     page.keyboard.type("a stumble\n")
-    judged = ["false", "confirmed", "seen", *[None] * (len(alarms) - 3)]
+    judged = ["false", "confirmed", *[None] * (len(alarms) - 2)]
     becomes(lambda: verdicts(service, "judged"), judged)
-    expect(listed(other, "Alarms").locator(".badge")).to_have_text(["Seen", "Confirmed", "False"])
-    expect(listed(other, "Alarms").nth(len(alarms) - 3)).to_contain_text("“a stumble”")
+    expect(listed(other, "Alarms").locator(".badge")).to_have_text(["Confirmed", "False"])
+    expect(listed(other, "Alarms").nth(len(alarms) - 2)).to_contain_text("“a stumble”")
 
     for name, value, passes in [
-        ("verdict", "none", lambda alarm: alarm not in alarms[:3]),
+        ("verdict", "none", lambda alarm: alarm not in alarms[:2]),
         ("kind", "channel_lost", lambda alarm: alarm["kind"] == "channel_lost"),
         ("severity", "major", lambda alarm: alarm["severity"] == "major"),
         ("channel", "ay", lambda alarm: "ay" in alarm["channels"]),
@@ -51,12 +51,12 @@ def test_a_key_judges_an_alarm_and_moves_on_and_another_page_sees_it(visit, serv
     press(page, "0")
     page.mouse.click(*spot(page, alarms[0]["index"] / len(signal), "Alarms"))
     press(page, "u")
-    expect(listed(other, "Alarms").locator(".badge")).to_have_text(["Seen", "Confirmed"])
+    expect(listed(other, "Alarms").locator(".badge")).to_have_text(["Confirmed"])
 
     page.route("**/review", lambda route: route.abort())
     button(page, "Confirmed").click()
     expect(page.get_by_role("alert")).to_contain_text("The verdict was not saved")
-    expect(listed(page, "Alarms").locator(".badge")).to_have_text(["Seen", "Confirmed"])
+    expect(listed(page, "Alarms").locator(".badge")).to_have_text(["Confirmed"])
 
 
 def test_annotations_are_kept_from_a_segmentation_and_edited_with_undo(visit, service):

@@ -14,7 +14,7 @@ PATH = "/v1/sessions/a-1"
 
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
-    tokens = {"HINKLEY_TOKENS": f"{ADMIN},{READER}:read,{REVIEWER}:read+review:a-"}
+    tokens = {"HINKLEY_TOKENS": f"{ADMIN},{READER}:read,{REVIEWER}:read+review@=desk:a-"}
     options = {"sample_retention": 0.5, "result_retention": 0.5, "max_job_values": 8000}
     with Service(tmp_path_factory.mktemp("keeping"), token=ADMIN, env=tokens, **options) as service:
         for session in ("a-1", "b-1"):
@@ -54,6 +54,22 @@ def test_writing_takes_the_review_scope(guarded):
     assert "admin" in refusal(guarded.http.post("/v1/classifiers", json=training, **reading), 403)
     assert guarded.http.get(f"{PATH}/export?format=edf", **reading).status_code == 200
     assert guarded.http.post(f"{PATH}/detections", json={"end": 100}, **reading).status_code == 202
+
+
+def test_a_verdict_carries_its_tokens_name_and_many_need_the_right_to_each(guarded):
+    def post_as(token, *sessions):
+        body = {"verdict": "seen", "alarms": [{"session": each, "key": key} for each in sessions]}
+        return guarded.http.post("/v1/reviews", json=body, headers={"Authorization": f"Bearer {token}"})
+
+    key = guarded.get(f"{PATH}/alarms")["items"][-1]["key"]
+    assert "review scope" in refusal(post_as(READER, "a-1"), 403)
+    assert "'a-'" in refusal(post_as(REVIEWER, "a-1", "b-1"), 403)
+    assert [each["review"]["by"] for each in post_as(REVIEWER, "a-1").json()["marked"]] == ["=desk"]
+    for query, delimiter in ({"table": "alarms"}, ","), ({"format": "bids"}, "\t"):
+        rows = rows_of(exported(guarded, PATH, verdict="seen", **query), delimiter)
+        assert [row["verdict_by"] for row in rows if row["verdict"] == "seen"] == ["'=desk"]
+    replaced = review(guarded, PATH, {"key": key}, "confirmed")["review"]
+    assert (replaced["by"], replaced["earlier"][0]["by"]) == (None, "=desk")
 
 
 def test_a_replay_is_bound_by_the_limit_on_jobs(guarded):

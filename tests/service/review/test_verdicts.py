@@ -1,5 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
+from support.processes import Service, hinkley
+from support.releases import RELEASES, unpack
 from support.streams import pages, refusal, subscriber
 
 from .helpers import exported, post, review, rows_of, steps
@@ -69,3 +73,84 @@ def test_only_a_real_alarm_takes_only_a_known_verdict(service, path, alarms):
     assert "confirmed" in refusal(service.http.put(route, json={"verdict": "maybe"}), 422)
     assert "note" in refusal(service.http.put(route, json={"verdict": "seen", "note": "x" * 2001}), 422)
     assert service.get(f"{path}/alarms")["items"] == alarms
+
+
+def test_a_version_guards_a_verdict_and_a_plain_put_loses_nothing(service, path, alarms):
+    route = f"{path}/alarms/{alarms[0]['key']}"
+    assert service.http.get(route).headers["etag"] == '"none"'
+    first = review(service, path, alarms[0], "confirmed", note="on the floor", version="none")["review"]
+    assert service.http.get(route).headers["etag"] == f'"{first["version"]}"'
+    for stale in (
+        service.http.put(f"{route}/review", json={"verdict": "false", "version": "none"}),
+        service.http.put(f"{route}/review", json={"verdict": "false"}, headers={"If-Match": '"old"'}),
+        service.http.delete(f"{route}/review", params={"version": "old"}),
+    ):
+        assert "marked confirmed" in refusal(stale, 409)
+    assert service.get(route)["review"] == first
+
+    second = review(service, path, alarms[0], "false", note="")["review"]
+    assert second["earlier"] == [{name: first[name] for name in ("verdict", "note", "at", "by")}]
+    assert review(service, path, alarms[0], "false", note="more")["review"]["earlier"] == second["earlier"]
+    service.http.delete(f"{route}/review").raise_for_status()
+    outdated = service.http.put(f"{route}/review", json={"verdict": "seen", "version": second["version"]})
+    assert "no verdict" in refusal(outdated, 409)
+    assert service.get(f"{path}/alarms", verdict="none")["items"] == alarms
+    third = review(service, path, alarms[0], "seen", version="none")["review"]
+    assert third["note"] == ""
+    assert [each["verdict"] for each in third["earlier"]] == [None, "false", "confirmed"]
+
+    for number in range(30):
+        last = review(service, path, alarms[0], "seen", note=f"{number}.")["review"]
+    notes = [*(f"{number}." for number in range(28, 9, -1)), "on the floor"]
+    assert [each["note"] for each in last["earlier"]] == notes
+
+
+def test_of_many_who_judge_at_once_one_wins(service, path, alarms):
+    def attempt(number):
+        body = {"verdict": "seen", "note": str(number), "version": "none"}
+        return service.http.put(f"{path}/alarms/{alarms[0]['key']}/review", json=body).status_code
+
+    with ThreadPoolExecutor(8) as pool:
+        statuses = list(pool.map(attempt, range(8)))
+    assert sorted(statuses) == [200, *[409] * 7]
+    assert service.get(f"{path}/alarms")["items"][0]["review"]["note"] == str(statuses.index(200))
+
+
+def test_many_alarms_are_marked_seen_and_no_verdict_is_replaced(service, name, path, alarms):
+    judged = review(service, path, alarms[1], "confirmed")
+    names = [{"session": name, "key": each["key"]} for each in alarms]
+    gone = [{"session": name, "key": "1-fall"}, {"session": "nobody", "key": "1-fall"}]
+    body = {"verdict": "seen", "alarms": [*gone, *names, names[0]]}
+    with subscriber(service, session=name, type="review") as events:
+        answer = service.http.post("/v1/reviews", json=body).json()
+        heard = [events.until(type="review") for _ in alarms[1:]]
+    now = service.get(f"{path}/alarms")["items"]
+    told = [each | {"review": alarm["review"]} for each, alarm in zip(names, now, strict=True)]
+    assert answer == {"marked": [told[0], *told[2:]], "kept": [told[1]], "missing": gone}
+    assert {each["key"]: each["review"] for each in heard} == {
+        e["key"]: e["review"] for e in answer["marked"]
+    }
+    assert now[1] == judged
+    assert {each["review"]["verdict"] for each in answer["marked"]} == {"seen"}
+    assert service.get(path)["last_alarm"] == now[-1]
+    assert service.http.post("/v1/reviews", json=body).json() == {"marked": [], "kept": told, "missing": gone}
+
+    assert "seen" in refusal(service.http.post("/v1/reviews", json=body | {"verdict": "false"}), 422)
+    assert "1000" in refusal(service.http.post("/v1/reviews", json=body | {"alarms": gone * 501}), 422)
+
+
+@pytest.mark.parametrize("source", ["data", "backup"])
+def test_a_verdict_of_the_first_format_opens_and_is_kept_when_replaced(tmp_path, source):
+    stored = unpack(RELEASES[1], tmp_path)
+    if source == "backup":
+        done = hinkley("restore", stored / "backup", "--data-dir", (stored := stored / "restored") / "data")
+        assert done.returncode == 0, done.stderr
+    path, lasting = "/v1/sessions/long", {"sample_retention": "never", "result_retention": "never"}
+    with Service(stored, segmenters=0, **lasting) as service:
+        # The first is an alarm in the archive, and the second is in Redis.
+        alarms = service.get(f"{path}/alarms", verdict=["confirmed", "false"])["items"]
+        for alarm, verdict in zip(alarms, ["confirmed", "false"], strict=True):
+            old = {"verdict": verdict, "note": "looked at", "at": alarm["review"]["at"], "by": None}
+            assert alarm["review"] == old | {"version": alarm["review"]["version"], "earlier": []}
+            new = review(service, path, alarm, "seen", version=alarm["review"]["version"])["review"]
+            assert (new["note"], new["earlier"]) == ("looked at", [old])

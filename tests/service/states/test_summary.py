@@ -66,7 +66,7 @@ def assert_counts_agree(service, sent, every, zone, earliest=None, latest=None):
     return summary["items"]
 
 
-@pytest.mark.parametrize("every", ["1d", "1h"])
+@pytest.mark.parametrize("every", ["1d", "1h", "15m"])
 @pytest.mark.parametrize("zone", ["UTC", "Europe/Paris", "Asia/Kathmandu", "America/St_Johns"])
 def test_the_summary_is_what_a_count_of_every_sample_gives(service, sent, every, zone):
     items = assert_counts_agree(service, sent, every, zone)
@@ -153,7 +153,7 @@ def test_the_summary_states_and_statistics_outlive_a_restart_and_the_samples(ser
     )
 
 
-@pytest.mark.parametrize("every", ["1d", "1h"])
+@pytest.mark.parametrize("every", ["1d", "1h", "15m"])
 @pytest.mark.parametrize(
     ("zone", "day"),
     [

@@ -78,16 +78,22 @@ function drawMarks(frame, shown, tone, flags, row, rows) {
 
 /** The urgent alarms' marks and labels. Those that stand too close for a label each share one. */
 function flagsOf({ context, x, right }, alarms) {
+  const flagOf = (marks, words) => {
+    const text = `Urgent: ${names([...new Set(words)], 3)}`;
+    const width = textWidth(context, text, { weight: 600 }) + 14;
+    const after = marks.at(-1) + FLAG_GAP;
+    return { marks, words, text, width, left: after + width <= right ? after : marks[0] - FLAG_GAP - width };
+  };
+  const touch = (first, second) =>
+    Math.min(second.left, second.marks[0] - FLAG_GAP) < Math.max(first.left + first.width, first.marks.at(-1));
   const flags = [];
   for (const alarm of alarms) {
-    const [at, last] = [x(alarm.index), flags.at(-1)];
-    const flag = last && at < last.marks.at(-1) + last.width + 2 * FLAG_GAP ? last : { marks: [], words: [] };
-    if (flag !== last) flags.push(flag);
-    flag.marks.push(at);
-    flag.words = [...new Set([...flag.words, signOf(alarm) + whatHappened(alarm)])];
-    flag.text = `Urgent: ${names(flag.words, 3)}`;
-    flag.width = textWidth(context, flag.text, { weight: 600 }) + 14;
-    flag.left = at + FLAG_GAP + flag.width <= right ? at + FLAG_GAP : flag.marks[0] - FLAG_GAP - flag.width;
+    let flag = flagOf([x(alarm.index)], [signOf(alarm) + whatHappened(alarm)]);
+    while (flags.length && touch(flags.at(-1), flag)) {
+      const { marks, words } = flags.pop();
+      flag = flagOf(marks.concat(flag.marks), [...new Set([...words, ...flag.words])]);
+    }
+    flags.push(flag);
   }
   return flags;
 }

@@ -8,11 +8,11 @@ import { box } from "./canvas.js";
 const PIXELS_A_MARK = 12;
 const LEAST_BAR_PIXELS = 4;
 
-export const isCrowded = ({ left, right }, marks) => marks.length * PIXELS_A_MARK > right - left;
+export const isCrowded = ({ filled }, marks) => marks.length * PIXELS_A_MARK > filled;
 
 /** The samples that a bar spans: a round time, so that bars hold still as the view pans. */
-export function barSpan({ start, end, left, right, rate }) {
-  const samples = (LEAST_BAR_PIXELS * (end - start)) / (right - left);
+export function barSpan({ start, end, filled, rate }) {
+  const samples = (LEAST_BAR_PIXELS * Math.max(1, end - start)) / filled;
   return roundTime(samples / (rate ?? 1), rate) * (rate ?? 1);
 }
 
@@ -24,6 +24,8 @@ export function drawCounts(frame, items, indexOf, { top, height }, { paints, lay
   const span = barSpan(frame);
   const before = (index) => countWhile(items, (item) => indexOf(item) < index);
   const bars = [];
+  // On a shared axis, a bar that holds a break must not fill it.
+  const widest = Math.ceil((span * frame.filled) / (frame.end - frame.start));
   for (let bar = Math.floor(frame.start / span); bar * span < frame.end; bar++) {
     const [first, last] = [before(bar * span), before((bar + 1) * span)];
     const counts = paints.map(() => 0);
@@ -42,10 +44,11 @@ export function drawCounts(frame, items, indexOf, { top, height }, { paints, lay
   } of bars) {
     // A lone item must show beside a bar of hundreds.
     const each = Math.max(2, ((height - 4) * total) / most) / total;
+    const width = Math.min(right - left, widest) - 1;
     let base = top + height - 1;
     counts.forEach((count, layer) => {
-      if (count && right - left > 1)
-        box(frame.context, left, (base -= count * each), right - left - 1, count * each, paints[layer]);
+      if (count && width > 0)
+        box(frame.context, left, (base -= count * each), width, count * each, paints[layer]);
     });
   }
   return { most, span };

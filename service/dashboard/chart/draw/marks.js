@@ -12,6 +12,9 @@ const WASH_OPACITY = 0.25;
 
 const inView = ({ start, end }, segments) => segments.filter((each) => each.end > start && each.start < end);
 
+export const lengthOf = ({ start, end, isCutOff }, rate) =>
+  `${isCutOff ? "over " : ""}${duration(end - start, rate)}`;
+
 function paintOf({ tone, labels }, { shade, label }) {
   if (labels && (label || tone === "annotation")) return labelPaint(labels, label);
   return statePaint(shade);
@@ -54,7 +57,7 @@ function drawSegment(frame, lane, segment, { top, height }) {
   if (width < 5) box(context, left, top + 3, width, height - 6, paintOf(lane, segment));
   else box(context, left + 1, top + 3, width - 2, height - 6, paintOf(lane, segment), 4);
   const name = segment.label || segment.stateText || (segment.number ? `#${segment.number}` : null);
-  const length = duration(segment.end - segment.start, rate);
+  const length = lengthOf(segment, rate);
   // Traits start with what matters most.
   const gist = segment.label ? name : name?.split(",")[0];
   const texts = name ? [`${name} · ${length}`, name, gist] : length;

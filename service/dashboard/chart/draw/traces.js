@@ -15,8 +15,9 @@ export function binsInView({ start, end }, envelope) {
 
 const middleOf = (envelope, bin) => envelope.start + (bin + 0.5) * envelope.step - 0.5;
 
-const binsAfterBreaks = ({ breaks = [] }, envelope) =>
-  new Set(breaks.map(({ index }) => Math.floor((index - envelope.start) / envelope.step)));
+/** A bin with a break inside it is joined to neither side. */
+const binsAfterBreaks = ({ breaks = [] }, { start, step }) =>
+  new Set(breaks.flatMap(({ index }) => [Math.floor, Math.ceil].map((round) => round((index - start) / step))));
 
 /** The [first, past the last) bins of each stretch in view that has values, or of each that has none. */
 function stretches(frame, envelope, values, areMissing) {

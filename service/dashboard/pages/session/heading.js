@@ -2,11 +2,12 @@
 
 import { serviceTime } from "../../api/client.js";
 import { repeat } from "../../api/repeat.js";
-import { ago, counted, hertz, leftOutText, position, sentences, timeOfDay } from "../../core/format.js";
+import { ago, counted, duration, hertz, leftOutText, position, sentences, timeOfDay } from "../../core/format.js";
 import { onlyStores } from "../../widgets/alarms.js";
-import { showState, tagBadges } from "../../widgets/controls.js";
+import { showState } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
 import { limitsText, unwatched } from "../../widgets/limits.js";
+import { daysLink, groupLink } from "../routes.js";
 import { onTroubleChange, stateOf } from "../troubles.js";
 
 // The service warns of a rate that is this far off.
@@ -15,28 +16,55 @@ const RATE_TOLERANCE = 0.01;
 const SILENT_SECONDS = 5;
 
 export function sessionHeading(record, tools, signal) {
-  const [state, facts, seen, badges] = [h("span.state"), h("p.facts"), h("time.facts"), h("span.tags")];
+  const [facts, badges] = [h("p.facts"), h("span.tags")];
   const warning = h("p.note", { hidden: true });
   let shownTags;
 
   function describe() {
     const { session } = record;
-    const silence = serviceTime() - session.updated_at;
-    showState(state, stateOf(session));
     setText(facts, factsOf(session));
-    say(seen, stateOf(session) === "open" && silence < SILENT_SECONDS ? "" : `last seen ${ago(silence)}`);
-    seen.title = timeOfDay(session.updated_at);
-    if (shownTags !== (shownTags = JSON.stringify(session.tags))) fill(badges, tagBadges(session.tags));
+    if (shownTags !== (shownTags = JSON.stringify(session.tags))) fill(badges, tagLinks(session.tags));
     const leftOut = leftOutText(unwatched(session.left_out, session.settings.limits));
     say(warning, sentences([...Object.values(session.warnings), rateWarning(session), leftOut]));
   }
 
   record.addEventListener("session", describe, { signal });
+  describe();
+  const { id } = record.session;
+  const title = h("h1", {}, h("bdi", {}, id));
+  const toolbar = h("div.tools", {}, h("a.button", { href: daysLink(id) }, "Days"), tools);
+  return [h("div.heading", {}, title, liveness(record, signal), facts, badges, toolbar), warning];
+}
+
+/** Whether its samples are coming, and when they last did. */
+export function liveness(record, signal) {
+  const [state, seen] = [h("span.state"), h("time.facts")];
+
+  function describe() {
+    const { session, secondsBehind } = record;
+    const silence = serviceTime() - session.updated_at;
+    const isHeard = stateOf(session) === "open" && silence < SILENT_SECONDS;
+    const behind = secondsBehind ? `catching up, ${duration(secondsBehind, 1)} behind` : "";
+    showState(state, stateOf(session));
+    say(seen, isHeard ? behind : `last seen ${ago(silence)}`);
+    seen.title = timeOfDay(session.updated_at);
+  }
+
+  record.addEventListener("session", describe, { signal });
   onTroubleChange(describe, signal);
   repeat(() => (describe(), 1000), signal);
-  const title = h("h1", {}, h("bdi", {}, record.session.id));
-  return [h("div.heading", {}, title, state, seen, facts, badges, h("div.tools", {}, ...tools)), warning];
+  return [state, seen];
 }
+
+/** Each leads to the sessions that share it. */
+export const tagLinks = (tags) =>
+  Object.entries(tags).map(([name, value]) =>
+    h(
+      "a.badge",
+      { href: groupLink(name, value), title: "All sessions with this tag" },
+      h("bdi", {}, value ? `${name}: ${value}` : name),
+    ),
+  );
 
 function factsOf({ sample_rate: rate, channels, settings, next_index: length, classifier, keep }) {
   const facts = [

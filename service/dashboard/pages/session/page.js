@@ -5,23 +5,22 @@ import { segmenter } from "../../analysis/segmenter.js";
 import { may } from "../../api/access.js";
 import { Annotations } from "../../api/annotations.js";
 import { request, sessionPath } from "../../api/client.js";
-import { onEvent } from "../../api/events.js";
 import { repeat } from "../../api/repeat.js";
 import { SessionRecord } from "../../api/session-record.js";
 import { counted } from "../../core/format.js";
 import { clamp, Viewport } from "../../core/viewport.js";
-import { AlarmList } from "../../review/alarm-list.js";
 import { Annotator } from "../../review/annotations/annotator.js";
 import { overlapping } from "../../review/annotations/edits.js";
 import { annotationPanel } from "../../review/annotations/panel.js";
+import { judgedList } from "../../review/judged-list.js";
 import { replayPanel } from "../../review/replay-panel.js";
 import { trainingPanel } from "../../review/training-panel.js";
-import { verdictBar } from "../../review/verdict-bar.js";
-import { alarmNews, noAlarmsText, surroundings } from "../../widgets/alarms.js";
-import { button, emptyState, problemLine } from "../../widgets/controls.js";
+import { noAlarmsText, surroundings } from "../../widgets/alarms.js";
+import { button, problemLine } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
 import { tabs } from "../../widgets/tabs.js";
 import { sessionChart } from "./chart.js";
+import { whileSessionExists } from "./existence.js";
 import { sessionHeading } from "./heading.js";
 import { rangeField } from "./range-field.js";
 import { segmentList } from "./segment-list.js";
@@ -30,52 +29,20 @@ import { settingsButton } from "./settings.js";
 // Long enough to reach back to what the worker has segmented.
 const LIVE_SECONDS = { least: 60, most: 120 };
 
-/** Waits for a session that is not there, and starts afresh when it is deleted or replaced. */
-export function sessionPage(main, { id, alarm }, signal) {
+// Around a moment that a link names: a quarter of an hour, as the day view counts them.
+const MOMENT_SECONDS = 900;
+
+export function sessionPage(main, { id, alarm, time }, signal) {
   document.title = `${id} · Hinkley`;
-  fill(main, h("p.hint", {}, "Loading…"));
-  let showing = null;
-  let hasExisted = false;
-
-  function explain(error) {
-    const back = h("p", {}, h("a", { href: "#/" }, "See all sessions"));
-    const name = h("strong", {}, h("bdi", {}, id));
-    const [title, ...text] =
-      error.code === "not_found"
-        ? [
-            hasExisted ? "This session was deleted" : "No such session",
-            "This page will show ",
-            name,
-            " as soon as a gateway opens it.",
-          ]
-        : ["This session cannot be shown", error.message];
-    fill(main, h("div.card", {}, emptyState(title, h("p", {}, text), back)));
-  }
-
-  const open = repeat(async () => {
-    if (showing) return;
-    let session;
-    try {
-      session = await request(sessionPath(id), { signal });
-    } catch (error) {
-      if (error.retryable || signal.aborted) throw error;
-      return explain(error);
-    }
-    [showing, hasExisted] = [new AbortController(), true];
-    showSession(main, session, alarm, reopen, AbortSignal.any([signal, showing.signal]));
-  }, signal);
-
-  function reopen() {
-    showing?.abort();
-    showing = alarm = null;
-    open();
-  }
-
-  onEvent("connected", open, signal);
-  onEvent("session", (event) => event.session === id && open(), signal);
+  let link = { alarm, time };
+  const show = (session, onGone, showing) => {
+    showSession(main, session, link, onGone, showing);
+    link = {};
+  };
+  whileSessionExists(main, id, show, signal);
 }
 
-function showSession(main, session, linkedAlarm, onGone, signal) {
+function showSession(main, session, { alarm: linkedAlarm, time }, onGone, signal) {
   const { id, sample_rate: rate, next_index: length } = session;
   const record = new SessionRecord(session, signal);
   const liveSpan = clamp(2 * session.buffering.buffer, LIVE_SECONDS.least * rate, LIVE_SECONDS.most * rate);
@@ -83,53 +50,74 @@ function showSession(main, session, linkedAlarm, onGone, signal) {
   if (linkedAlarm) view.showAround(surroundings(linkedAlarm, rate));
   else if (session.state === "closed" && length) view.showAll();
 
+  // An alarm from a gateway that is catching up comes before its samples.
+  let isAwaited = linkedAlarm?.index > length;
+
   const problem = problemLine();
   const onProblem = (error) => (error.code === "not_found" ? onGone() : say(problem, error.message));
   record.addEventListener("problem", ({ detail }) => onProblem(detail));
   record.addEventListener("session", () => {
-    if (record.session.incarnation === session.incarnation) view.grow(record.session.next_index);
-    else onGone();
+    if (record.session.incarnation !== session.incarnation) return onGone();
+    view.grow(record.session.next_index);
+    if (isAwaited && view.length >= linkedAlarm.index) {
+      isAwaited = false;
+      if (alarms.chosen?.key === linkedAlarm.key) alarms.choose(alarms.chosen);
+    }
   });
 
   const redraw = () => plot.redraw();
   const chosen = rangeField(record, view, redraw);
-  const alarms = reviewedAlarms(record, view, linkedAlarm, signal);
+  const alarms = reviewedAlarms(record, view, linkedAlarm, (message) => say(problem, message), signal);
+  let moment = null;
+  const goToMoment = () => {
+    moment = clamp(record.clock.indexAt(time, view.length), 0, view.length);
+    view.show(moment - (MOMENT_SECONDS * rate) / 2, moment + (MOMENT_SECONDS * rate) / 2);
+  };
+  if (time != null) record.clock.whenKnown(goToMoment, signal);
   const annotator = new Annotator(new Annotations(id, signal, onProblem), view);
   const work = workCard(
     { record, view, chosen, annotator, redraw, pointedAt: () => plot.pointedAt() },
     signal,
   );
-  const overlay = () => ({ selection: chosen.selection(), ...work.lanes() });
+  const overlay = () => ({ selection: chosen.selection(), moment, ...work.lanes() });
   const plot = sessionChart(record, view, { alarms, overlay, onSelect: chosen.select, onProblem }, signal);
   for (const type of ["change", "preview"]) annotator.addEventListener(type, redraw, { signal });
 
   const downloads = exportMenu(id, chosen.inView, (message) => say(problem, message));
+  const leader = linkedAlarm ? "alarm" : time != null && "chart";
   fill(
     main,
     sessionHeading(record, [settingsButton(record), downloads], signal),
     problem,
-    h("div.workspace", {}, alarms.element, plot.element, work.element, segmentList(record, view, signal)),
+    h("div.workspace", { "data-leader": leader }, alarms.element, plot.element, work.element, segmentList(record, view, signal)),
   );
 }
 
-function reviewedAlarms(record, view, linked, signal) {
+function reviewedAlarms(record, view, linked, onProblem, signal) {
   const { id, channels } = record.session;
-  const list = new AlarmList({ channels, clock: record.clock, view }, signal);
-  const announcement = h("p.unseen", { role: "status" });
-  list.element.append(verdictBar(record, list, signal), announcement);
+  const recordOf = (session) => (session === id ? record : null);
+  const list = judgedList({ channels, clock: record.clock, view, recordOf, leadsWithVerdict: linked }, signal);
+  const choose = (alarm) => list.chosen || list.choose(alarm, { movesView: false });
 
   function update() {
     const total = Math.max(record.alarms.length, record.session.alarm_count);
     list.show(record.alarms, noAlarmsText(record.session.settings), total);
-    const isLinked = ({ index, key }) => (linked.key ? key === linked.key : index === linked.index);
-    const found = linked && record.alarms.find(isLinked);
-    if (!found) return;
-    list.choose(found, { movesView: false });
-    linked = null;
+    // The first release's links have no key.
+    const found = linked && !linked.key && record.alarms.find(({ index }) => index === linked.index);
+    if (found) choose(found);
+  }
+
+  async function readLinked() {
+    try {
+      choose(await record.alarmNamed(linked.key));
+    } catch (error) {
+      if (error.code !== "not_found") throw error;
+      onProblem("The alarm that this link names is not stored. It may have expired.");
+    }
   }
 
   record.addEventListener("alarms", update, { signal });
-  onEvent("alarm", (alarm) => alarm.session === id && setText(announcement, alarmNews(alarm)), signal);
+  if (linked?.key) repeat(readLinked, signal);
   return list;
 }
 

@@ -3,6 +3,7 @@
 import { request, storedToken, storeToken } from "../../api/client.js";
 import { field, problemLine } from "../../widgets/controls.js";
 import { fill, h, say } from "../../widgets/dom.js";
+import { currentRoute } from "../routes.js";
 
 export function tokenPage(main, refusal, onAccepted) {
   document.title = "Token · Hinkley";
@@ -30,6 +31,7 @@ export function tokenPage(main, refusal, onAccepted) {
     { onsubmit: submit },
     h("h1", {}, "This service needs a token"),
     h("p.muted", {}, "Enter the secret of a token with the read scope. Whoever runs the service sets them."),
+    currentRoute().alarm && h("p", {}, "The alarm will open as soon as you have connected."),
     field("Token", secret),
     h("label.check", {}, remember, "Remember it on this device"),
     problem,
