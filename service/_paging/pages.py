@@ -10,11 +10,10 @@ from urllib.parse import quote
 
 from .._records import Session, alarm_sort, completed_alarm
 from .._settings import Settings
-from .._settings.values import duration_text
 from .._store.paging.records import Member, Page
 from .hours import next_within
 from .rules import Rule
-from .sentences import roughly
+from .sentences import in_words, roughly
 from .stillness import Stillness
 
 #: An alarm that the service raised so long after its sample's time is marked as old news.
@@ -146,7 +145,7 @@ def stillness_notice(record: Stillness, session: Session, dashboard: str) -> Not
         "tags": session.tags,
         "age_seconds": age,
         "stale": age > STALE_SECONDS,
-        "summary": f"{name}: still for {duration_text(record.seconds)}",
+        "summary": f"{name}: still for {in_words(record.seconds)}",
         "link": _link(dashboard, name),
     }
     return Notice("still", data, subject=name, cools=f"still/{name}")

@@ -20,6 +20,8 @@ from .sentences import message_for, page_data, private_words
 
 _REPEAT_SECONDS = 60
 
+_Post = asyncio.Task[Undelivered | None]
+
 
 class Receiver:
     #: The most pages that one pager has on their way to it.
@@ -91,7 +93,8 @@ class Alertmanager(_OverHttp):
 
     def __init__(self, rule: Rule) -> None:
         super().__init__(rule)
-        self._posts: set[asyncio.Task[Undelivered | None]] = set()
+        #: Those on their way, each with its member and its page's id.
+        self._posts: dict[_Post, tuple[int, str]] = {}
         self._failures: list[Undelivered | None] = [None] * len(rule.alertmanager)
 
     @property
@@ -101,13 +104,8 @@ class Alertmanager(_OverHttp):
 
     async def deliver(self, page: Page) -> None:
         """Returns with the first member that takes it. The others are still told."""
-        body, private = json.dumps([self._alert(page)]).encode(), private_words(page)
-        posts = [
-            asyncio.create_task(self._post(member, body, private)) for member in range(len(self._failures))
-        ]
-        self._posts.update(posts)
-        for post in posts:
-            post.add_done_callback(self._posts.discard)
+        body = json.dumps([self._alert(page)]).encode()
+        posts = [self._start(member, page, body) for member in range(len(self._failures))]
         for answer in asyncio.as_completed(posts):
             if await answer is None:
                 for post in posts:
@@ -123,7 +121,20 @@ class Alertmanager(_OverHttp):
             post.cancel()
         await super().close()
 
-    async def _post(self, member: int, body: bytes, private: list[str]) -> Undelivered | None:
+    def _start(self, member: int, page: Page, body: bytes) -> _Post:
+        # At a slow member too, the end must not overtake its page.
+        earlier = (
+            [each for each, of in self._posts.items() if of == (member, page.id)] if page.due_ending else []
+        )
+        post = asyncio.create_task(self._post(member, body, private_words(page), earlier))
+        self._posts[post] = member, page.id
+        post.add_done_callback(self._posts.pop)
+        return post
+
+    async def _post(
+        self, member: int, body: bytes, private: list[str], after: list[_Post]
+    ) -> Undelivered | None:
+        await asyncio.gather(*after)
         try:
             await self._poster.post(_alerts_route(self._rule.alertmanager[member]), body, {}, private)
             self._failures[member] = None
@@ -131,7 +142,7 @@ class Alertmanager(_OverHttp):
             self._failures[member] = failure
         return self._failures[member]
 
-    def _count(self, post: asyncio.Task[Undelivered | None]) -> None:
+    def _count(self, post: _Post) -> None:
         self.members_failed += not post.cancelled() and post.result() is not None
 
     def repeat_in(self, page: Page) -> float | None:

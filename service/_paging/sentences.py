@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
-from .._settings.values import duration_text
 from .._store.paging.records import Page
 from .rules import Rule
 
@@ -80,7 +79,7 @@ def message_for(page: Page, rule: Rule, defuse: Callable[[str], str] = str) -> M
         return Message(f"Resolved: {name} {what}", text, data["link"])
 
     if page.type == "still":
-        what, when = "has been still", f"for {duration_text(data['still_seconds'])}, since {began}"
+        what, when = "has been still", f"for {in_words(data['still_seconds'])}, since {began}"
     elif page.type == "silent":
         what, when = "went silent", f"at {began}"
     else:
@@ -96,8 +95,16 @@ def message_for(page: Page, rule: Rule, defuse: Callable[[str], str] = str) -> M
     if data.get("stale"):
         text += f" The data was {roughly(data['age_seconds'])} old when it arrived."
     if page.subject is None and page.not_before:
-        text += f" Nobody has marked it as seen in {duration_text(page.not_before - page.at)}."
+        text += f" Nobody has marked it as seen in {in_words(page.not_before - page.at)}."
     return Message(f"{urgency}{name} {what}", text, data["link"])
+
+
+def in_words(seconds: float) -> str:
+    """As in `45 s`, `5 min` and `2 h 5 min`."""
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
 
 
 def roughly(seconds: float) -> str:

@@ -4,6 +4,13 @@ local page = load(queue, attempt.id)
 -- If the lease ran out, the page is now another pager's.
 if not page or page.turn ~= attempt.turn then return abandoned end
 
+if attempt.failure and page.is_of_deleted and not page.sent then
+  -- It was kept only in case the receiver took it.
+  count(queue, 'called_off')
+  forget(queue, page)
+  return abandoned
+end
+
 page.leased_until = 0
 if attempt.failure then
   page.failures = page.failures + 1

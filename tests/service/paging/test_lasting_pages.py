@@ -3,6 +3,7 @@
 import time
 
 from support.processes import eventually
+from support.receivers import Request
 
 
 def story(requests):
@@ -50,6 +51,18 @@ def test_alertmanager_keeps_a_silence_through_its_own_restart_and_ends_an_alarm(
     [again] = eventually(alertmanager.alerts)
     assert (again["labels"], again["startsAt"]) == (alert["labels"], alert["startsAt"])
     paging.reaches("on-call", delivered=2, waiting=0)
+
+
+def test_the_end_of_a_silence_does_not_overtake_it_at_a_slow_member_of_alertmanager(
+    paging, hook, alertmanager
+):
+    hook.read = lambda _path, _headers, _body: ("slow", Request("", {}, 200, time.time(), "", None))
+    hook.delays["slow"] = 0.3
+    paging.start({"name": "on-call", "alertmanager": [f"http://127.0.0.1:{hook.port}", alertmanager.url]})
+    paging.state("idle")
+    paging.state("open")
+    first, second = hook.wait("slow", 2)
+    assert second.arrived >= first.arrived + 0.3
 
 
 def test_a_full_redis_is_paged_once_by_two_pagers_and_stops_no_other_page(paging, hook, redis):

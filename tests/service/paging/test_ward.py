@@ -8,7 +8,7 @@ import redis
 
 from hinkley.service._store.paging.forgetting import forget_gone
 from support.processes import Service, eventually
-from support.streams import IMU, pages, record, walks
+from support.streams import IMU, gateway, pages, record, walks
 
 WALKING = walks()[600:900]
 PULSE = {"sample_rate": 1, "channels": ["hr"]}
@@ -71,7 +71,7 @@ def test_stillness_from_the_first_sample_is_paged_once_by_two_pagers_and_across_
     paging.start()
     [page] = hook.wait("still")
     assert {"session": "bed", "onset": 0, "index": 499, "still_seconds": 5}.items() <= page.data.items()
-    assert page.data["text"].startswith("Bed 1 (room 12, session bed) has been still for 5s, since ")
+    assert page.data["text"].startswith("Bed 1 (room 12, session bed) has been still for 5 s, since ")
 
     post("bed", rest(9))
     judged(paging, 1400)
@@ -107,18 +107,19 @@ def test_stillness_that_is_over_or_silent_or_too_old_pages_nobody(paging, hook, 
     assert [each.data["session"] for each in hook.requests["still"]] == ["control"]
 
 
-def test_stillness_in_a_backlog_is_paged_only_if_it_lasts_until_the_present(paging, hook, post, service):
-    client = redis.Redis.from_url(service.redis_url)
-    for session in "gets-up", "stays":
-        post(session, rest(9))
-        client.hset(paging.store.layout.session(session).meta, "backlog_until", 1150)
-    paging.start(hook.rule("still", lasting=5))
-    judged(paging, 900)
-    post("gets-up", WALKING)
-    judged(paging, 1200)
-    paging.reaches("still", delivered=0, waiting=0)
-    post("stays", rest(4))
-    assert [each.data["session"] for each in hook.wait("still")] == ["stays"]
+def test_stillness_in_a_backlog_is_paged_only_if_it_lasts_until_the_present(paging, hook, service):
+    paging.start(hook.rule("ward", on=["change", "still"], lasting=5))
+    with gateway(service, "got-up") as got_up, gateway(service, "stays") as stays:
+        for socket in got_up, stays:
+            socket.send(type="preview", index=1200)
+            socket.stream(rest(9))
+        eventually(lambda: paging.stored().count('"next_index":900,') == 2)
+        got_up.stream(WALKING, start=900)
+        assert service.get("/v1/sessions/got-up")["alarm_count"] > 0
+        judged(paging, 1200)
+        paging.reaches("ward", delivered=0, waiting=0)
+        stays.stream(rest(4), start=900)
+        assert [each.data["session"] for each in hook.wait("ward")] == ["stays"]
 
 
 def test_only_alarms_that_nobody_has_seen_are_escalated_also_by_a_later_pager(paging, hook, service):
@@ -159,17 +160,18 @@ def test_only_alarms_that_nobody_has_seen_are_escalated_also_by_a_later_pager(pa
     taken = {each.data["session"]: each.data for each in hook.taken("later")}
     assert taken.keys() == {"withdrawn", "second", "unseen"}
     assert (taken["withdrawn"]["key"], taken["second"]["key"]) == (first["key"], alarms["second"][-1]["key"])
-    assert taken["unseen"]["text"].endswith("Nobody has marked it as seen in 1h.")
+    assert taken["unseen"]["text"].endswith("Nobody has marked it as seen in 1 h.")
 
 
 def test_a_silence_is_escalated_only_if_it_lasts(paging, hook):
+    began = time.time()
     for session, state in ("brief", "idle"), ("lasting", "idle"), ("brief", "open"):
-        paging.state(state, session, at=(began := time.time()))
+        paging.state(state, session, at=began)
     paging.start(hook.rule("later", unless_seen_within=0.5))
     paging.reaches("later", delivered=1, called_off=1)
     [page] = hook.taken("later")
     assert page.data["session"] == "lasting"
-    assert page.arrived >= page.data["at"] + 0.5 and page.data["at"] <= began
+    assert page.arrived >= began + 0.5
 
 
 @pytest.fixture
@@ -207,14 +209,15 @@ def test_a_devices_sessions_give_one_page_and_one_resolution(paging, hook, alert
 
 
 def test_one_silent_session_of_a_device_is_paged_and_hides_no_later_silence(paging, hook, device):
-    began = time.time() - 61
     paging.start(hook.rule("ward", on="silent", group_by="person"))
     paging.reaches("ward")
+    # A first start takes nothing older than a minute.
+    began = time.time() - 59.9
     paging.state("idle", device[1], at=began)
     hook.wait("ward")
     paging.stop()
     for name in device[0], device[2]:
-        paging.state("idle", name)
+        paging.state("idle", name, at=began + 60.1)
     paging.start()
     assert [each.data["sessions"] for each in hook.wait("ward", 2)] == [[device[1]], [device[0], device[2]]]
     paging.state("open", device[1])
@@ -252,9 +255,19 @@ def test_nothing_of_a_deleted_session_stays_once_its_resolutions_are_sent(paging
     for name in set(traces) - {first}:
         service.http.delete(f"/v1/sessions/{name}").raise_for_status()
     assert story(hook.wait("ward", 5)[3:]) == ["deleted", "deleted"]
-    # A page that was on its way to the receiver that is down is still owed its end.
-    del hook.statuses["down"]
     eventually(lambda: is_clean(paging))
+
+
+def test_a_page_on_its_way_when_its_session_is_deleted_is_resolved_only_if_it_arrives(paging, hook):
+    hook.statuses["down"], hook.delays = 500, {"down": 300, "slow": 300}
+    paging.start(hook.rule("down", timeout=300), hook.rule("slow", timeout=300))
+    paging.state("idle", "bed-3")
+    eventually(lambda: hook.requests["down"] and hook.requests["slow"], every=0.01)
+    paging.state("deleted", "bed-3")
+    eventually(lambda: "is_of_deleted" in paging.stored(), every=0.01)
+    hook.closing.set()
+    eventually(lambda: is_clean(paging), every=0.01)
+    assert (story(hook.requests["down"]), story(hook.requests["slow"])) == (["firing"], ["firing", "deleted"])
 
 
 def test_an_erasure_needs_no_pager_and_leaves_resolutions_without_names(paging, hook, service, traces, post):
