@@ -20,13 +20,16 @@ class Rest:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
 
     @contextlib.contextmanager
-    def open(self, method: str, path: str, query: dict[str, Any] | None = None) -> Iterator[httpx.Response]:
+    def open(
+        self, method: str, path: str, query: dict[str, Any] | None = None, body: Any = None
+    ) -> Iterator[httpx.Response]:
         """The body is still to be read. A refusal raises ValueError with the service's message."""
         try:
             with httpx.stream(
                 method,
                 self._url + path,
                 params={name: value for name, value in (query or {}).items() if value is not None},
+                json=body,
                 headers=self._headers,
                 timeout=_TIMEOUT_SECONDS,
                 # A proxy's loopback is not ours.
@@ -43,6 +46,11 @@ class Rest:
 
     def get(self, path: str, query: dict[str, Any] | None = None) -> Any:
         with self.open("GET", path, query) as response:
+            response.read()
+            return response.json()
+
+    def send(self, method: str, path: str, body: Any) -> Any:
+        with self.open(method, path, body=body) as response:
             response.read()
             return response.json()
 

@@ -6,8 +6,10 @@ from . import (
     classifiers,
     dashboard,
     detections,
+    erasures,
     events,
     exports,
+    glances,
     health,
     ingest,
     jobs,
@@ -24,5 +26,6 @@ from . import (
 _RESOURCES = (
     *(health, ingest, sensor_logger, sessions, alarms, timeline, states, summary, samples),
     *(reviews, annotations, detections, exports, jobs, classifiers, events, paging),
+    *(glances, erasures),
 )
 ROUTERS = [module.router for module in (*_RESOURCES, dashboard)]

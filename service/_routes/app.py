@@ -17,6 +17,7 @@ from .._access.tokens import Tokens
 from .._errors import ErrorMessage, Refusal
 from .._ingest.phones import release_overdue
 from .._node import Node
+from .._store.erasure.eraser import Eraser
 from . import ROUTERS
 from .sensor_logger import PHONE_PATH, SHOWN_ON_PHONE
 
@@ -32,7 +33,9 @@ def create_app(node: Node) -> FastAPI:
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Node]]:
-        async with node.running(release_overdue(node), tokens.watch()):
+        async with node.running(
+            release_overdue(node), tokens.watch(), Eraser(node.store, node.settings).run()
+        ):
             yield {"node": node}
 
     refused: dict[str, Any] = {"model": ErrorMessage, "description": "Refused; `message` names the cause"}

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import time
 from typing import NamedTuple
 
@@ -65,6 +66,12 @@ class Health:
     async def clear(self, code: str, source: str = "") -> None:
         """What other sources have reported stays."""
         await self._note(code, source, "")
+
+    async def forget_files(self) -> None:
+        """Drop the reports that name a session's folder. What is still true is reported again."""
+        for name, text in (await self._redis.call("HGETALL", _REPORTED)).items():
+            if re.search(rb"-[0-9a-f]{16}\b", text):
+                await self._note(name.decode(), "", "")
 
     async def troubles(self) -> list[Trouble]:
         """The most urgent first. Never raises."""

@@ -68,7 +68,7 @@ class Sessions:
         while True:
             sessions, after = await self._page(prefix, after, _SCANNED_AT_ONCE)
             for session in sessions:
-                if all(_has_tag(session, each) for each in tags):
+                if has_tags(session, tags):
                     yield session
             if after is None:
                 return
@@ -149,8 +149,9 @@ class Sessions:
         return bodies, "{}-{}".format(*records[limit - 1].position) if len(records) > limit else None
 
 
-def _has_tag(session: Session, wanted: str) -> bool:
-    return any(wanted in (name, f"{name}={value}", f"{name}:{value}") for name, value in session.tags.items())
+def has_tags(session: Session, wanted: Sequence[str]) -> bool:
+    spellings = ((name, f"{name}={value}", f"{name}:{value}") for name, value in session.tags.items())
+    return set().union(*spellings).issuperset(wanted)
 
 
 async def take_due(redis: Connection, schedules: Sequence[bytes], again_after: float) -> list[str]:

@@ -93,12 +93,29 @@ def test_deleting_a_session_leaves_no_trace_of_it(backend):
                 assert all(b'"deleted"' in body for body in bodies if b"forget-me" in body)
 
 
+def test_an_erasure_takes_the_name_out_of_every_key_and_says_what_is_left_to_do(backend):
+    for name in "erase-me", "keep-me":
+        record(backend, name, walks())
+    assert backend.http.post("/v1/erasure", json={"prefix": "erase-"}).json()["deleted"] == ["erase-me"]
+    eventually(lambda: backend.get("/v1/erasure")["waiting_for"] is None)
+    dumps = []
+    for shard in backend.shards:
+        shard.config_set("rdbcompression", "no")
+        dumps += [key.encode() + (shard.dump(key) or b"") for key in own_keys(shard)]
+    assert [any(name in dump for dump in dumps) for name in (b"erase-me", b"keep-me")] == [False, True]
+    is_embedded = backend.redis_url.endswith("valkey.sock")
+    assert ("BGREWRITEAOF" in str(backend.get("/v1/erasure")["stays"])) != is_embedded
+    with subscriber(backend, after="0", session="keep-me") as events:
+        events.until(state="closed")
+    assert alarms_in(events.seen) == expected_alarms(walks())
+
+
 def test_every_key_has_an_owner_or_an_expiry(backend):
     record(backend, "owner", walks())
     backend.finished(backend.http.post("/v1/segmentations", json={"signal": [1, 2, 3]}))
     sessions = {item["id"] for item in backend.get("/v1/sessions")["items"]}
     fixed = {"layout", "classifiers", "sessions", "due", "waiting", "dispatch", "events", "feed", "held"}
-    fixed |= {"moves", "sweeps", "policy", "archive", "time"}
+    fixed |= {"moves", "sweeps", "policy", "archive", "time", "erasure"}
     for shard in backend.shards:
         for key in own_keys(shard):
             parts = key.split(":")
