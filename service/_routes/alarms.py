@@ -71,7 +71,7 @@ async def list_alarms(
     order: Order = "oldest_first",
 ) -> Response:
     """The alarms whose `index` lies in the range."""
-    span = await asked.whole(node, session)
+    span = await asked.of_alarms(node, session)
     items, last = await session_page(
         node.store, session.id, span, wanted, after, limit, order == "newest_first"
     )

@@ -13,6 +13,7 @@ from .._errors import no_such
 from .._records import Session, alarm_sort, completed_alarm
 from .._records.changes import Spell, spells
 from .._store import Store
+from .._store.sessions.history import BEYOND
 from .lookup import index_at
 
 Alarm = dict[str, Any]
@@ -160,6 +161,9 @@ class Search:
     async def add(self, store: Store, session: Session) -> None:
         if not session.alarm_count:
             return
+        if session.notes.has_previews:
+            async for alarm in every_alarm(store, session.id, session.next_index, BEYOND, with_reviews=True):
+                self._offer(alarm)
         every = spells(await store.details.changes(session.id), session.next_index)
         for spell in reversed(every) if self.newest_first else every:
             low, high = self._window()
@@ -182,10 +186,13 @@ class Search:
             low, high = self._window()
             if alarm["time"] < low if self.newest_first else alarm["time"] > high:
                 return
-            if self._takes(alarm):
-                insort(self._kept, alarm, key=place_of)
-                if len(self._kept) > self.limit + 1:
-                    del self._kept[0 if self.newest_first else -1]
+            self._offer(alarm)
+
+    def _offer(self, alarm: Alarm) -> None:
+        if self._takes(alarm):
+            insort(self._kept, alarm, key=place_of)
+            if len(self._kept) > self.limit + 1:
+                del self._kept[0 if self.newest_first else -1]
 
     def _takes(self, alarm: Alarm) -> bool:
         place = place_of(alarm)

@@ -29,25 +29,26 @@ def in_small_pages(page):
 
 
 def names(page):
-    return page.locator("tbody a")
+    return page.locator("tbody a.name")
 
 
 def test_more_sessions_than_one_answer_holds_are_paged_filtered_and_sorted(visit, service, ward):
     page = visit(service, prepare=in_small_pages)
     page.get_by_label("Search").fill("bed-")
-    expect(page.get_by_text("1–25 of 61")).to_be_visible()
-    expect(names(page)).to_have_count(25)
+    expect(page.get_by_text("1–50 of 61")).to_be_visible()
+    expect(names(page)).to_have_count(50)
+    button(page, "Next page").click()
+    expect(names(page)).to_have_text([f"bed-{number}" for number in range(40, 61, 2)])
 
     button(page, "Closed 31").click()
-    button(page, "Next page").click()
-    expect(names(page)).to_have_text([f"bed-{number}" for number in range(50, 61, 2)])
+    expect(names(page)).to_have_text([f"bed-{number}" for number in range(0, 61, 2)])
 
     button(page, "All 61").click()
-    button(page, "Rate").click()
+    page.get_by_label("Order").select_option("Highest rate")
     expect(page.locator("tbody tr").first).to_contain_text("bed-37")
     expect(page.locator("tbody tr").first).to_contain_text("250 Hz")
 
-    button(page, "Last seen").click()
+    page.get_by_label("Order").select_option("Last seen")
     expect(names(page).first).to_have_text("bed-60")
     expect(page.locator("tbody tr").first).to_contain_text(re.compile("just now|ago"))
 
@@ -73,6 +74,30 @@ def test_beyond_what_the_list_holds_a_session_is_found_by_the_start_of_its_id(vi
     expect(page.get_by_text("These are the first 5,000 sessions")).to_be_visible()
     page.get_by_label("Search").fill("wal")
     expect(names(page)).to_have_text(["walk"])
+
+
+def test_a_thousand_sessions_cost_no_request_each(visit, service, walk):
+    example = service.get("/v1/sessions/walk") | {"state": "open"}
+    alarm = example["last_alarm"] | {"event": "fall", "urgent": True}
+    items = [example | {"id": f"many-{number}"} for number in range(1000)]
+    items[900] |= {"unseen_urgent": [alarm | {"session": "many-900"}], "unseen_urgent_count": 1}
+    items[800] |= {"state": "idle"}
+    asked = []
+
+    def prepare(page):
+        page.route(
+            re.compile(r"/v1/sessions\?"), lambda route: route.fulfill(json={"items": items, "next": None})
+        )
+        page.route("**/v1/sessions/*/alarms?*", lambda route: route.fulfill(json={"items": []}))
+        page.on("request", lambda request: asked.append(urlsplit(request.url)))
+
+    page = visit(service, prepare=prepare)
+    expect(names(page)).to_have_text(["many-900", "many-800", *(f"many-{number}" for number in range(48))])
+    expect(listed(page, "Alarms").first).to_contain_text("many-900")
+    with page.expect_request("**/v1/glances?*many-48*"):
+        button(page, "Next page").click()
+    assert len([url for url in asked if url.path.startswith("/v1/sessions/")]) <= 10
+    assert {url.query.count("session=") for url in asked if url.path == "/v1/glances"} == {50}
 
 
 def test_a_session_is_found_and_opened_by_keyboard_and_the_search_is_kept(visit, service, walk):

@@ -1,4 +1,4 @@
-// The latest alarms of all sessions.
+// The alarms of all sessions: the urgent ones that have no verdict, and then the latest.
 
 import { request, serviceTime, sessionPath } from "../../api/client.js";
 import { onEvent } from "../../api/events.js";
@@ -15,13 +15,17 @@ import {
 import { button, card, icon } from "../../widgets/controls.js";
 import { fill, h, keyedList, oncePerFrame, say } from "../../widgets/dom.js";
 import { sessionLink } from "../routes.js";
+import { groupOf, newestFirst } from "./rows.js";
+import { seenButton } from "./seen-button.js";
 
 const KEPT = 2000;
 const SHOWN = 100;
 const RECALLED = { sessions: 10, alarms: 30 };
-const PINNED_SECONDS = 3600;
-const SEARCHED_SECONDS = 86_400;
-const SEARCHED_FOR_URGENT = 50;
+const SEARCHED_SECONDS = { unasked: 3600, asked: 86_400 };
+// The service looks into each session, so a large fleet is searched only when a filter asks for it.
+const MOST_SEARCHED_UNASKED = 200;
+
+const isOrdinary = (alarm) => alarm.kind === "change" && !alarm.urgent;
 
 // Collected on every page, so that the feed is whole on coming back to it.
 let alarms = new Map();
@@ -29,19 +33,9 @@ let hasGap = false;
 
 function remember(alarm) {
   alarms.set(alarmKey(alarm), alarm);
-  if (alarms.size > 2 * KEPT)
-    alarms = new Map(
-      newestFirst()
-        .slice(0, KEPT)
-        .map((each) => [alarmKey(each), each]),
-    );
-}
-
-/** But a recent urgent alarm stays on top until it has a verdict, or others would push it out of sight. */
-function newestFirst() {
-  const since = serviceTime() - PINNED_SECONDS;
-  const isPinned = (alarm) => alarm.urgent && !alarm.review && alarm.at > since;
-  return [...alarms.values()].sort((a, b) => isPinned(b) - isPinned(a) || b.at - a.at || b.index - a.index);
+  if (alarms.size <= 2 * KEPT) return;
+  const kept = [...alarms.values()].sort((a, b) => isOrdinary(a) - isOrdinary(b) || newestFirst(a, b));
+  alarms = new Map(kept.slice(0, KEPT).map((each) => [alarmKey(each), each]));
 }
 
 onEvent("alarm", remember);
@@ -70,27 +64,23 @@ async function recall(sessions, wanted, signal) {
     const { items } = await request(`${sessionPath(session.id)}/alarms`, { query, signal });
     items.forEach(remember);
   }
-  await recallRare(alarmed, query, signal);
+  // Urgent alarms, and those of one event, are seldom among the last few of the last few sessions.
+  const isAsked = wanted.urgent === "true" || wanted.event;
+  if (!isAsked && (wanted.urgent || alarmed.length > MOST_SEARCHED_UNASKED)) return;
+  const from = serviceTime() - SEARCHED_SECONDS[isAsked ? "asked" : "unasked"];
+  const rare = { ...query, ...(!isAsked && { urgent: true }), limit: SHOWN, from };
+  (await request("alarms", { query: rare, signal })).items.forEach(remember);
 }
 
-/** Urgent alarms, and those of one event, are seldom among the last few of the last few sessions. */
-async function recallRare(alarmed, query, signal) {
-  const recallFrom = async (path, more) =>
-    (await request(path, { query: { ...query, ...more }, signal })).items.forEach(remember);
-  if (query.urgent === "true" || query.event)
-    return recallFrom("alarms", { limit: SHOWN, from: serviceTime() - SEARCHED_SECONDS });
-  const recent = alarmed.filter(
-    ({ last_alarm: last, alarm_count: count }) => count > 1 && last.at > serviceTime() - PINNED_SECONDS,
-  );
-  for (const { id, next_index: end, sample_rate: rate } of recent.slice(0, SEARCHED_FOR_URGENT)) {
-    const start = Math.max(0, Math.floor(end - PINNED_SECONDS * rate));
-    await recallFrom(`${sessionPath(id)}/alarms`, { urgent: true, start });
-  }
-}
-
-export function alarmFeed(directory, matches, signal) {
+/** `view` has `matches(id, channels, tags)`, `tag()` by which sessions are grouped, and `onSeen(alarms)`. */
+export function alarmFeed(directory, view, signal) {
   const list = h("ol.rows");
-  const showRows = keyedList(list, (alarm) => `${alarmKey(alarm)} ${verdictOf(alarm)}`, row);
+  const showRows = keyedList(
+    list,
+    (alarm) => `${alarmKey(alarm)} ${verdictOf(alarm)} ${wearerOf(alarm)}`,
+    row,
+  );
+  const wearerOf = (alarm) => groupOf(directory.sessions?.get(alarm.session), view.tag());
   const filters = alarmFilters({}, () => {
     render();
     catchUp();
@@ -101,6 +91,14 @@ export function alarmFeed(directory, matches, signal) {
     held = held ? null : new Set(alarms.keys());
     render();
   });
+  const seen = seenButton(view.onSeen);
+  const withOrdinary = h("input", { type: "checkbox", onchange: () => render() });
+  const ordinary = h(
+    "label.check.ordinary",
+    { hidden: true },
+    withOrdinary,
+    "Also wearers' ordinary changes",
+  );
   /** While paused, the keys of the alarms that were there by then. */
   let held = null;
   /** Set while alarms are to be recalled, as soon as the directory has a newer reading than this. */
@@ -108,27 +106,43 @@ export function alarmFeed(directory, matches, signal) {
 
   function row(alarm) {
     const href = sessionLink(alarm.session, alarm);
-    const title = h("strong", {}, h("bdi", {}, alarm.session));
+    const title = h("strong", {}, h("bdi", { title: alarm.session }, wearerOf(alarm) ?? alarm.session));
+    const late = alarm.backlog && h("span.badge", { title: "Its gateway sent it late" }, "Backlog");
     const severity = !alarm.urgent && `${alarm.severity} · `;
-    const detail = h("span.detail", {}, verdictBadge(alarm), severity, alarmSummary(alarm, 4));
+    const detail = h("span.detail", {}, verdictBadge(alarm), late, severity, alarmSummary(alarm, 4));
     const time = `${alarm.time_source === "arrival" ? "arrived " : ""}${timeOfDay(alarm.time ?? alarm.at)}`;
     return h("li", {}, h("a.row", { href }, alarmMark(alarm), title, h("time", {}, time), detail));
   }
 
+  function inOrder() {
+    const unseen = [...(directory.sessions?.values() ?? [])].flatMap((session) => session.unseen_urgent);
+    const pinned = new Set(unseen.map(alarmKey));
+    // So that one which is judged now keeps a place among the others.
+    for (const alarm of unseen) if (!alarms.has(alarmKey(alarm))) remember(alarm);
+    const others = [...alarms.values()].filter((alarm) => !pinned.has(alarmKey(alarm)));
+    return [...unseen.sort(newestFirst), ...others.sort(newestFirst)];
+  }
+
   const render = oncePerFrame(() => {
-    const found = newestFirst().filter(
+    const passing = inOrder().filter(
       (alarm) =>
         filters.passes(alarm) &&
-        matches(alarm.session, alarm.channels, directory.sessions?.get(alarm.session)?.tags),
+        view.matches(alarm.session, alarm.channels, directory.sessions?.get(alarm.session)?.tags),
     );
+    // A ward starts, stops and turns all day long.
+    const isFiltered = Object.keys(filters.query()).length > 0;
+    const mattering = passing.filter((alarm) => isFiltered || !isOrdinary(alarm) || !wearerOf(alarm));
+    const found = withOrdinary.checked ? passing : mattering;
+    ordinary.hidden = mattering.length === passing.length;
     const shown = held ? found.filter((alarm) => held.has(alarmKey(alarm))) : found;
     const waiting = found.length - shown.length;
     const label = held ? `Resume${waiting ? ` (${whole(waiting)} new)` : ""}` : "Pause";
     if (pause.textContent !== label) fill(pause, icon(held ? "play" : "pause"), label);
     showRows(shown.slice(0, SHOWN));
-    const nothing = alarms.size
-      ? "No recent alarm matches."
-      : "No alarms yet. They appear here as they are raised.";
+    const unjudged = shown.slice(0, SHOWN).filter((alarm) => !alarm.review);
+    seen.offer(unjudged, `Mark ${whole(unjudged.length)} seen`);
+    let nothing = "No alarms yet. They appear here as they are raised.";
+    if (alarms.size) nothing = passing.length ? "Nothing urgent lately." : "No recent alarm matches.";
     say(empty, found.length ? "" : nothing);
     say(
       gap,
@@ -156,7 +170,15 @@ export function alarmFeed(directory, matches, signal) {
   }
 
   return {
-    element: card("Alarms", { tools: pause }, filters.element, gap, empty, h("div.scroller", {}, list)),
+    element: card(
+      "Alarms",
+      { tools: [seen.element, pause] },
+      filters.element,
+      ordinary,
+      gap,
+      empty,
+      h("div.scroller", {}, list),
+    ),
     update,
   };
 }
