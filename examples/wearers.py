@@ -27,7 +27,7 @@ def frames(simulate, first_seed):
 
 async def wear(number):
     session, channels = f"ward.{number}", simulate_walk().channels
-    settings = {"preset": "auto", "tags": {"room": f"{10 + number}"}}
+    settings = {"preset": "auto", "tags": {"person": f"Room {10 + number}"}}
     async with Gateway(URL, session, RATE, channels, token=TOKEN, **settings) as gateway:
         print(f"{session} is streaming", flush=True)
         clock = time.time()

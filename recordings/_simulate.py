@@ -22,6 +22,10 @@ _STRIDE_HARMONICS = np.array(
         [0.38, 0.03, 0.16, 0.02, 0.07, 0.01, 0.03, 0.01],  # yaw
     ]
 )
+# How far the trunk leans forward, in radians.
+_PITCHES = {"walking": 0.15, "sitting": -0.5, "lying": -np.pi / 2, "fallen": np.pi / 2}
+# The P, Q, R, S and T waves: place and width as shares of a beat, and size in mV.
+_WAVES = [(0.2, 0.03, 0.12), (0.37, 0.01, -0.1), (0.4, 0.012, 1.1), (0.43, 0.01, -0.25), (0.68, 0.05, 0.28)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +141,33 @@ def simulate_pulse(seed: int = 0) -> Simulation:
     rate = np.interp(np.arange(45), [10, 14, 26, 30], [72, 165, 165, 72])
     noise = np.random.default_rng(seed).normal(0, 1.5, len(rate))
     return Simulation((rate + noise)[:, None], 1.0, ["hr"], [12, 28], ["rest", "racing", "rest"])
+
+
+def simulate_activity(
+    activity: str, before: str, seconds: float, rate: float, random: np.random.Generator
+) -> Floats:
+    """For the demo: an accelerometer on the trunk, in m/s², which goes over from one activity to another.
+
+    The activities are "lying", "sitting", "walking", and "fallen", which begins with the fall.
+    """
+    time = np.arange(round(seconds * rate)) / rate
+    is_fall = activity == "fallen"
+    pitch = np.interp(time, [0, 0.3 if is_fall else 3], [_PITCHES[before], _PITCHES[activity]])
+    in_g = np.interp(time, [0, 0.03, 0.3, 0.33, 0.38, 0.45], [1, 0.3, 0.3, 4, 4, 1]) if is_fall else 1
+    signal = GRAVITY * (in_g * np.array([-np.sin(pitch), 0 * pitch, np.cos(pitch)])).T
+    if activity == "walking":
+        harmonics = np.arange(1, 7)
+        strides = np.sin(2 * np.pi * 0.9 * time[:, None] * harmonics + harmonics**2)
+        signal += np.interp(time, [2, 3], [0, 1])[:, None] * (strides @ _STRIDE_HARMONICS[:3, :6].T)
+    return np.asarray(signal + random.normal(0, 0.02, signal.shape))
+
+
+def simulate_heart(beats_a_minute: Floats, rate: int, random: np.random.Generator) -> Floats:
+    """For the demo: one ECG lead in mV, from a heart rate for each second. It holds whole beats."""
+    beats = np.cumsum(np.repeat(beats_a_minute, rate)) / 60 / rate
+    phase = (beats * max(round(beats[-1]), 1) / beats[-1]) % 1
+    signal = sum(size * np.exp(-0.5 * ((phase - at) / width) ** 2) for at, width, size in _WAVES)
+    return np.asarray(signal + random.normal(0, 0.01, len(phase)))[:, None]
 
 
 def simulate_eeg(seed: int = 0) -> Simulation:

@@ -24,6 +24,7 @@ from ...service._processes.supervisor import serve
 from ...service._settings import Settings
 from .._output.event_lines import print_event
 from .._sources.playback import play
+from .._sources.ward import LEAST_ROOMS, MOST_ROOMS, supply_ward
 
 #: By session: its signal for a seed, and its settings beside the preset, which is auto.
 _SOURCES: dict[str, tuple[Callable[[int], Simulation], dict[str, Any]]] = {
@@ -38,18 +39,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, help="by default 8000, or a free one if that is taken")
     parser.add_argument("--speed", type=float, default=1.0, metavar="X", help="1 is real time (the default)")
     parser.add_argument("--rounds", type=int, metavar="N", help="stop after N rounds of each signal")
+    parser.add_argument("--ward", type=int, metavar="N", help="show a care home with N wearers instead")
+    parser.add_argument("--rules", type=Path, metavar="FILE", help="page by these rules")
 
 
 def run(arguments: argparse.Namespace) -> None:
     if not 0 < arguments.speed < math.inf or (arguments.rounds is not None and arguments.rounds < 1):
         raise ValueError("--speed and --rounds must be above 0")
+    is_ward = arguments.ward is not None
+    if is_ward and not LEAST_ROOMS <= arguments.ward <= MOST_ROOMS:
+        raise ValueError(f"--ward takes {LEAST_ROOMS} to {MOST_ROOMS} wearers")
+    if is_ward and (arguments.speed != 1 or arguments.rounds):
+        raise ValueError("a ward runs in real time until Ctrl-C, so leave out --speed and --rounds")
     stopping = threading.Event()
     shows: list[Future[None]] = []
     with tempfile.TemporaryDirectory(prefix="hinkley-demo-") as folder, ThreadPoolExecutor(1) as stage:
 
         def begin(url: str) -> None:
             print(f"Dashboard: {url}   API: {url}/docs   Ctrl-C stops everything.", flush=True)
-            print(f"A session's day, by state and event: {url}/v1/sessions/fall/summary", flush=True)
+            if not is_ward:
+                print(f"A session's day, by state and event: {url}/v1/sessions/fall/summary", flush=True)
             print("The signals are simulated. Hinkley is no medical device.", flush=True)
             print("The first start compiles the detectors, which takes a little while.", flush=True)
             shows.append(stage.submit(asyncio.run, _show(url, arguments, stopping)))
@@ -59,7 +68,9 @@ def run(arguments: argparse.Namespace) -> None:
         settings = Settings.model_construct(
             port=_usual_or_free_port() if arguments.port is None else arguments.port,
             data_dir=Path(folder),
-            buffer_seconds=10,
+            buffer_seconds=60 if is_ward else 10,
+            idle_seconds=10 if is_ward else 30,
+            rules=arguments.rules,
             sample_retention=3600,
             log_level="warning",
         )
@@ -91,6 +102,8 @@ async def _perform(url: str, arguments: argparse.Namespace) -> None:
     # Until the kernels are compiled, a connection could time out.
     while not await asyncio.to_thread(_is_ready, url):  # noqa: ASYNC110
         await asyncio.sleep(0.2)
+    if arguments.ward:
+        return await supply_ward(url, arguments.ward)
     await asyncio.gather(_narrate(url), *(_supply(url, name, arguments) for name in _SOURCES))
 
 

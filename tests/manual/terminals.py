@@ -22,7 +22,7 @@ from support.processes import STARTUP_SECONDS, clean_environment, eventually, fr
 
 from .pages import BLOCK, ROOT
 
-_USUAL_PORTS = ("8000", "9000", "6380")
+_USUAL_PORTS = ("8000", "9000", "6380", "1884")
 _DONE = "-- the command has ended --"
 
 

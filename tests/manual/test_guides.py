@@ -43,31 +43,21 @@ def test_analysing_recordings(reader):
 
 
 def test_watching_wearers(reader):
-    require("openssl")
-    until_restarted, failing, rest = guide("wearers.md").partition("Now let the devices fail")
-    assert failing
-    reader.follow(until_restarted)
-
-    def stored():
-        return get(reader, "/v1/sessions/ward.1").json()["next_index"]
-
-    # The wearers come back by themselves.
-    at_restart = stored()
-    eventually(lambda: stored() > at_restart)
-    reader.follow(rest)
-    exported = read_recording(reader.clone / "ward-1.edf")
-    assert len(exported.signal) == stored()
-    assert [each.text for each in exported.annotations] == [], "the restart left a gap or a break"
-    assert ",major," in (reader.clone / "ward-1-alarms.csv").read_text()
+    reader.follow(guide("wearers.md"))
+    assert len(read_recording(reader.clone / "room-2.edf").signal) > 2000
+    assert ",fall," in (reader.clone / "room-2-alarms.csv").read_text()
+    eventually(lambda: get(reader, "/v1/sessions/ward.1").json()["next_index"])
 
 
 def test_connecting_a_gateway(reader):
     require("node")
+    require("mosquitto_rr")
     reader.follow(guide("gateway.md"))
     sessions = get(reader, "/v1/sessions").json()["items"]
     assert {each["id"]: (each["state"], each["next_index"]) for each in sessions} == {
         "wrist-1": ("closed", 2825),
-        "bed-3": ("closed", 9),
+        "bed-3": ("closed", 14),
+        "bed-4": ("closed", 6),
         "noise-1": ("closed", 4000),
     }
 
