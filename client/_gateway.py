@@ -272,6 +272,8 @@ class Gateway:
                 "the session was deleted, or its Redis is not durable",
             )
         self._outbox.start_again(next_index)
+        if self._outbox.has_undated_backlog:
+            logger.warning("the backlog will be dated by its arrival; give `send` each block's `time`")
         if not self._outbox.in_line:
             self._link.worked()
 

@@ -49,6 +49,10 @@ class Outbox:
     def is_empty(self) -> bool:
         return not self.in_line and self._deferred is None
 
+    @property
+    def has_undated_backlog(self) -> bool:
+        return self._is_behind and bool(self._waiting) and not any(each.stamp for each in self._waiting)
+
     def parcels(self, frame: Frame, device_time: float | None) -> Iterator[Parcel]:
         rows = max(1, self._frame_bytes // self._row_bytes)
         stamp = None if device_time is None else (frame.first, device_time)

@@ -26,6 +26,7 @@ Told = dict[str, Any]
 _CHECKPOINT_SECONDS = 10
 # A gateway that lags by less is not shown as catching up.
 _BEHIND_SECONDS = 10
+_APART_SECONDS = 60
 # Every HTTP batch reads them all. Past this many, only urgent alarms are raised from previews.
 _MOST_WAITING = 1000
 
@@ -86,7 +87,8 @@ class CatchUp:
             self._raise_early(write, beyond, clock)
         entries = []
         for alarm in alarms:
-            if not _is_among(alarm, (each for each in self._told() if each.get("preview"))):
+            previewed = (each for each in self._told() if each.get("preview"))
+            if not _is_among(alarm, previewed, clock):
                 mark = {"backlog": True} if self._is_backlog(alarm) else {}
                 entries.append(
                     {"index": alarm.index, "body": alarm_json(self._session.id, alarm, clock, **mark)}
@@ -130,7 +132,7 @@ class CatchUp:
     def _raise_early(self, write: Write, alarms: Sequence[Alarm], clock: DeviceClock) -> None:
         known = [each for each in self._told() if not each.get("backlog")] if alarms else []
         for alarm in alarms:
-            if (alarm.urgent or len(self._waiting) < _MOST_WAITING) and not _is_among(alarm, known):
+            if (alarm.urgent or len(self._waiting) < _MOST_WAITING) and not _is_among(alarm, known, clock):
                 text = alarm_json(self._session.id, alarm, clock, preview=True)
                 write.extras.setdefault("early", []).append({"index": alarm.index, "body": text})
                 self._waiting = deque(
@@ -158,13 +160,21 @@ class CatchUp:
             write.extras["lookout"], self._lookout = "", None
 
 
-def _is_among(alarm: Alarm, others: Iterable[Told]) -> bool:
-    """Two monitors tell of one change if their stretches from onset to alarm overlap, on a shared channel."""
+def _is_among(alarm: Alarm, others: Iterable[Told], clock: DeviceClock) -> bool:
+    """Two monitors tell of one change if their stretches from onset to alarm overlap."""
     sort = alarm_sort(alarm.kind, alarm.event)
     return any(
         alarm.onset <= other["index"]
         and other["onset"] <= alarm.index
         and alarm_sort(other["kind"], other.get("event", "")) == sort
-        and (other["index"] == alarm.index or not {*alarm.channels}.isdisjoint(other["channels"]))
+        # At one index they would have one key.
+        and (other["index"] == alarm.index or _may_be_alike(alarm, other, clock))
         for other in others
     )
+
+
+def _may_be_alike(alarm: Alarm, other: Told, clock: DeviceClock) -> bool:
+    """A gateway that has lost its backlog uses the indices of its previews again, at other times."""
+    is_timed = other.get("time_source") == clock.source == "device"
+    is_apart = is_timed and abs(other["time"] - clock.known_time_at(other["index"])) > _APART_SECONDS
+    return not is_apart and not {*alarm.channels}.isdisjoint(other["channels"])
