@@ -61,6 +61,18 @@ export async function request(
   throw new ServiceError(answer?.code ? answer : fallback);
 }
 
+/** The items of all the pages of a list. */
+export async function everyItem(path, query, signal) {
+  const items = [];
+  let after = null;
+  do {
+    const page = await request(path, { query: { ...query, after, limit: 1000 }, signal });
+    items.push(...page.items);
+    after = page.next;
+  } while (after !== null);
+  return items;
+}
+
 function noteClock(date) {
   // The header is in whole seconds, so only a large difference means anything.
   const difference = (Date.parse(date) - Date.now()) / 1000;

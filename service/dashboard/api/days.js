@@ -2,9 +2,11 @@
 
 import { shifted, startOf } from "../core/days.js";
 import { URGENT_EVENTS } from "../core/events.js";
-import { request, sessionPath } from "./client.js";
+import { everyItem, request, sessionPath } from "./client.js";
 
 const FIGURES = ["recorded_seconds", "still_seconds", "moving_seconds"];
+// Urgent alarms this close are read in one request.
+const JOINED_SECONDS = 3600;
 
 /**
  * The `count` days that end with the date, newest first. Each is as an item of the summary, with its `date` and
@@ -35,18 +37,19 @@ export const hasAnything = (item) => item.recorded_seconds > 0 || Object.keys(it
 
 export const urgentCount = ({ alarms }) => URGENT_EVENTS.reduce((sum, event) => sum + (alarms[event] ?? 0), 0);
 
-/** The service would look through all of a day's alarms, so it is asked only about the time that holds any. */
+/** The service would look through all of a day's alarms, so it is asked only about the times that hold any. */
 export async function readUrgent(id, day, signal) {
-  const quarters = day.quarters.filter(urgentCount);
-  const alarms = [];
-  if (!quarters.length) return alarms;
-  const [from, to] = [quarters[0].from, quarters.at(-1).to];
-  let after = null;
-  do {
-    const page = await request(`${sessionPath(id)}/alarms`, { query: { urgent: true, from, to, after }, signal });
-    // Where the clock was set back, the samples between two times include others.
-    alarms.push(...page.items.filter(({ time }) => day.from <= time && time < day.to));
-    after = page.next;
-  } while (after !== null);
-  return alarms;
+  const spells = [];
+  for (const { from, to } of day.quarters.filter(urgentCount)) {
+    if (from - spells.at(-1)?.to <= JOINED_SECONDS) spells.at(-1).to = to;
+    else spells.push({ from, to });
+  }
+  const found = await Promise.all(
+    spells.map(async ({ from, to }) => {
+      const alarms = await everyItem(`${sessionPath(id)}/alarms`, { urgent: true, from, to }, signal);
+      // Where the clock was set back, the samples between two times include others.
+      return alarms.filter(({ time }) => from <= time && time < to);
+    }),
+  );
+  return found.flat();
 }

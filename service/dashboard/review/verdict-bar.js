@@ -19,6 +19,7 @@ import { fill, h, onKeys, say, setText } from "../widgets/dom.js";
 import { ask } from "../widgets/question.js";
 
 const KEYS = { seen: "s", confirmed: "c", false: "f" };
+const MOST_FAILURES = 3;
 
 const timeOf = (alarm) => alarm.onset_time ?? alarm.time;
 const nameOf = (alarm) => `${whatHappened(alarm)} at ${timeOfDay(timeOf(alarm))}`;
@@ -67,6 +68,8 @@ export function verdictBar(list, recordOf, signal) {
   const element = h("div.verdict-bar", {}, fields, hint, problem);
   /** By alarm: notes that are typed but not stored yet. */
   const drafts = new Map();
+  /** By alarm: why its verdict was not saved. Going on to others must not hide that. */
+  const failures = new Map();
   /** The alarms whose verdicts are on their way. */
   const sending = new Set();
   /** The alarm that a key has judged and gone on from, and the one that the note field stands for. */
@@ -76,6 +79,7 @@ export function verdictBar(list, recordOf, signal) {
   async function send(alarm, plan) {
     const key = alarmKey(alarm);
     sending.add(alarm);
+    failures.delete(key);
     try {
       await giveVerdict(alarm, {
         plan,
@@ -84,17 +88,17 @@ export function verdictBar(list, recordOf, signal) {
       });
       if (drafts.get(key) === alarm.review?.note) drafts.delete(key);
     } catch (error) {
-      say(problem, `The verdict was not saved, on ${nameOf(alarm)}: ${error.message}`);
+      failures.set(key, `The verdict was not saved, on ${nameOf(alarm)}: ${error.message}.`);
     }
     sending.delete(alarm);
+    say(problem, [...failures.values()].slice(-MOST_FAILURES).join(" "));
     show();
   }
 
   /** Acts on the chosen alarm. A first press only chooses one, since none must be judged unseen. */
   function onChosen(act) {
-    say(problem, may("review") ? "" : needs("review", "A verdict"));
-    if (!may("review")) return;
-    if (list.chosen) act(list.chosen);
+    if (!may("review")) say(problem, needs("review", "A verdict"));
+    else if (list.chosen) act(list.chosen);
     else list.step(1);
   }
 
@@ -135,10 +139,8 @@ export function verdictBar(list, recordOf, signal) {
   /** A note alone is no verdict, so it waits for one. */
   function saveNote() {
     const alarm = noted;
-    if (isNoteDue && (alarm.review || sending.has(alarm))) {
-      say(problem, "");
+    if (isNoteDue && (alarm.review || sending.has(alarm)))
       send(alarm, (present) => (present ? change(alarm, present, present.verdict) : undefined));
-    }
     isNoteDue = false;
   }
 

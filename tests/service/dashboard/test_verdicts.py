@@ -168,3 +168,20 @@ def test_a_link_reaches_an_alarm_and_segments_older_than_those_that_the_page_hol
     assert 4 < listed(page, "Alarms").count() < len(alarms) / 2
     press(page, "0")
     wait_for_drawn(page, "Zoom in to a day to see these segments")
+
+
+def test_an_alarm_is_judged_while_its_signal_is_still_on_its_way(visit, service, name):
+    pulse = np.repeat([70, 170, 70, 70, 70, 170], 60)[:, None] + np.sin(np.arange(360))[:, None]
+    preview = {"index": 240, "data": pulse[240:].tolist(), "time": 1_790_000_240}
+    send(service, name, pulse[:180], 0, open=PULSE, time=1_790_000_000, preview=preview)
+    alarm = service.get(f"/v1/sessions/{name}/alarms", end=1000)["items"][-1]
+    assert alarm["preview"]
+    page, unlinked = visit(service, link_to(name, alarm)), visit(service, link_to(name))
+    expect(listed(unlinked, "Alarms")).to_contain_text(["High", "backlog", "backlog"])
+    expect(page.get_by_text("catching up, 3 min behind")).to_be_visible()
+    expect(page.get_by_text("still on its way")).to_be_visible()
+    button(page, "Confirmed").click()
+    expect(listed(unlinked, "Alarms").first).to_contain_text("Confirmed")
+    send(service, name, pulse[180:], 180, open=PULSE, time=1_790_000_180, close=True)
+    expect(page.get_by_text("still on its way")).to_be_hidden()
+    wait_for_drawn(page, "Urgent: ✓ High")

@@ -1,6 +1,6 @@
 // The sessions that share a tag's value, such as one person's, on one axis of clock time.
 
-import { request } from "../../api/client.js";
+import { everyItem } from "../../api/client.js";
 import { onEvent } from "../../api/events.js";
 import { repeat } from "../../api/repeat.js";
 import { pauseButton, viewControls } from "../../chart/view-controls.js";
@@ -95,7 +95,9 @@ export function groupPage(main, { tag, value }, signal) {
       const isSame = known?.incarnation === session.incarnation;
       members.set(session.id, isSame ? known : groupMember(session, shared, signal));
     }
-    for (const [id, member] of before) if (members.get(id) !== member) member.leave();
+    const gone = [...before].filter(([id, member]) => members.get(id) !== member);
+    for (const [, member] of gone) member.leave();
+    if (gone.length) listAlarms();
     showCards([...members.values()]);
     const links = sessions
       .filter((each) => !latest.has(each))
@@ -104,12 +106,11 @@ export function groupPage(main, { tag, value }, signal) {
     setText(facts, `${counted(sessions.length, "session")} tagged ${tag}=${value}`);
     [workspace.hidden, nobody.hidden] = [!sessions.length, sessions.length > 0];
     fitAxis();
-    if (!members.size || [...before].some(([id, member]) => members.get(id) !== member)) listAlarms();
   }
 
   const readMembers = repeat(
     async () => {
-      showMembers(await sessionsTagged(`${tag}=${value}`, signal));
+      showMembers(await everyItem("sessions", { tag: `${tag}=${value}` }, signal));
       return REFRESH_MS;
     },
     signal,
@@ -121,17 +122,6 @@ export function groupPage(main, { tag, value }, signal) {
   workspace.hidden = nobody.hidden = true;
   const heading = h("div.heading", {}, h("h1", {}, h("bdi", {}, value || tag)), facts);
   fill(main, heading, problem, nobody, workspace);
-}
-
-async function sessionsTagged(tag, signal) {
-  const sessions = [];
-  let after = null;
-  do {
-    const page = await request("sessions", { query: { tag, after, limit: 1000 }, signal });
-    sessions.push(...page.items);
-    after = page.next;
-  } while (after !== null);
-  return sessions;
 }
 
 function noMembers(tag, value) {

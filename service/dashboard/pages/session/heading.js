@@ -44,9 +44,9 @@ export function liveness(record, signal) {
     const { session, secondsBehind } = record;
     const silence = serviceTime() - session.updated_at;
     const isHeard = stateOf(session) === "open" && silence < SILENT_SECONDS;
-    const behind = secondsBehind ? `catching up, ${duration(secondsBehind, 1)} behind` : "";
+    const behind = secondsBehind && `catching up, ${duration(secondsBehind, 1)} behind`;
     showState(state, stateOf(session));
-    say(seen, isHeard ? behind : `last seen ${ago(silence)}`);
+    say(seen, [!isHeard && `last seen ${ago(silence)}`, behind].filter(Boolean).join(" · "));
     seen.title = timeOfDay(session.updated_at);
   }
 
