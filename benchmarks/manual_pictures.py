@@ -1,6 +1,6 @@
 """Remake the manual's plots and screenshots in docs/images, from the product's own output.
 
-python benchmarks/manual_pictures.py      (needs the test extra and Chromium; takes about a minute and a half)
+python benchmarks/manual_pictures.py      (needs the test extra and Chromium; takes about five minutes)
 """
 
 import shutil
@@ -10,6 +10,7 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
+import httpx
 import numpy as np
 from PIL import Image
 from playwright.sync_api import sync_playwright
@@ -19,7 +20,7 @@ from hinkley.recordings import simulate_walk
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-from support.processes import HINKLEY, Process, Service, eventually  # noqa: E402
+from support.processes import HINKLEY, Process, Service, eventually, free_port  # noqa: E402
 
 SESSION = "/v1/sessions/ward.1"
 # That of ward.1 in examples/wearers.py.
@@ -61,36 +62,45 @@ def review(service):
         service.http.put(path, json={"verdict": "confirmed"}).raise_for_status()
 
 
-def screenshots(folder):
+def shoot(browser, url, picture, height, ready):
+    size = {"width": 1280, "height": height}
+    page = browser.new_page(viewport=size, device_scale_factor=1.25, reduced_motion="reduce")
+    page.goto(url)
+    page.wait_for_selector(ready)
+    page.wait_for_timeout(3000)
+    page.screenshot(path=picture)
+    page.close()
+    keep(picture)
+
+
+def one_session(browser, folder):
     command = [sys.executable, ROOT / "examples/wearers.py"]
     with (
         Service(folder, buffer_seconds=10) as service,
         Process(command, folder / "wearers.log", {"HINKLEY_URL": service.url}),
-        sync_playwright() as playwright,
     ):
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-
-        def shoot(name, address, height, ready):
-            size = {"width": 1280, "height": height}
-            page = browser.new_page(viewport=size, device_scale_factor=1.25, reduced_motion="reduce")
-            page.goto(service.url + address)
-            page.wait_for_selector(ready)
-            page.wait_for_timeout(2000)
-            page.screenshot(path=folder / name)
-            page.close()
-            keep(folder / name)
-
-        def wait_for(samples):
-            eventually(lambda: service.http.get(SESSION).json().get("next_index", 0) > samples, 300, every=1)
-
-        wait_for(2700)
-        shoot("wearers.png", "/", 560, "text=Urgent >> visible=true")
-        wait_for(5600)
+        eventually(lambda: service.http.get(SESSION).json().get("next_index", 0) > 5600, 300, every=1)
         review(service)
-        shoot("dashboard.png", "/#/sessions/ward.1", 800, ".side-list li")
+        shoot(browser, f"{service.url}/#/sessions/ward.1", folder / "dashboard.png", 800, ".side-list li")
+
+
+def ward(browser, folder):
+    url = f"http://127.0.0.1:{(port := free_port())}"
+
+    def has_its_past():
+        session = httpx.get(f"{url}/v1/sessions/ward.1.imu", trust_env=False).json()
+        return session["segmented_until"] >= session["backlog_until"]
+
+    with Process([*HINKLEY, "demo", "--ward", "40", "--port", str(port)], folder / "ward.log") as demo:
+        eventually(lambda: "URGENT" in demo.output(), 300, every=1)
+        eventually(has_its_past, 600, every=1)
+        shoot(browser, url, folder / "wearers.png", 770, "text=on the floor")
+        shoot(browser, f"{url}/#/days/ward.1.imu", folder / "days.png", 620, "canvas")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         plots(Path(scratch))
-        screenshots(Path(scratch))
+        one_session(chromium, Path(scratch))
+        ward(chromium, Path(scratch))
