@@ -196,5 +196,5 @@ def _unnamed(event: dict[str, Any]) -> Iterator[tuple[int, float]]:
     edges = np.array([event["start"], *event["change_points"], event["segmented_until"]]) / _MOTION_RATE
     stretches = zip(event["states"], event["state_names"], itertools.pairwise(edges), strict=False)
     for state, name, (start, end) in stretches:
-        if state is not None and name is None and end - start > 10:
+        if state is not None and name is None and end - start > 5:
             yield state, (start + end) / 2

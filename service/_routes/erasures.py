@@ -53,14 +53,14 @@ async def erase(whom: Whom, node: ThisNode, caller: Caller) -> Erasure:
         if await store.sessions.delete(session.id):
             deleted.append(session.id)
     await eraser.ask()
-    return Erasure(deleted=deleted, **dict(await eraser.progress()))
+    return Erasure(deleted=deleted, **dict(await eraser.progress(caller.prefix)))
 
 
 @router.get("")
 async def get_erasure(node: ThisNode, caller: Caller) -> Progress:
     """How far the latest erasure has come."""
     caller.require("admin")
-    return await Eraser(node.store, node.settings).progress()
+    return await Eraser(node.store, node.settings).progress(caller.prefix)
 
 
 async def _chosen(store: Store, whom: Whom, prefix: str) -> list[Session]:

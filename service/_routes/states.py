@@ -6,10 +6,9 @@ from pydantic import BaseModel, Field, field_validator
 
 from ..._core.option_models import Strict
 from .._errors import Refusal
-from .._records import MAX_NAME_LENGTH, Session
+from .._records import MAX_NAME_LENGTH
 from .._records.states import SessionStates
-from .._store import Store
-from .._timeline.lookup import session_clock
+from .._timeline.glance import CurrentState, current_state
 from .._timeline.summary import seconds_by_state
 from .common import ReadableSession, ThisNode
 from .ranges import Range
@@ -24,13 +23,6 @@ class State(BaseModel):
     traits: str | None = Field(description="What it is like, such as 'moving, 1.8 Hz'")
     moving: bool | None = Field(description="Null where the signal does not tell")
     seconds: float = Field(description="The time recorded in it")
-
-
-class CurrentState(BaseModel):
-    state: int
-    start: int = Field(description="Since this sample, with no other state and no break")
-    time: float = Field(description="The clock time of that sample")
-    end: int = Field(description="As far as the worker has come")
 
 
 class StateList(BaseModel):
@@ -54,7 +46,7 @@ class Naming(Strict):
 async def list_states(session: ReadableSession, node: ThisNode, asked: Range) -> StateList:
     """The kinds of segment that the worker has told apart. Each keeps its number for the session's life."""
     seconds = await seconds_by_state(node.store, session, *await asked.whole(node, session))
-    current, states = await _current(node.store, session), await node.store.states.of(session.id)
+    current, states = await current_state(node.store, session), await node.store.states.of(session.id)
     listed = {*seconds, *states.names, *([current.state] if current else [])}
     return StateList(items=[_state(each, states, seconds) for each in sorted(listed)], current=current)
 
@@ -77,12 +69,3 @@ def _state(number: int, states: SessionStates, seconds: dict[int, float]) -> Sta
     traits, is_moving = states.latest.traits.get(number, (None, None))
     name, time = states.name_of(number), round(seconds.get(number, 0), 6)
     return State(state=number, name=name, traits=traits, moving=is_moving, seconds=time)
-
-
-async def _current(store: Store, session: Session) -> CurrentState | None:
-    for last in await store.buffers.latest(session.id, 1):
-        start, state, _ = last.phase_before(last.end)
-        if state is not None:
-            time = (await session_clock(store, session, start, start + 1)).known_time_at(start)
-            return CurrentState(state=state, start=start, time=time, end=last.end)
-    return None

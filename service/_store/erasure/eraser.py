@@ -46,14 +46,15 @@ class Eraser:
     async def ask(self) -> None:
         await write_even_if_full(self._redis, "HINCRBY", _RECORD, "asked", 1)
 
-    async def progress(self) -> Progress:
+    async def progress(self, prefix: str) -> Progress:
+        """For a caller whose token has this prefix."""
         asked, done, step, problem = await self._redis.call(
             "HMGET", _RECORD, "asked", "done", "step", "problem"
         )
         if asked == done:
-            return Progress(waiting_for=None, problem=None, stays=self._stays())
+            return Progress(waiting_for=None, problem=None, stays=self._stays(prefix))
         awaited: Step = step.decode() if step else "subscribers"
-        return Progress(waiting_for=awaited, problem=problem or None, stays=self._stays())
+        return Progress(waiting_for=awaited, problem=problem or None, stays=self._stays(prefix))
 
     async def run(self) -> None:
         outage = Outage(logger, "erasure")
@@ -116,11 +117,13 @@ class Eraser:
     async def _note(self, *pairs: str | bytes) -> None:
         await write_even_if_full(self._redis, "HSET", _RECORD, *pairs)
 
-    def _stays(self) -> list[str]:
+    def _stays(self, prefix: str) -> list[str]:
         stays = [
             "Backups, exports, logs and pages that were sent keep what they hold.",
             "A gateway that still sends may open its session again, so stop it first.",
         ]
+        if prefix:
+            stays.insert(0, f"This token reaches only sessions that start with {prefix!r}; any others stay.")
         if self._folder is None:
             stays.append(
                 "Your Redis keeps the names in its own files. Afterwards run BGREWRITEAOF on each of its "

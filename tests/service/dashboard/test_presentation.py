@@ -83,13 +83,13 @@ def test_the_api_reference_works_with_no_other_host(visit, service):
     expect(page.get_by_text('"alive"')).to_be_visible()
 
 
-def test_on_a_phone_the_alarms_come_first_and_no_page_is_too_wide(visit, service):
+def test_on_a_phone_the_sessions_come_before_the_feed_and_no_page_is_too_wide(visit, service):
     session = "W" * 128
     record(service, session, walks(), channels=[letter * 128 for letter in "ABCDEF"])
     page = visit(service, **PHONE)
     page.get_by_label("Search").fill("WWW")
     expect(listed(page, "Alarms").first).to_contain_text("WWW")
-    assert listed(page, "Alarms").first.bounding_box()["y"] < page.locator("tbody").bounding_box()["y"]
+    assert listed(page, "Alarms").first.bounding_box()["y"] > page.locator("tbody").bounding_box()["y"]
     assert page.evaluate(RIGHTMOST) <= PHONE["viewport"]["width"]
 
     page.locator("tbody tr").tap()

@@ -14,13 +14,10 @@ from support.processes import Service
 from support.receivers import Phone, write_rules
 from support.streams import IMU
 
-from .pages import becomes, button, listed
+from .pages import PHONE, becomes, button, listed
 
 ADMIN, NURSE, READER = (f"{name}-secret-for-the-tests" for name in ("admin", "nurse", "reader"))
-SCREENS = {
-    "desktop": {},
-    "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
-}
+SCREENS = {"desktop": {}, "phone": PHONE}
 PULSE = {"sample_rate": 1, "channels": ["hr"], "detectors": []}
 FALL = simulate_fall().signal
 _INKED_ROWS = """(canvas) => {
@@ -240,3 +237,7 @@ def test_a_person_is_deleted_after_seeing_what_will_go(visit, ward):
     expect(dialog).to_contain_text("The erasure has finished")
     button(dialog, "Close").tap()
     expect(names(page)).to_have_text(["Bed 70"])
+
+    names(page).tap()
+    button(page, "Delete…").tap()
+    expect(dialog.locator(".check strong")).to_have_text(["leaving.10.hr"])

@@ -172,7 +172,9 @@ def test_a_careless_request_deletes_nobody(service):
     assert ids(service) == everyone
 
     assert erase(service, prefix="east.1", sessions=["east.1", "west.1"]).json()["deleted"] == ["east.1"]
-    assert erase(service, EAST, tag="person=twice").json()["deleted"] == ["east.10"]
+    partial = erase(service, EAST, tag="person=twice").json()
+    assert partial["deleted"] == ["east.10"]
+    assert "any others stay" in partial["stays"][0]
     assert ids(service, tag="person=twice") == ["west.1"]
 
 

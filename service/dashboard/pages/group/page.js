@@ -10,6 +10,7 @@ import { Viewport } from "../../core/viewport.js";
 import { judgedList } from "../../review/judged-list.js";
 import { emptyState, problemLine } from "../../widgets/controls.js";
 import { fill, h, keyedList, oncePerFrame, say, setText } from "../../widgets/dom.js";
+import { eraseButton } from "../overview/erasure.js";
 import { sessionLink } from "../routes.js";
 import { groupMember } from "./member.js";
 
@@ -120,7 +121,14 @@ export function groupPage(main, { tag, value }, signal) {
   onEvent("session", (event) => (members.has(event.session) || !event.next_index) && readMembers(), signal);
 
   workspace.hidden = nobody.hidden = true;
-  const heading = h("div.heading", {}, h("h1", {}, h("bdi", {}, value || tag)), facts);
+  const tools =
+    value !== "" &&
+    h(
+      "div.tools",
+      {},
+      eraseButton({ tag: `${tag}=${value}` }, () => (location.hash = "#/")),
+    );
+  const heading = h("div.heading", {}, h("h1", {}, h("bdi", {}, value || tag)), facts, tools);
   fill(main, heading, problem, nobody, workspace);
 }
 

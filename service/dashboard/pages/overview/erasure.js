@@ -1,6 +1,6 @@
 // Deleting a person: choose them by a tag or a prefix, see what will go, confirm, and follow the erasure.
 
-import { may, mayEverywhere, needs } from "../../api/access.js";
+import { may, needs } from "../../api/access.js";
 import { request } from "../../api/client.js";
 import { readSessions } from "../../api/directory.js";
 import { repeat } from "../../api/repeat.js";
@@ -72,12 +72,11 @@ function openDialog(tag, suggestions, onDone) {
   fill(content, chooser({ tag, suggestions, stays, close, onConfirm, complain, signal }));
   document.body.append(dialog);
   dialog.showModal();
-  const limit = mayEverywhere("admin") ? [] : ["Sessions outside your token's prefix stay."];
   request("erasure", { signal }).then(
     (progress) =>
       fill(
         stays,
-        [...limit, ...progress.stays].map((text) => h("li", {}, text)),
+        progress.stays.map((text) => h("li", {}, text)),
       ),
     complain,
   );

@@ -47,6 +47,7 @@ export function overviewPage(main, route, signal) {
   }, signal);
   const onChange = () => {
     say(problem, "");
+    showTitle();
     showSoon();
   };
   const directory = new Directory(signal, onChange, (error) => say(problem, error.message));
@@ -114,11 +115,18 @@ export function overviewPage(main, route, signal) {
     grouping.hidden = !names.length;
   }
 
+  /** Also while the tab is hidden, and nothing else is drawn. */
+  function showTitle() {
+    let count = 0;
+    for (const session of directory.sessions.values()) count += session.unseen_urgent_count;
+    const title = `${count ? `(${whole(count)}) ` : ""}Sessions · Hinkley`;
+    if (document.title !== title) document.title = title;
+  }
+
   /** The count is of all, so that no search or filter hides a fall. */
   function showUrgent(rows) {
     const count = rows.reduce((sum, row) => sum + row.unseenCount, 0);
     const shown = table.rowsShown().flatMap((row) => row.unseen);
-    document.title = `${count ? `(${whole(count)}) ` : ""}Sessions · Hinkley`;
     urgent.hidden = !count;
     setText(urgentCount, count ? `${counted(count, "urgent alarm")} that nobody has seen` : "");
     allSeen.offer(

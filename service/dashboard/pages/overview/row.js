@@ -87,7 +87,8 @@ function presentState(session, current) {
   const state = current.name ?? current.traits ?? `in state ${current.state}`;
   if (session.state !== "open") return [`was ${state}`, ""];
   const alarm = session.last_alarm;
-  const hasChanged = alarm?.kind === "change" && alarm.severity === "major" && alarm.onset >= current.end;
+  const isTelling = alarm?.kind === "change" && (alarm.severity === "major" || alarm.event === "posture");
+  const hasChanged = isTelling && alarm.onset >= current.end;
   return hasChanged
     ? [`was ${state}`, `changed ${ago(serviceTime() - alarm.at)}`]
     : [state, since(current.time)];
