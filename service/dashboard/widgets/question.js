@@ -9,7 +9,8 @@ export function ask(title, explanation, { yes, no }) {
     "div.tools",
     {},
     button(no, () => dialog.close(), { autofocus: true }),
-    button(yes, () => dialog.close("yes"), { class: "primary" }),
+    // The second click of a double click on what opened this may land here.
+    button(yes, ({ detail }) => detail > 1 || dialog.close("yes"), { class: "primary" }),
   );
   const dialog = h("dialog.card.question", { "aria-label": title }, h("h2", {}, title), explanation, answers);
   document.body.append(dialog);

@@ -131,6 +131,8 @@ def test_the_list_is_marked_seen_as_filtered_and_urgent_alarms_only_when_asked(v
     page.get_by_label("Filter by urgent").select_option("")
     button(page, "Mark 1 seen").click()
     expect(page.get_by_role("dialog", name="Mark 1 alarm seen?")).to_contain_text("1 urgent alarm")
+    button(page, "Mark them seen").dispatch_event("click", {"detail": 2})
+    expect(page.get_by_role("dialog", name="Mark 1 alarm seen?")).to_be_visible()
     assert reviews(service, name)[2] is None
     button(page, "Mark them seen").click()
     becomes(lambda: reviews(service, name), [("false", ""), *[("seen", "")] * 3])

@@ -101,7 +101,8 @@ function showDays(main, chosenDate, { id, tags }, onGone, signal) {
       each.row.refresh();
     }
     rows.ariaBusy = "false";
-    return !asked || startOf(date, 1) > serviceTime() ? REFRESH_MS : null;
+    // Past days too, which a backlog may still be filling.
+    return REFRESH_MS;
   }
 
   const onProblem = (error) => (error.code === "not_found" ? onGone() : say(problem, error.message));
