@@ -47,7 +47,7 @@ export function tableRow(first, onSeen) {
     h("td.present", {}, doing, doingSince),
     h("td.signal", {}, canvas),
     h("td.alarm", {}, h("div", {}, h("div", {}, alarm, alarmDetail), seen.element)),
-    h("td.days", {}, first.tag && days),
+    h("td.to-days", {}, first.tag && days),
   );
   const showTags = whenChanged((shared) => fill(tags, tagBadges(shared)));
   const showSignal = whenChanged((bins) => drawSparkline(canvas, bins));
@@ -72,7 +72,7 @@ export function tableRow(first, onSeen) {
 
     const latest = unseen[0] ?? row.lastAlarm;
     showAlarm(latest ? `${alarmKey(latest)} ${verdictOf(latest)}` : "", latest);
-    const more = unseenCount > 1 ? `and ${whole(unseenCount - 1)} more` : names(latest?.channels ?? [], 2);
+    const more = unseenCount > 1 ? `+${whole(unseenCount - 1)} more` : names(latest?.channels ?? [], 2);
     setText(alarmDetail, latest ? `${ago(serviceTime() - newsTime(latest))} · ${more}` : "");
     seen.offer(unseen, "Seen", place);
     seen.element.ariaLabel = `Mark ${counted(unseen.length, "urgent alarm")} of ${row.name} seen`;

@@ -17,7 +17,7 @@ export function sessionTable(choices, onSeen, signal) {
   const showRows = keyedList(body, (row) => row.key, build);
   const who = h("th.who", { scope: "col" });
   const headers = Object.entries(COLUMNS).map(([name, title]) => h(`th.${name}`, { scope: "col" }, title));
-  const links = h("th.days", { scope: "col" }, h("span.unseen", {}, "Day view"));
+  const links = h("th.to-days", { scope: "col" }, h("span.unseen", {}, "Day view"));
   const table = h("table.sessions", {}, h("thead", {}, h("tr", {}, who, headers, links)), body);
   const place = h("span");
   const back = iconButton("left", "Previous page", () => turn(-1));
