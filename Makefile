@@ -9,14 +9,16 @@ PYTEST_FLAGS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # With this set, each of the tests' many processes would compile Hinkley's source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint lint-js typecheck bench-setup
+.PHONY: demo test kernels test-lowest lint lint-js typecheck bench-setup
 
 demo: .venv/.installed .venv/.kernels
 	$(BIN)/hinkley demo $(ARGS)
 
-test: .venv/.installed-test .venv/.kernels
-	$(BIN)/python tests/support/compile_kernels.py
+test: kernels
 	$(BIN)/python -m pytest $(PYTEST_FLAGS) $(ARGS)
+
+kernels: .venv/.installed-test .venv/.kernels
+	$(BIN)/python tests/support/compile_kernels.py
 
 # The same tests, with each run-time dependency at the lowest version that pyproject.toml allows.
 # Another numba would overwrite the kernels cached beside the source, so these have their own folder.
