@@ -9,7 +9,7 @@ from hinkley.offline import adjusted_rand, hamming_distance, segment
 
 __all__ = ["DATA", "by_default", "coverings", "unlabelled"]
 FOLDERS = {"tssb": "TSSB", "utsa": "UTSA", "tcpd": "Turing", "imu_pocket": "pocket"}
-SIMULATED = ["plain", "steady", "eeg simulated"]
+SIMULATED = ["plain", "steady", "waves", "long noise", "eeg simulated"]
 
 
 def coverings(folder, cut=by_default, every=1):

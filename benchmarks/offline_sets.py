@@ -77,6 +77,18 @@ def remixed(folder, copies):
             yield joined(case.name, [resample_poly(parts[k][::way], up, 6, padtype="line") for k in chosen])
 
 
+def in_halves(signal, change_points):
+    """The first halves of two or three long segments, and then their second halves. Or else nothing."""
+    parts = [np.array_split(part, 2) for part in np.split(signal, change_points) if len(part) >= 600][:3]
+    return [part[half] for half in (0, 1) for part in parts if len(parts) > 1]
+
+
+def recurring():
+    for case in [*recorded("tssb", timed=False), *recorded("utsa", timed=False)]:
+        if parts := in_halves(case.signal, case.marks[0]):
+            yield joined(case.name, parts)
+
+
 def single(folder):
     """The two longest segments of each series, each alone."""
     for case in recorded(folder, timed=False):
@@ -173,6 +185,7 @@ def plain(trials=10):
             ("two levels", 5 * (t(2000) // 100 % 2) + noise(2000), t(100, 2000, 100), 2),
             ("beside a drift", np.c_[noise(1000).cumsum(), noise(1000) + 4 * (t(1000) >= 600)], [600], 2),
             ("slopes", np.interp(t(1000), [0, 300, 700, 999], [0, 0, 20, 5]) + noise(1000), [300, 700], 30),
+            ("bend", abs(t(6000) - 2500) / 100 + noise(6000), [2500], 25),
             ("season", 4 * (t(300) >= 150) + 10 * np.sin(t(300) * np.pi / 6) + noise(300), [150], 6),
             ("spread", noise(1500) * (1 + 2 * (t(1500) >= 700)), [700], 15),
             ("colour", np.r_[noise(1200), noise(1000, 0.9)], [1200], 20),
@@ -204,6 +217,23 @@ def steady(trials=10):
             yield Case(name, x, rate, [[]], 0)
 
 
+def waves(count=120):
+    """A sine, sawtooth or triangle of ten or more cycles, under little or no noise."""
+    random = np.random.default_rng(0)
+    for k in range(count):
+        n = int(10 ** random.uniform(2.3, 4.2))
+        phase = t(n) / np.exp(random.uniform(np.log(5), np.log(min(n / 10, 150))))
+        wave = [np.sin(2 * np.pi * phase), phase % 1 * 2, abs(phase % 1 - 0.5) * 4][k % 3]
+        x = wave + [0, 0.02, 0.2, 0.5][k // 3 % 4] * random.normal(size=n)
+        yield Case("wave", x, [None, 100][k // 12 % 2], [[]], 0)
+
+
+def long_noise():
+    for seed, pole in enumerate([0, 0.9, 0.99] * 2):
+        x = lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=100_000))
+        yield Case("noise", x, None, [[]], 0)
+
+
 # Each set's preset, and what makes its cases.
 SETS = {
     "TSSB": (None, partial(recorded, "tssb", False)),
@@ -211,12 +241,15 @@ SETS = {
     "Turing": (None, partial(recorded, "tcpd", False)),
     "TSSB remixed": (None, partial(remixed, "tssb", 3)),
     "UTSA remixed": (None, partial(remixed, "utsa", 2)),
+    "recurring": (None, recurring),
     "TSSB single": (None, partial(single, "tssb")),
     "UTSA single": (None, partial(single, "utsa")),
     "Turing cropped": (None, cropped),
     "spliced": (None, spliced),
     "plain": (None, plain),
     "steady": (None, steady),
+    "waves": (None, waves),
+    "long noise": (None, long_noise),
     "gait": (None, partial(recorded, "gait", columns=[0, 3])),
     "activity": (None, partial(recorded, "activity")),
     "pocket": (None, partial(recorded, "imu_pocket")),

@@ -10,18 +10,19 @@ import json
 import sys
 import time
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from scipy.stats import entropy
+from offline_sets import DATA, in_halves
 
 from hinkley.offline import _segment, segment, warm_up
 from hinkley.offline._states import motion, patterns, rhythms, spectra
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.agreement import mutual_information
+
 PRESETS = {
     "activity": "imu",
     "imu_pocket": "imu",
@@ -63,12 +64,10 @@ def recordings(name):
 
 
 def halved(recording):
-    """The first halves of up to three long segments, and then their second halves."""
-    edges = [0, *np.flatnonzero(np.diff(recording.states)) + 1, len(recording.states)]
-    parts = [np.array_split(np.arange(a, b), 2) for a, b in pairwise(edges) if b - a >= 600][:3]
-    if len(parts) < 2:
+    parts = in_halves(np.arange(len(recording.states)), np.flatnonzero(np.diff(recording.states)) + 1)
+    if not parts:
         return None
-    rows = np.concatenate([part[half] for half in (0, 1) for part in parts])
+    rows = np.concatenate(parts)
     return Recording(recording.signal[rows], None, recording.states[rows])
 
 
@@ -77,12 +76,8 @@ def spread(states, change_points, n_samples):
 
 
 def agreement(recording, states, change_points):
-    """The mutual information of labels and states, over the mean of their entropies."""
     found, judged = spread(states, change_points, len(recording.states)), recording.states >= 0
-    table = np.zeros((recording.states.max() + 1, found.max() + 1))
-    np.add.at(table, (recording.states[judged], found[judged]), 1)
-    both = entropy(table.sum(axis=0)) + entropy(table.sum(axis=1))
-    return 2 * (both - entropy(table.ravel())) / both if both > 1e-9 else 1.0
+    return mutual_information(recording.states[judged], found[judged])
 
 
 def score(recording, preset):

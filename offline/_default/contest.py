@@ -24,7 +24,7 @@ def winner(subject: Subject, progress: Progress) -> Description:
     best: Description = bands
     # Levels and lines suppose one steady noise. Bands beat them if their cuts still pay in what those leave.
     if not (timed and (bands.fidgets or _noise_changes(bands))):
-        trend = Trend(subject, repeat, progress.stage(0.3, 0.4))
+        trend = Trend(subject, progress.stage(0.3, 0.4))
         if not bands.cuts or _saved(subject, trend.left(), bands.cuts) < 0:
             best = trend
     if not (best.cuts or bands.cuts) and bands.is_steady and len(subject.channels) > 1:

@@ -21,9 +21,13 @@ from .repetition import main_components
 
 MOST_SEGMENTS = 25
 _WIDTH, _CELLS, _PROBES, _NEIGHBOURS = 24, 200, 800, 4
-# A cut that parts two shapes with nothing in common saves 1. It must save the first figure, and also the
-# second over the root of the number of samples, which it might by chance.
-_WORTH_A_CUT, _CHANCE = 0.05, 3.0
+# Long windows overlap more, and their links repeat one another. A view's weight is its span to this power.
+_BY_SPAN = -0.5
+# This share of the graph links cells that are both linked to a third, which evens out the luck of a match.
+_SECOND_HAND = 0.5
+# A cut that parts two shapes with nothing in common saves 1. By chance it might save the first figure, since
+# the probes are few, or the second over the root of the number of samples.
+_WORTH_A_CUT, _CHANCE = 0.03, 2.5
 # While further cuts would save more than next to nothing, a cut must save this share of what the best do.
 _NOTHING, _BESIDE_THE_BEST = 0.01, 0.45
 # A person's stride wanders. So with a rate, or several channels, links must be this many times rarer across a
@@ -54,12 +58,13 @@ class Shapes(Description, Table):
         self.min_size = self.least_on_grid = subject.min_size(_WIDTH)
 
         # A bridged gap has no shape.
-        whole, links = subject.channels[subject.present.all(axis=1)], np.zeros((cells, cells))
-        components = main_components(whole, 2) if len(whole) else whole
-        for width, stride in scales:
-            if len(whole) and 8 * width * stride < n_samples:
-                _link(*_matches(components, width, stride, edges, probes, progress), links)
-        self._graph = (links + links.T) / max(2 * links.sum(), 1)
+        whole = subject.channels[subject.present.all(axis=1)]
+        views = [
+            _links(*_matches(main_components(whole, 2), width, stride, edges, probes, progress))
+            for width, stride in scales
+            if len(whole) and 8 * width * stride < n_samples
+        ]
+        self._graph = _graph(views) if views else np.zeros((cells, cells))
         sums = prefix_sums(prefix_sums(self._graph).T)
         inside, share = sums.diagonal() + sums.diagonal()[:, None] - 2 * sums, sums[-1][:, None] - sums[-1]
         self._costs = share - inside / np.maximum(share, 1e-9)
@@ -145,11 +150,26 @@ def _raise_to_greatest(products: Singles, cells: Indices, best: Singles) -> None
             greatest[i] = max(greatest[i], row[i] + (extra if min(rise, fall) > zero else zero))
 
 
-def _link(best: Singles, homes: Indices, span: float, links: Floats) -> None:
+def _links(best: Singles, homes: Indices, span: float) -> tuple[Floats, float]:
     """Link each probe to its best matches, leaving out those that overlap it or one another."""
-    probes, last = np.arange(len(homes)), len(links) - 1
-    matches, apart = homes, int(span + 1)
+    probes, links = np.arange(len(homes)), np.zeros((best.shape[1],) * 2)
+    matches, apart, last = homes, int(span + 1), len(links) - 1
     for _ in range(_NEIGHBOURS):
         best[probes[:, None], np.clip(matches[:, None] + np.arange(-apart, apart + 1), 0, last)] = -np.inf
         matches, apart = best.argmax(axis=1), int(span / 2 + 0.5)
         np.add.at(links, (homes, matches), np.isfinite(best[probes, matches]).astype(np.float64))
+    return links, span
+
+
+def _graph(views: list[tuple[Floats, float]]) -> Floats:
+    """For each pair of cells, its share of all links. Each view gives its links and its span in cells."""
+    links, spans = map(np.array, zip(*views, strict=True))
+    links = (links + links.mT) / np.maximum(2 * links.sum(axis=(1, 2), keepdims=True), 1)
+    graph = np.average(links, axis=0, weights=spans**_BY_SPAN)
+    shares = graph.sum(axis=1)
+    graph += _SECOND_HAND * ((graph / np.maximum(shares, 1e-9)) @ graph - graph)
+    # Cells whose windows overlap say nothing of each other, and get the links that chance would give.
+    apart = np.abs(np.arange(len(graph))[:, None] - np.arange(len(graph)))
+    near = np.average(apart <= spans[:, None, None] + 1, axis=0, weights=spans**_BY_SPAN)
+    graph += near * (np.outer(shares, shares) - graph)
+    return np.asarray(graph / max(graph.sum(), 1e-9))

@@ -26,8 +26,8 @@ _ROWS, _LONGEST_BLOCK = 600, 16
 _RUNG, _IDLE_RUNG = 3, 27
 # Noise with a memory mimics changes, so a cut pays this many more times for its place if it is all memory.
 _WARINESS = 3
-# For a level and for a line: the fewest rows, and the fewest periods of a signal that repeats.
-_LEAST_ROWS, _LEAST_PERIODS = (3, 5), (0.4, 2)
+# For a level, and for a line.
+_LEAST_ROWS = 3, 5
 # Noise with heavy tails mimics segments of fewer rows than this.
 _BRIEF = 12
 # What is left is noise if its memory is at most this share of a segment, or it has next to none.
@@ -58,7 +58,7 @@ class _Fit(NamedTuple):
 
 
 class Trend(Description):
-    def __init__(self, subject: Subject, period: int, progress: Progress) -> None:
+    def __init__(self, subject: Subject, progress: Progress) -> None:
         super().__init__(subject)
         n_samples, samples = subject.n_samples, subject.channels.copy()
         for channel, present in zip(samples, subject.present, strict=True):
@@ -78,8 +78,7 @@ class Trend(Description):
         self.reach = _LEAST_ROWS[fit.sloped] * step
         self._samples = (samples.T - np.repeat(rows - fit.rows, sizes, axis=0)) / np.sqrt(fit.prices * step)
         self.cost = Pieces(self._samples, 1, n_samples, fit.sloped)
-        is_pattern = n_samples / (len(fit.cuts) + 1) < _LEAST_PERIODS[fit.sloped] * period
-        points = [] if is_pattern else self.refine([cut * step for cut in fit.cuts], progress)
+        points = self.refine([cut * step for cut in fit.cuts], progress)
         # A block that holds a large step earns a cut on each side, of which one is then idle.
         self.cuts = thin(points, n_samples, lambda cut: 2 * self.gain(cut))
 
@@ -117,6 +116,9 @@ class Trend(Description):
             waves, counts = zip(*map(season, rows.T), strict=True)
             if numbers := 3 * sum(counts):
                 rows = rows - np.transpose(waves)
+                if self.subject.n_samples % self.step:
+                    # The last block is short, so its mean does not lie on the wave.
+                    rows[-1] = rows[-2]
                 fits += self._ladder(rows, False, numbers, progress)
         # Levels would have cut a slope too.
         if any(fit.cuts for fit in fits):

@@ -23,6 +23,11 @@ def state_score(data, length, change_points, states):
     truth, labels = data["change_points"], data["labels"]
     judged = by_sample([each != "unlabelled" and "_to_" not in each for each in labels], truth)
     kinds = np.unique(data.get("states", labels), return_inverse=True)[1]
-    table = crosstab(by_sample(kinds, truth)[judged], by_sample(states, change_points)[judged]).count
+    return mutual_information(by_sample(kinds, truth)[judged], by_sample(states, change_points)[judged])
+
+
+def mutual_information(labels, states):
+    """Over the mean of their entropies."""
+    table = crosstab(labels, states).count
     apart = entropy(table.sum(axis=0)) + entropy(table.sum(axis=1))
     return 2 * (1 - entropy(table.ravel()) / apart) if apart > 1e-9 else 1.0

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hinkley.offline import covering, segment
-from hinkley.offline._default.shapes import _link, _matches, _raise_to_greatest
+from hinkley.offline._default.shapes import _links, _matches, _raise_to_greatest
 from hinkley.offline._progress import Progress
 
 either_rate = pytest.mark.parametrize("rate", [100, None])
@@ -214,8 +214,7 @@ def test_a_match_between_two_windows_is_as_good_as_one_on_a_window():
 
 def test_neighbours_are_the_best_matches_outside_a_probes_own_cells():
     best = np.random.default_rng(0).normal(size=(30, 30)).astype(np.float32)
-    links = np.zeros((30, 30))
-    _link(best.copy(), np.arange(30), 0.5, links)
+    links, _ = _links(best.copy(), np.arange(30), 0.5)
     for home, scores in enumerate(best):
         allowed = [cell for cell in np.argsort(-scores) if abs(cell - home) > 1]
         assert np.flatnonzero(links[home]).tolist() == sorted(allowed[:4])
@@ -240,6 +239,18 @@ def test_rare_events_that_come_steadily_are_no_change(share, rate):
         events = random.random(5000) < share
         assert segment(1.0 * events, rate).change_points == []
         assert segment(noise(5000)[:, 0] + events * random.exponential(20, 5000), rate).change_points == []
+
+
+@either_rate
+@pytest.mark.parametrize(("n_samples", "period"), [(2056, 17.3), (7325, 11.2), (8000, 29.9), (23_371, 10.4)])
+def test_a_wave_is_not_cut_at_its_last_few_samples(n_samples, period, rate):
+    x = np.sin(2 * np.pi * np.arange(n_samples) / period) + 0.05 * noise(n_samples)[:, 0]
+    assert segment(x, rate).change_points == []
+
+
+@pytest.mark.parametrize("pole", [0, 0.95])
+def test_noise_has_no_shapes_however_long_it_is(pole):
+    assert segment(noise(200_000, 1, pole)).change_points == []
 
 
 @either_rate
