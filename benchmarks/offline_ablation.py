@@ -69,7 +69,7 @@ RULES = [
     ("bands: among bursts, cuts must clear the hiss", MOTION, bands, "_MOST_CAUTION", 1),
     ("bands: levels weigh less", MOTION, bands, "_LEVEL_WEIGHT", 1),
     ("bands: a smeared step is fused", ["plain"], bands, "_LARGE", math.inf),
-    ("bands: gradual changes stay on frames", MOTION, bands.Bands, "slack", math.inf),
+    ("bands: gradual changes stay on frames", MOTION, onsets, "_USUAL_LEAD", -math.inf),
     ("bands: principal axes", SIMULATED, contest, "_on_principal_axes", lambda subject: subject),
     ("shapes: a least gain", [*PATTERNS, "long noise"], shapes, "_WORTH_A_CUT", 0),
     ("shapes: long windows weigh less", PATTERNS, shapes, "_BY_SPAN", 0),

@@ -172,6 +172,7 @@ def plain(trials=10):
 
     for _ in range(trials):
         stairs = np.repeat(random.choice([-6, 6], 30).cumsum(), 20)
+        pitches = random.uniform(0.2, 0.4, 40) * np.tile([1, 3], 20)
         spikes = 40 * (random.random(5000) < 0.005)
         for name, x, truth, slack in [
             ("short step", 5 * (t(50) >= 25) + noise(50), [25], 1),
@@ -191,6 +192,8 @@ def plain(trials=10):
             ("colour", np.r_[noise(1200), noise(1000, 0.9)], [1200], 20),
             ("rarer events", random.random(3000) < np.where(t(3000) < 1500, 0.2, 0.02), [1500], 60),
             ("correlation", correlated(noise(3000), noise(3000)), [1500], 60),
+            ("pitch", np.sin(np.cumsum(np.where(t(6000) < 2505, 0.2, 0.5))) + 0.1 * noise(6000), [2505], 5),
+            ("pitches", np.sin(np.cumsum(np.repeat(pitches, 400))) + 0.1 * noise(16_000), t(1, 40) * 400, 20),
             ("teeth", np.where(t(3000) < 1700, t(3000), -t(3000)) % 50 + 1.5 * noise(3000), [1700], 50),
             ("clean teeth", np.where(t(2000) < 1000, t(2000), -t(2000)) % 50 + noise(2000), [1000], 50),
         ]:

@@ -35,8 +35,6 @@ _LOUD_HISS, _MOST_CAUTION = 0.05, 8
 _MARGIN = 6.0
 # A step is large if each side's model leads by this much a sample.
 _LARGE = 0.5
-# In fewer samples than this the test means nothing.
-_LEAST_TESTED = 24
 
 
 def frame_size(n_samples: int, options: Options, period: int = 0) -> int:
@@ -79,8 +77,6 @@ class Bands(Description):
     cost: Pieces
     #: Whether its segments hold nothing but steady noise; and whether they hold bursts little above the hiss.
     is_steady, fidgets = True, False
-    #: By how much the samples beside a faint change may fall short of showing that it is abrupt.
-    slack = 0.15
 
     def __init__(self, subject: Subject, progress: Progress, period: int = 0) -> None:
         super().__init__(subject)
@@ -147,7 +143,7 @@ class Bands(Description):
     def _tested(self, points: list[int], progress: Progress) -> list[int]:
         """Those of the points that shorten the code, which noise does not however it is coloured."""
         subject, n_samples = self.subject, self.subject.n_samples
-        if not points or n_samples < _LEAST_TESTED:
+        if not points:
             return []
         self.is_steady = is_steady(innovations(subject.channels, points))
         if not (self.is_steady or self._period) and (loud := hiss(subject.channels) / _LOUD_HISS) > 1:
@@ -172,5 +168,5 @@ class Bands(Description):
         """In the channel that changes most."""
         channel = np.sum(self.cost.shifts(*cut).reshape(len(self.subject.channels), -1) ** 2, axis=1).argmax()
         return find_onset(
-            self.subject.channels[channel], self.subject.known[channel], cut, low, high, self.size, self.slack
+            self.subject.channels[channel], self.subject.known[channel], cut, low, high, self.size
         )

@@ -27,9 +27,7 @@ class Onset(NamedTuple):
     lead: float
 
 
-def find_onset(
-    values: Floats, known: Flags, cut: Cut, low: int, high: int, frame: int, slack: float
-) -> Onset:
+def find_onset(values: Floats, known: Flags, cut: Cut, low: int, high: int, frame: int) -> Onset:
     """The likeliest sample in [low, high], under models that are fitted outside that range."""
     start = max(cut.start, min(cut.at - _FRAMES * frame, low))
     end = min(cut.end, max(cut.at + _FRAMES * frame, high))
@@ -46,8 +44,8 @@ def find_onset(
     # The first few samples after the cut are predicted from the wrong side of it.
     count, near = end - start, max(frame // 3, 1)
     settled = min(at + LAGS, count - 1)
-    is_abrupt = slope(max(at - near, 0), at) <= _USUAL_LEAD * slope(0, before) + slack
-    is_abrupt &= slope(settled, min(settled + near, count)) >= _USUAL_LEAD * slope(after, count) - slack
+    is_abrupt = slope(max(at - near, 0), at) <= _USUAL_LEAD * slope(0, before)
+    is_abrupt &= slope(settled, min(settled + near, count)) >= _USUAL_LEAD * slope(after, count)
     lead = min(-slope(0, before), slope(after, count))
     return Onset(start + at, (start + first, start + last), is_abrupt, lead)
 

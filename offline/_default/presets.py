@@ -26,9 +26,9 @@ _WORTH_A_MOVE = 0.042
 
 # Theta, alpha and beta, in hertz, with their weights. Blinks lie below them, and muscle mostly above.
 _RHYTHM_EDGES, _RHYTHM_WEIGHTS = (3, 8, 13, 30), (0.5, 1.0, 0.5)
-# The weight of a rise that every lead shows above this quantile of its own. A rise in only some is put down
-# to contact and muscle.
-_SURGE, _QUIET = 0.5, 0.1
+# The weight of a rise that every lead shows above its own lowest. A rise in only some is put down to contact
+# and muscle.
+_SURGE = 0.5
 # A cut is the start of a surge if the log amplitude of every lead has risen by this much.
 _RISEN = 0.5
 # A rhythm must hold for half of this many frames, which are half a second apart.
@@ -40,8 +40,6 @@ class Motion(Bands):
     """For accelerometers and gyroscopes."""
 
     name = "motion bands"
-    # No faint change is worth a cut here.
-    slack = 0
 
     def __init__(self, subject: Subject, kinds: list[str], sizes: Floats, progress: Progress) -> None:
         """`sizes` is what 1 stands for in each channel, in g or in radians a second."""
@@ -91,7 +89,7 @@ class Rhythms(Bands):
         """The balance of the rhythms in each lead, and their rise in the lead where that is least."""
         common = rows.mean(axis=2, keepdims=True)
         self._powers = common[..., 0]
-        surge = np.maximum(common - np.quantile(common, _QUIET, axis=0), 0).min(axis=1, keepdims=True)
+        surge = (common - common.min(axis=0)).min(axis=1, keepdims=True)
         rows = np.dstack([(rows - common) * _RHYTHM_WEIGHTS, np.broadcast_to(_SURGE * surge, common.shape)])
         return rows / math.sqrt(_WORTH_A_RHYTHM * rows.shape[1])
 

@@ -17,7 +17,7 @@ def main_components(channels: Floats, count: int) -> Floats:
 
 
 def period(channels: Floats) -> int:
-    """The lag at which the autocorrelation first climbs nearly as far out of a dip as it ever does, or 0."""
+    """The lag at which the autocorrelation climbs furthest out of a dip, or 0."""
     middle = max(channels.shape[1] - _MOST_SAMPLES, 0) // 2
     components = main_components(channels[:, middle : middle + _MOST_SAMPLES], 3).astype(np.float32)
     longest = components.shape[1] // _LEAST_REPEATS
@@ -27,4 +27,4 @@ def period(channels: Floats) -> int:
     peaks = 1 + np.flatnonzero(np.diff(np.sign(np.diff(correlation))) < 0)
     if not len(peaks) or rise[peaks].max() < _LEAST_RISE:
         return 0
-    return int(peaks[np.argmax(rise[peaks] >= 0.8 * rise[peaks].max())])
+    return int(peaks[np.argmax(rise[peaks])])

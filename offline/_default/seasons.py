@@ -12,8 +12,8 @@ _MOST_WAVES = 8
 _SHARP = 20
 
 
-def season(channel: Floats) -> tuple[Floats, int]:
-    """The sum of the sinusoids that stand out as sharp lines in the spectrum, and their number."""
+def season(channel: Floats) -> Floats:
+    """The sum of the sinusoids that stand out as sharp lines in the spectrum."""
     count, time = len(channel), np.arange(len(channel))
     tapered, size = (channel - channel.mean()) * hann(count), 2 * next_fast_len(count, real=True)
     power = np.abs(rfft(tapered, size)) ** 2 + 1e-30
@@ -29,4 +29,4 @@ def season(channel: Floats) -> tuple[Floats, int]:
         left, top, right = np.log(around[peak : peak + 3])
         turn = np.exp(2j * np.pi * (peak + (left - right) / (2 * (left - 2 * top + right))) / size * time)
         waves += (1 if peak == len(power) - 1 else 2) * (turn * (tapered @ turn.conj())).real
-    return waves, len(peaks)
+    return waves

@@ -109,20 +109,19 @@ class Trend(Description):
         return [cut // self.step for cut in pieces.cuts(times, least, progress)]
 
     def _choose(self, whole: Floats, progress: Progress) -> _Fit:
-        rows, numbers, shortest = whole, 0, attrgetter("length")
-        fits = sorted(self._ladder(rows, False, 0, progress), key=shortest)
+        rows, shortest = whole, attrgetter("length")
+        fits = sorted(self._ladder(rows, False, progress), key=shortest)
         # Levels that alternate are a sum of sinusoids too, but anyone sees the steps.
-        if not (fits[0].cuts and _correlation(residuals(rows, fits[0].cuts, False)) < _WHITE):
-            waves, counts = zip(*map(season, rows.T), strict=True)
-            if numbers := 3 * sum(counts):
-                rows = rows - np.transpose(waves)
-                if self.subject.n_samples % self.step:
-                    # The last block is short, so its mean does not lie on the wave.
-                    rows[-1] = rows[-2]
-                fits += self._ladder(rows, False, numbers, progress)
+        are_steps = fits[0].cuts and _correlation(residuals(rows, fits[0].cuts, False)) < _WHITE
+        if not are_steps and (waves := np.transpose([season(each) for each in rows.T])).any():
+            rows = rows - waves
+            if self.subject.n_samples % self.step:
+                # The last block is short, so its mean does not lie on the wave.
+                rows[-1] = rows[-2]
+            fits += self._ladder(rows, False, progress)
         # Levels would have cut a slope too.
         if any(fit.cuts for fit in fits):
-            fits += self._ladder(rows, True, numbers, progress)
+            fits += self._ladder(rows, True, progress)
         best = min(fits, key=shortest)
         # If the signal wanders, any number of cuts would fit it better, and only the plain ones count.
         if not best.leaves_noise or (not best.cuts and _travels(best.rows, self.subject.n_samples)):
@@ -134,8 +133,7 @@ class Trend(Description):
                 return _Fit(best.length, True, best.rows, prices, cuts)
         return min((fit for fit in fits if fit.leaves_noise), key=shortest)
 
-    def _ladder(self, rows: Floats, sloped: bool, numbers: int, progress: Progress) -> Iterator[_Fit]:
-        """`numbers` is how many were fitted to take the season out."""
+    def _ladder(self, rows: Floats, sloped: bool, progress: Progress) -> Iterator[_Fit]:
         (count, channels), number = rows.shape, math.log(len(rows))
 
         def code(left: Floats, pieces: int) -> Floats:
@@ -159,11 +157,11 @@ class Trend(Description):
             cut, brief = each < uncut, np.count_nonzero(np.diff([0, *cuts, count]) < _BRIEF)
             correlation = max(_correlation((left / np.sqrt(prices))[:, cut]), 0)
             places = len(cuts) * (1 + _WARINESS * correlation) + brief * (tails(left) - 1)
-            length = np.minimum(each, uncut).sum() + places * place_length(count) + numbers * number
+            length = np.minimum(each, uncut).sum() + places * place_length(count)
             is_noise = (1 + correlation) / (1 - correlation) <= _SHORT_MEMORY * count / (len(cuts) + 1)
             yield _Fit(length, sloped, rows, prices, cuts, is_noise or (correlation < _WHITE and not sloped))
             prices = prices * np.where(cut | (not cut.any()), _RUNG, _IDLE_RUNG)
-        yield _Fit(uncut.sum() + numbers * number, sloped, rows, prices, [])
+        yield _Fit(uncut.sum(), sloped, rows, prices, [])
 
 
 def bends(rows: Floats) -> Floats:
