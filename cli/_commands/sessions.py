@@ -40,10 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     require_service(arguments.url)
     rest = Rest(arguments.url, arguments.token)
     if arguments.ids:
-        # A mistyped id stops it before anything is gone.
-        for name in arguments.ids:
-            rest.get(session_path(name))
-        _delete(rest, {"sessions": arguments.ids}, arguments.json)
+        _delete(rest, list(dict.fromkeys(arguments.ids)), arguments.json)
     elif is_deleting:
         _delete_person(rest, arguments)
     elif arguments.json:
@@ -52,6 +49,15 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         sessions = list(_sessions(rest, arguments))
         write_text(f"{counted(len(sessions), 'session')}\n{_table(sessions) if sessions else ''}")
+
+
+def _delete(rest: Rest, names: list[str], as_json: bool) -> None:
+    # A mistyped id stops it before anything is gone.
+    for name in names:
+        rest.get(session_path(name))
+    for name in names:
+        with rest.open("DELETE", session_path(name)):
+            _report_deleted(name, as_json)
 
 
 def _delete_person(rest: Rest, arguments: argparse.Namespace) -> None:
@@ -68,7 +74,9 @@ def _delete_person(rest: Rest, arguments: argparse.Namespace) -> None:
     if not arguments.yes:
         _confirm()
     # By id, so that nothing goes that was not shown.
-    _delete(rest, {"prefix": arguments.prefix, "sessions": [each["id"] for each in sessions]}, arguments.json)
+    whom = {"prefix": arguments.prefix, "sessions": [each["id"] for each in sessions]}
+    for name in rest.send("POST", "/v1/erasure", whom)["deleted"]:
+        _report_deleted(name, arguments.json)
     stays = _until_erased(rest)
     if back := [printable(session["id"]) for session in _sessions(rest, arguments)]:
         raise ValueError(f"a gateway has opened {', '.join(back)} since; stop it, and delete again")
@@ -83,9 +91,8 @@ def _confirm() -> None:
         raise ValueError("nothing was deleted")
 
 
-def _delete(rest: Rest, whom: dict[str, Any], as_json: bool) -> None:
-    for name in rest.send("POST", "/v1/erasure", whom)["deleted"]:
-        write_text(f"{json.dumps({'deleted': name})}\n" if as_json else f"deleted {printable(name)}\n")
+def _report_deleted(name: str, as_json: bool) -> None:
+    write_text(f"{json.dumps({'deleted': name})}\n" if as_json else f"deleted {printable(name)}\n")
 
 
 def _until_erased(rest: Rest) -> list[str]:
