@@ -8,6 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PYTEST_FLAGS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # With this set, each of the tests' many processes would compile Hinkley's source again.
 unexport PYTHONDONTWRITEBYTECODE
+# OpenBLAS's threads spin while they wait, which beside other test processes slows matrix products tenfold.
+test test-lowest: export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test kernels test-lowest lint lint-js typecheck bench-setup
 

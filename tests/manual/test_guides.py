@@ -124,7 +124,8 @@ def test_a_wrong_guide_fails(reader, text):
 
 def test_the_example_receiver_refuses_what_is_forged_or_old(tmp_path):
     (tmp_path / "secret").write_text(SECRET)
-    port, body = free_port(), '{"data": {"rule": "ward", "summary": "a page"}}'
+    port = free_port()
+    body = '{"data": {"rule": "ward", "summary": "a page", "text": "In words.", "link": "/#/"}}'
 
     def post(signed, age=0):
         sent = datetime.now(UTC) - timedelta(seconds=age)
@@ -137,4 +138,4 @@ def test_the_example_receiver_refuses_what_is_forged_or_old(tmp_path):
     with Process(command, tmp_path / "receiver.log") as receiver:
         eventually(receiver.output)
         assert [post(body), post("something else"), post(body, age=3600)] == [204, 401, 401]
-    assert receiver.output() == "Waiting for pages\nward: a page\n"
+    assert receiver.output() == "Waiting for pages\nward: a page\n  In words.\n  /#/\n"
