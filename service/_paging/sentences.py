@@ -72,7 +72,7 @@ def message_for(page: Page, rule: Rule, defuse: Callable[[str], str] = str) -> M
     name, details = _wearer(page, data)
     name = clean(name)
     who = f"{name} ({clean(details, _LONGEST_LIST)})" if details else name
-    began = _clock(data.get("since") or data.get("last_seen") or page.time, rule.zone)
+    began = _clock(data.get("since") or data.get("last_seen") or _onset_time(page, data), rule.zone)
     if ending := page.due_ending:
         what, ended = _OF_ENDINGS[ending.reason], _clock(ending.at, rule.zone)
         text = f"Resolved at {ended}: {who} {what}, after being {page.type} since {began}."
@@ -111,6 +111,12 @@ def roughly(seconds: float) -> str:
     if seconds < 7200:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / 3600:.0f} h" if seconds < 2 * 86_400 else f"{seconds / 86_400:.0f} days"
+
+
+def _onset_time(page: Page, data: Mapping[str, Any]) -> float:
+    """As the dashboard shows it. A fall's alarm comes some seconds after the fall."""
+    delay = data["time"] - data["onset_time"] if data.get("time") and data.get("onset_time") else 0
+    return float(max(0, page.time - max(0, delay)))
 
 
 def _wearer(page: Page, data: Mapping[str, Any]) -> tuple[str, str]:

@@ -26,12 +26,12 @@ def test_a_fall_reaches_ntfy_json_and_mail_as_a_sentence_with_high_priority(pagi
     addresses = [phone.ntfy("ntfy"), phone.json("json"), mailbox.address()]
     paging.start({"name": "ward", "notify": addresses, "zone": "Asia/Tokyo"})
     now = round(time.time())
-    paging.alarm(event="fall", urgent=True, at=now, time=now - 2)
+    paging.alarm(event="fall", urgent=True, at=now, time=now - 2, onset_time=now - 11)
     paging.reaches("ward", delivered=3)
     paging.alarm(event="start", urgent=False)
     paging.reaches("ward", delivered=6, failed=0)
 
-    local = datetime.fromtimestamp(now - 2, ZoneInfo("Asia/Tokyo"))
+    local = datetime.fromtimestamp(now - 11, ZoneInfo("Asia/Tokyo"))
     title = "URGENT: bed may have had a fall"
     text = f"{title} at {local:%H:%M:%S} JST on {local.day} {local:%b}."
     link = "http://127.0.0.1:8000/#/sessions/bed?onset=0&index=1&key=1-fall"
