@@ -47,7 +47,9 @@ def test_watching_wearers(reader):
     assert outage
     reader.follow(until_streaming)
     assert len(read_recording(reader.clone / "room-2.edf").signal) > 2000
-    assert ",fall," in (reader.clone / "room-2-alarms.csv").read_text()
+    alarms = (reader.clone / "room-2-alarms.csv").read_text()
+    assert ",major," in alarms
+    assert ",fall," in alarms
 
     def stored():
         return get(reader, "/v1/sessions/ward.1").json()["next_index"]
@@ -56,11 +58,11 @@ def test_watching_wearers(reader):
     reader.follow(rest)
     at_restart = stored()
     eventually(lambda: stored() > at_restart)
+    reader.follow("Press Ctrl-C in terminal 3.")
     reader.follow("```bash\n# Terminal 4\nhinkley export ward.1 -o ward-1.edf\n```\n")
     exported = read_recording(reader.clone / "ward-1.edf")
-    assert len(exported.signal) > at_restart
-    marks = [each.text for each in exported.annotations if "padding" not in each.text]
-    assert marks == [], "the restart left a gap or a break"
+    assert len(exported.signal) == stored()
+    assert [each.text for each in exported.annotations] == [], "the restart left a gap or a break"
 
 
 def test_connecting_a_gateway(reader):
