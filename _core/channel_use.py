@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .kinds import kinds_of
 
 # A preset that is not named here watches every channel.
-USED_KINDS = {"imu": ("acc", "gyro"), "eeg": ("eeg", "meg")}
+USED_KINDS = {"imu": ("acc", "gyro"), "eeg": ("eeg", "meg"), "ecg": ("ecg",)}
 
 # The rule from values. A body's signal swings, and so does a sensor's noise: somewhere it changes direction
 # three times within `swing_rows`. A clock or a counter never does, nor a reading that is renewed each second.

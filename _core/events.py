@@ -5,12 +5,13 @@ from typing import Any
 
 from .kinds import kind_of
 
-URGENT_EVENTS = ("fall", "lasting_surge", "low", "high")
+URGENT_EVENTS = ("fall", "lasting_surge", "racing", "pause", "low", "high")
 #: An alarm with one of these may share its index with another change, though with none of the same event.
 ADDED_EVENTS = (*URGENT_EVENTS, "within_limits")
 EVENTS = (
     *("start", "stop", "turn", "posture", "pace"),
     *("surge", "drop", "rhythm", "correlation"),
+    *("rate", "shape"),
     *("level", "power", "frequency"),
     *("lost", "restored"),
     *ADDED_EVENTS,
