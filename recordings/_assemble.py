@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.text import counted
-from ._channels.kinds import kinds_in
+from ._channels.kinds import kinds_in, own_kinds, suited_kinds
 from ._channels.roles import assign_roles
 from ._channels.selection import choose_channels, find_columns, make_names_unique
 from ._reading import Reading, listed, quoted
@@ -91,17 +91,24 @@ def _apply_time_column(columns: list[Column], reading: Reading) -> None:
 
 
 def _choose(sensors: list[Sensor], reading: Reading) -> tuple[list[Column], dict[str, str]]:
-    """By default, the channels at about the rate that most of the file's values have."""
+    """By default, the channels at about the rate that most values have, of those that suit the preset."""
     rates = [sensor.rough_rate(reading) for sensor in sensors] if len(sensors) > 1 else [1.0]
     rate_of = {column: rate for sensor, rate in zip(sensors, rates, strict=True) for column in sensor.columns}
     columns = list({column.name: column for column in reversed(rate_of)}.values())[::-1]
     columns.sort(key=lambda column: column.position)
     channels = [column for column in columns if column.role is Role.CHANNEL]
 
-    def near(rate: float) -> list[Column]:
-        return [column for column in channels if 0.8 <= rate_of[column] / rate <= 1.25]
+    def near(rate: float, among: list[Column]) -> list[Column]:
+        return [column for column in among if 0.8 <= rate_of[column] / rate <= 1.25]
 
-    usual = near(max(rates, key=lambda rate: sum(len(column.values) for column in near(rate))))
+    def at_main_rate_of(among: list[Column]) -> list[Column]:
+        return near(max(rates, key=lambda rate: sum(len(c.values) for c in near(rate, among))), channels)
+
+    usual = at_main_rate_of(channels)
+    if len(sensors) > 1:
+        kinds = dict(zip(channels, own_kinds(channels), strict=True))
+        if wanted := suited_kinds(reading.preset, [kinds[column] for column in usual], [*kinds.values()]):
+            usual = at_main_rate_of([column for column in channels if kinds[column] in wanted])
     chosen = usual if reading.channels is None else choose_channels(columns, reading.channels, usual)
     reasons = {column.name: (column.role or Role.CHANNEL).value for column in columns if column not in chosen}
     if not chosen:

@@ -125,6 +125,13 @@ class Options:
             flags=("--part", "--sheet"),
         ),
     ] = None
+    preset: Annotated[
+        str | None,
+        Option(
+            "where the file has several streams, arrays or rates, read those that suit this preset",
+            offered=False,
+        ),
+    ] = None
     progress: Annotated[
         Callable[[float], None] | None,
         Option("called with the share of a text file that has been read", offered=False),

@@ -2,6 +2,7 @@
 
 import re
 
+from ..._core.channel_use import USED_KINDS, preset_for
 from ..._core.kinds import kind_of, kinds_of, sensors_in
 from .._table import Column, Role, Table
 from .brainflow import brainflow_kinds
@@ -18,6 +19,26 @@ def take_hint(column: Column, about: str) -> None:
         column.measures = kind_of(column.name, column.unit) or hinted
 
 
+def own_kinds(columns: list[Column]) -> list[str]:
+    named = kinds_of([column.name for column in columns], [column.unit for column in columns])
+    return [column.measures or kind for column, kind in zip(columns, named, strict=True)]
+
+
+def suited_kinds(preset: str | None, usual: list[str], offered: list[str]) -> tuple[str, ...]:
+    """Of the kinds that a file has on offer, those to look for. `usual` are read if there are none."""
+    if preset == "auto":
+        preset = preset_for(offered) if preset_for(usual) == "generic" else None
+    wanted = ("sound",) if preset == "heart" else USED_KINDS.get(preset or "", ())
+    return tuple(kind for kind in wanted if kind in offered)
+
+
+def suited_parts(parts: list[list[Column]], usual: int, preset: str | None) -> list[int]:
+    """The places of a file's streams or arrays that hold a channel for `preset`."""
+    kinds = [own_kinds(columns) for columns in parts]
+    wanted = suited_kinds(preset, kinds[usual], [kind for each in kinds for kind in each])
+    return [place for place, each in enumerate(kinds) if {*each} & {*wanted}]
+
+
 def kinds_in(table: Table, chosen: list[Column]) -> list[str]:
     """All the file's columns bear on a kind, so it is the same whichever are picked."""
     if board := brainflow_kinds(table.columns):
@@ -27,8 +48,7 @@ def kinds_in(table: Table, chosen: list[Column]) -> list[str]:
     is_subset = {column.name for column in chosen} <= {column.name for column in signals}
     columns = signals if is_subset else chosen
     names = [column.name for column in columns]
-    named = kinds_of(names, [column.unit for column in columns])
-    kinds = [column.measures or kind for column, kind in zip(columns, named, strict=True)]
+    kinds = own_kinds(columns)
     # Microvolts alone are taken for EEG, which a banner may know better.
     if (
         is_subset

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._channels.kinds import suited_parts
 from .._channels.roles import epoch_unit, is_marker_name
 from .._reading import Reading, listed, quoted
 from .._table import Column, Event, Floats, Role, Table, allow_columns
@@ -102,7 +103,10 @@ def _pick(signals: list[Stream], reading: Reading) -> Stream:
             raise ValueError(f"{quoted(reading.part)} is not one of its streams: {listed(names)}")
         place = found[0]
     else:
-        place = max(places, key=lambda i: signals[i]["time_series"].size)
+        sizes = [stream["time_series"].size for stream in signals]
+        heads = [_columns(stream | {"time_series": stream["time_series"][:100]}) for stream in signals]
+        suited = suited_parts(heads, sizes.index(max(sizes)), reading.preset)
+        place = max(suited or places, key=sizes.__getitem__)
         if others := names[:place] + names[place + 1 :]:
             reading.warn(
                 f"stream {quoted(names[place])} was read, but not {listed(others)}; --part picks another"
