@@ -11,7 +11,7 @@ from .._core.options import Option, check_options, number, one_of, whole
 from .._core.signals import as_sample_rate
 
 MOST_SEGMENTS = 1000
-PRESETS = ("generic", "imu", "eeg", "heart", "auto")
+PRESETS = ("generic", "imu", "eeg", "ecg", "heart", "auto")
 _LONGEST_GRID = 4096
 _GRID_BOUNDS = {"max_length": 10_000}
 _count = whole(1, MOST_SEGMENTS)
@@ -90,8 +90,9 @@ class Options:
     preset: Annotated[
         str | None,
         Option(
-            "what the signal is: with imu or eeg, fidgets or blinks are no change, and channels of other "
-            "kinds are left out; auto chooses by the channels' kinds; the monitor's others change nothing",
+            "what the signal is: with imu, eeg or ecg, fidgets, blinks or single beats are no change, and "
+            "channels of other kinds are left out; "
+            "auto chooses by the channels' kinds; the monitor's others change nothing",
             one_of(*PRESETS),
             choices=PRESETS,
         ),

@@ -20,6 +20,8 @@ class Segment:
     dominant_frequency: list[float]
     #: Segments that are alike share a state. States count from 0, in order of first appearance.
     state: int = 0
+    #: In beats a minute. None unless the preset is `ecg` and the segment holds beats.
+    heart_rate: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Exact segmentation of a whole signal."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import compress, pairwise
 from numbers import Integral
 from typing import Any
@@ -13,6 +13,7 @@ from .._core.options import taking
 from . import _plan
 from ._costs import COSTS
 from ._default.auto import solve_auto, too_short
+from ._ecg.series import BeatSeries, beat_series
 from ._input import read
 from ._intervals import Interval, intervals
 from ._numerics.arrays import Floats, grid
@@ -51,25 +52,29 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
     watched, kinds, left_out = given.watched()
     prepared = prepare(watched, options.scale, report)
     _plan.check_length(len(prepared.signal), options, "samples outside its gaps")
+    beats = beat_series(watched, options.sample_rate, options.preset, report.stage(0, 0.02))
     states: States | None = None
 
     def overrule(points: list[int], representation: str) -> list[int]:
         nonlocal states
         cuts = prepared.restore(points)
         states = find_states(
-            watched, kinds, cuts, representation, options, report.stage(0, 0), by_default=True
+            watched, kinds, cuts, representation, options, report.stage(0, 0), beats, by_default=True
         )
         return list(compress(points, states.stands))
 
-    solution, ranges, doubts = _solve(prepared, watched, kinds, options, overrule, report.stage(0.02, 0.9))
+    solution, ranges, doubts = _solve(
+        prepared, watched, kinds, beats, options, overrule, report.stage(0.02, 0.9)
+    )
 
     change_points, by_count = prepared.restore(solution.chosen.change_points), solution.by_count
     states = states or find_states(
-        watched, kinds, change_points, solution.representation, options, report.stage(0.9, 0.95)
+        watched, kinds, change_points, solution.representation, options, report.stage(0.9, 0.95), beats
     )
     segments = []
     for (start, end), state in zip(pairwise([0, *change_points, len(values)]), states.numbers, strict=False):
-        segments.append(summarise(values, start, end, options.rate, report, state))
+        summary = summarise(values, start, end, options.rate, report, state)
+        segments.append(replace(summary, heart_rate=beats.heart_rate(start, end)) if beats else summary)
         report(0.95 + 0.05 * start / len(values))
     report(1)
     return Segmentation(
@@ -122,6 +127,7 @@ def _solve(
     prepared: Prepared,
     values: Floats,
     kinds: list[str],
+    beats: BeatSeries | None,
     options: Options,
     overrule: Callable[[list[int], str], list[int]],
     progress: Progress,
@@ -135,7 +141,7 @@ def _solve(
         solution = Solution(whole, by_count, options.penalty, "samples", 1, {"min_size": min_size})
         return solution, [], [too_short(n_samples)]
     if options.cost == "auto":
-        found = solve_auto(prepared, values, kinds, options, progress, overrule)
+        found = solve_auto(prepared, values, kinds, options, progress, overrule, beats)
         _plan.check_segments(len(found[0].chosen.change_points) + 1, prepared.signal.shape[1])
         return found
     cost = COSTS[options.cost](prepared.signal, options, progress)

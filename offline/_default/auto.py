@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._ecg.series import BeatSeries
 from .._intervals import Interval
 from .._numerics.arrays import Floats, grid
 from .._options import Options
@@ -38,6 +39,7 @@ def solve_auto(
     options: Options,
     progress: Progress,
     overrule: Callable[[list[int], str], list[int]] = lambda points, _: points,
+    beats: BeatSeries | None = None,
 ) -> tuple[Solution, list[Interval], list[str]]:
     """The solution, its intervals and notes on it. `values` and `kinds` are those that were prepared.
 

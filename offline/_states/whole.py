@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from .._ecg.series import BeatSeries
 from .._numerics.arrays import Flags, Floats, Indices
 from .._options import Options
 from .._progress import Progress
@@ -31,6 +32,7 @@ def find_states(
     representation: str,
     options: Options,
     progress: Progress,
+    beats: BeatSeries | None = None,
     *,
     by_default: bool = False,
 ) -> States:

@@ -1,0 +1,1 @@
+"""The `ecg` preset: an ECG as a series of beats."""
