@@ -1,6 +1,6 @@
 """Seeded signals whose change points are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -37,6 +37,8 @@ class Simulation:
     channels: list[str]
     change_points: list[int]
     labels: list[str]
+    #: For an ECG, the row of each beat's peak.
+    beats: list[int] = field(default_factory=list)
 
 
 def simulate_regimes(seed: int = 0) -> Simulation:
