@@ -88,6 +88,18 @@ def read_recording(
         return _guarded(lambda: _read_stream(stream, lasting, reading), name, reading)
 
 
+@taking(Options)
+def open_recording(
+    path: "str | os.PathLike[str] | bytes | pd.DataFrame | BaseRaw", options: Options
+) -> Recording:
+    """As `read_recording`, but a long signal stays in its file.
+
+    Args:
+        {options}
+    """
+    return read_recording(path, **vars(options))
+
+
 def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recording:
     try:
         with np.errstate(all="ignore"):
