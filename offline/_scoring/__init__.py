@@ -1,0 +1,1 @@
+"""Segments and alarms against a recording's own labels, and the settings that fit them."""
