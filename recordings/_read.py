@@ -4,15 +4,21 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import os
 import sys
+import tempfile
+import weakref
 import zipfile
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from .._core.long_signal import MOST_VALUES_AT_ONCE
 from .._core.options import taking
 from .._core.text import printable
 from ._assemble import assemble
@@ -36,10 +42,18 @@ from ._recording import Recording
 from ._table import Table
 from ._text.decoding import BLOCK_BYTES, text_blocks
 from ._text.delimited import read_delimited
+from ._wearables.actigraph import is_actigraph, scan_actigraph
+from ._wearables.axivity import is_axivity, scan_axivity
+from ._wearables.blocks import Blocks
+from ._wearables.geneactiv import is_geneactiv, scan_geneactiv
+from ._wearables.rows import recording_of
 
 if TYPE_CHECKING:
     import pandas as pd
+    import polars as pl
     from mne.io import BaseRaw
+
+    Source = str | os.PathLike[str] | bytes | IO[Any] | pd.DataFrame | pl.DataFrame | BaseRaw
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -48,16 +62,15 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
 }
 # Enough for a header's comments to pass.
 _BYTES_TO_KNOW_A_FORMAT = 1 << 16
+_MOST_BYTES_IN_MEMORY = 32 << 20
 
 
 @taking(Options)
-def read_recording(
-    path: "str | os.PathLike[str] | bytes | pd.DataFrame | BaseRaw", options: Options
-) -> Recording:
-    """Read a file from a path or from bytes, a pandas frame, or an MNE `Raw`.
+def read_recording(path: "Source", options: Options) -> Recording:
+    """Read a file from a path, bytes or a file object; or a pandas or polars frame; or an MNE `Raw`.
 
     A file may be delimited text, .xlsx, EDF, BDF, WAV, .npy, .npz, Parquet, MATLAB, XDF, WFDB, BrainVision,
-    EEGLAB, FIF or GDF.
+    EEGLAB, FIF, GDF, Axivity .cwa, GENEActiv .bin, ActiGraph .gt3x or Garmin FIT.
 
     Args:
         {options}
@@ -66,49 +79,97 @@ def read_recording(
         ValueError: The input cannot be read, or is ambiguous. The message names the cause.
         OSError: The path cannot be opened.
     """
-    reading, name = Reading(**vars(options)), options.name
-    pandas, mne = sys.modules.get("pandas"), sys.modules.get("mne")
-    if pandas and isinstance(path, pandas.DataFrame | pandas.Series):
-        return _guarded(lambda: read_frame(path, reading), name or "the frame", reading)
-    if isinstance(path, bytes | bytearray | memoryview):
-        return _guarded(lambda: _read_stream(io.BytesIO(path), None, reading), name or "the file", reading)
-    if not isinstance(path, str | os.PathLike):
-        if mne and isinstance(path, mne.io.BaseRaw):
-            return _guarded(lambda: read_raw(path, reading), name or "the Raw", reading)
-        raise ValueError(
-            f"path must be a path, bytes, a pandas frame or an MNE Raw; got {type(path).__name__}"
-        )
-    place, name = header_beside(Path(path).expanduser()), name or Path(path).name
-    if place.is_dir() and parquet_files_in(place):
-        return _guarded(lambda: read_in_place(LibraryFormat(read_parquet), place, reading), name, reading)
-    with place.open("rb") as file:
-        stream = file if file.seekable() else io.BytesIO(file.read())
-        # A library opens the path anew, which a pipe does not allow.
-        lasting = place.absolute() if place.is_file() and place.parts[1:2] != ("dev",) else None
-        return _guarded(lambda: _read_stream(stream, lasting, reading), name, reading)
+    return _read(path, options, math.inf)
 
 
 @taking(Options)
-def open_recording(
-    path: "str | os.PathLike[str] | bytes | pd.DataFrame | BaseRaw", options: Options
-) -> Recording:
-    """As `read_recording`, but a long signal stays in its file.
+def open_recording(path: "Source", options: Options) -> Recording:
+    """As `read_recording`, but the signal of a long .cwa, .bin or .gt3x stays in its file.
+
+    `signal[first:end]` then reads those rows, and `pieces()` goes through them all.
 
     Args:
         {options}
     """
-    return read_recording(path, **vars(options))
+    return _read(path, options, MOST_VALUES_AT_ONCE)
 
 
-def _guarded(read: Callable[[], Table], name: str, reading: Reading) -> Recording:
-    try:
-        with np.errstate(all="ignore"):
-            return assemble(read(), reading)
-    except Exception as error:
-        raise ValueError(printable(f"cannot read {name}: {cause_of(error)}")) from error
+def _read(source: "Source", options: Options, most_values_held: float) -> Recording:
+    reading = Reading(**vars(options))
+    with ExitStack() as files:
+        name, read = _reader_for(source, reading, files)
+        reading.name = reading.name or name
+        try:
+            with np.errstate(all="ignore"):
+                found = read()
+                if isinstance(found, Table):
+                    return assemble(found, reading)
+                recording = recording_of(found, reading)
+                if math.prod(recording.signal.shape) <= most_values_held:
+                    return replace(recording, signal=recording.signal[:])
+        except Exception as error:
+            raise ValueError(printable(f"cannot read {reading.name}: {cause_of(error)}")) from error
+        # The blocks' decoder lives as long as any signal that reads from them.
+        weakref.finalize(found.decode, files.pop_all().close)
+        return recording
 
 
-def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Table:
+def _reader_for(source: Any, reading: Reading, files: ExitStack) -> tuple[str, Callable[[], Table | Blocks]]:
+    """What to call the source, and how to read it. What is opened for it is left to `files` to close."""
+    pandas, polars, mne = map(sys.modules.get, ("pandas", "polars", "mne"))
+    if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
+        return "the frame", lambda: read_frame(source, reading)
+    if polars and isinstance(source, polars.DataFrame | polars.LazyFrame | polars.Series):
+        return "the frame", lambda: _read_polars(source, reading)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return "the file", lambda: _read_stream(io.BytesIO(source), None, reading)
+    if isinstance(source, str | os.PathLike):
+        place, name = header_beside(Path(source).expanduser()), Path(source).name
+        if place.is_dir() and parquet_files_in(place):
+            return name, lambda: read_in_place(LibraryFormat(read_parquet), place, reading)
+        file = files.enter_context(place.open("rb"))
+        # A library opens the path anew, which a pipe does not allow.
+        lasting = place.absolute() if place.is_file() and place.parts[1:2] != ("dev",) else None
+        return name, lambda: _read_stream(
+            file if file.seekable() else _copy_of(file, reading, files), lasting, reading
+        )
+    if callable(getattr(source, "read", None)):
+        own_name = getattr(source, "name", None)
+        name = Path(own_name).name if own_name and isinstance(own_name, str) else "the file"
+        return name, lambda: _read_stream(_copy_of(source, reading, files), None, reading)
+    if mne and isinstance(source, mne.io.BaseRaw):
+        return "the Raw", lambda: read_raw(source, reading)
+    raise ValueError(
+        "path must be a path, bytes, a file object, a pandas or polars frame, or an MNE Raw; "
+        f"got {type(source).__name__}"
+    )
+
+
+def _copy_of(file: IO[Any], reading: Reading, files: ExitStack) -> IO[bytes]:
+    """From where the file stands. The copy can seek, outlives the file, and is on disk if it is large."""
+    copy = files.enter_context(tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY))  # noqa: SIM115
+    while chunk := file.read(BLOCK_BYTES):
+        if isinstance(chunk, str):
+            chunk, reading.encoding = chunk.encode(errors="replace"), None
+        reading.allow_bytes(copy.tell() + len(chunk))
+        copy.write(chunk)
+    if not copy.tell() and getattr(file, "seekable", bool)() and file.tell():
+        raise ValueError("the file object stands at its end; call seek(0) first")
+    return copy
+
+
+def _read_polars(data: Any, reading: Reading) -> Table:
+    """Through Parquet, whose reader knows all of Arrow's types."""
+    frame = data.to_frame() if hasattr(data, "to_frame") else data.lazy().collect()
+    reading.allow_cells(frame.height * frame.width)
+    with tempfile.TemporaryDirectory(prefix="hinkley-") as folder:
+        frame.write_parquet(path := Path(folder, "frame.parquet"), compression="uncompressed")
+        table = read_parquet(path, reading)
+    table.format = "polars frame"
+    return table
+
+
+def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Table | Blocks:
     file, size = stream, stream.seek(0, os.SEEK_END)
     start, archive, member = _peek(stream), None, ""
     for magic, (compression, decompress) in _COMPRESSIONS.items():
@@ -121,11 +182,20 @@ def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Tabl
         _check_archive(archive, reading)
         if "xl/workbook.xml" in archive.namelist():
             return read_xlsx(stream, reading)
+        if is_actigraph(archive):
+            return scan_actigraph(archive, reading)
         if all(member.endswith(".npy") for member in archive.namelist()):
             return read_npz(archive, reading)
         stream = archive.open(member := _pick_member(archive, reading))
 
     start = _peek(stream)
+    if is_axivity(start):
+        return scan_axivity(stream, reading)
+    if is_geneactiv(start):
+        return scan_geneactiv(stream, reading)
+    if start.startswith(b"PK\x03\x04") and is_actigraph(inner := zipfile.ZipFile(stream)):
+        _check_archive(inner, reading)
+        return scan_actigraph(inner, reading)
     if start.startswith(b"\x93NUMPY"):
         return read_npy(stream, reading)
     if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":

@@ -1,5 +1,6 @@
 """What reading a file gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy.typing import NDArray
 
 from .._core.channel_use import preset_for
 from .._core.kinds import kinds_of
+from .._core.long_signal import pieces
+from .._core.text import counted
+from ._reading import listed
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Recording:
     """A signal on a regular grid: sample `i` was taken `i / sample_rate` seconds after the first."""
 
     signal: NDArray[np.float64]
-    """Samples × channels, with NaN for what is missing."""
+    """Samples × channels, with NaN for what is missing. From `open_recording`, it may be read when sliced."""
     sample_rate: float | None
     channels: list[str]
     units: list[str]
@@ -50,3 +54,15 @@ class Recording:
     def preset(self) -> str:
         """The one that "auto" chooses for these kinds of channel."""
         return preset_for(self.kinds)
+
+    def pieces(self, rows: int | None = None) -> Iterator[tuple[int, NDArray[np.float64]]]:
+        """The index of each piece's first sample, and its `rows` samples: by default, a million values."""
+        if rows is not None and not (isinstance(rows, int | np.integer) and rows > 0):
+            raise ValueError(f"rows must be a whole number from 1; got {rows!r}")
+        return pieces(self.signal, rows)
+
+    def __repr__(self) -> str:
+        rate = f" at {self.sample_rate:g} Hz" if self.sample_rate else ""
+        extras = {"annotation": self.annotations, "warning": self.warnings}
+        counts = "".join(f", {counted(len(each), word)}" for word, each in extras.items() if each)
+        return f"<Recording: {counted(len(self.signal), 'sample')}{rate} of {listed(self.channels)}{counts}>"

@@ -12,6 +12,7 @@ from .._reading import Reading
 from .._table import Table
 from .._text.decoding import BLOCK_BYTES
 from .confined import read_confined
+from .garmin import is_fit, read_fit
 from .matlab import is_matlab, read_matlab
 from .mne_files import read_brainvision, read_fif, read_gdf
 from .parquet import read_parquet
@@ -39,6 +40,8 @@ def library_format(start: bytes) -> LibraryFormat | None:
         return LibraryFormat(read_wfdb, ".hea", has_companions=True) if is_wfdb_header(start) else None
     if start.startswith(b"PAR1"):
         return LibraryFormat(read_parquet)
+    if is_fit(start):
+        return LibraryFormat(read_fit)
     if start.startswith(b"XDF:"):
         return LibraryFormat(read_xdf)
     if is_matlab(start):

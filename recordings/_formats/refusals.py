@@ -10,7 +10,6 @@ _NO_RECORDING = "a recording is needed"
 
 # Each pattern matches from a file's first byte.
 _TEXTS = {
-    rb"Device Identity\r?\nDevice Unique": ("a GENEActiv .bin file", _EXPORT),
     rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Marker File": ("a BrainVision marker file", "give its .vhdr header"),
     rb"%PDF-": ("a PDF", _NO_RECORDING),
     rb"#ROSBAG V": ("a ROS bag", _EXPORT),
@@ -30,8 +29,6 @@ _BINARIES = {
     rb"\x80[\x02-\x05][\x95c}\](]": ("a Python pickle, which can run code", "save it as .npz or Parquet"),
     rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": ("an R data file", _EXPORT),
     rb"\$FL[23]": ("an SPSS file", _EXPORT),
-    rb"MD\xfc\x03": ("an Axivity .cwa file", _EXPORT),
-    rb"[\x0c\x0e].{7}\.FIT": ("a Garmin FIT file", _EXPORT),
     rb"TDS[mh]": ("a LabVIEW TDMS file", _EXPORT),
     rb"MDF {5}": ("an ASAM MDF file", _EXPORT),
     rb"\x89MCAP": ("an MCAP file", _EXPORT),
@@ -70,8 +67,6 @@ _IN_A_ZIP = {
     "word/document.xml": ("a Word document", _NO_RECORDING),
     "ppt/presentation.xml": ("a PowerPoint file", _NO_RECORDING),
     "Index/Document.iwa": ("an Apple Numbers or Pages file", "export it as CSV or .xlsx"),
-    "log.bin": ("an ActiGraph .gt3x file", _EXPORT),
-    "activity.bin": ("an ActiGraph .gt3x file", _EXPORT),
 }
 
 
@@ -89,5 +84,5 @@ def refuse_other_formats(start: bytes) -> None:
 def refuse_other_archives(archive: zipfile.ZipFile) -> None:
     members = set(archive.namelist())
     for member, (name, advice) in _IN_A_ZIP.items():
-        if member in members and (name != _IN_A_ZIP["log.bin"][0] or "info.txt" in members):
+        if member in members:
             raise ValueError(f"it is {name}; {advice}")
