@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, TYPE_CHECKING, Any, cast
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     import polars as pl
     from mne.io import BaseRaw
 
-    Source = str | os.PathLike[str] | bytes | IO[Any] | pd.DataFrame | pl.DataFrame | BaseRaw
+    Source: TypeAlias = str | os.PathLike[str] | bytes | IO[Any] | pd.DataFrame | pl.DataFrame | BaseRaw
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),

@@ -63,6 +63,6 @@ class Recording:
 
     def __repr__(self) -> str:
         rate = f" at {self.sample_rate:g} Hz" if self.sample_rate else ""
-        extras = {"annotation": self.annotations, "warning": self.warnings}
-        counts = "".join(f", {counted(len(each), word)}" for word, each in extras.items() if each)
+        extras = {"annotation": len(self.annotations), "warning": len(self.warnings)}
+        counts = "".join(f", {counted(count, word)}" for word, count in extras.items() if count)
         return f"<Recording: {counted(len(self.signal), 'sample')}{rate} of {listed(self.channels)}{counts}>"

@@ -103,7 +103,7 @@ def _decode(packing: int, rows: Bytes) -> Floats:
     if packing == 0x30:
         # Three signed numbers of ten bits, below an exponent of two.
         words = samples.view("<i4")[..., None]
-        return np.asarray((words << np.int32([22, 12, 2]) >> 22 << (words >> 30 & 3)) / one_g)
+        return np.asarray((words << np.array([22, 12, 2], np.int32) >> 22 << (words >> 30 & 3)) / one_g)
     counts = samples.view("<i2")[:, : _CAPACITIES[packing] * axes].reshape(len(rows), -1, axes)
     if axes == 3:
         return np.asarray(counts / one_g)
