@@ -34,8 +34,8 @@ def channel_kinds(channels: int | Sequence[str], kinds: Sequence[str] | None = N
 
 
 def preset_for(kinds: Sequence[str]) -> str:
-    """What `preset="auto"` stands for. EEG comes first, since a headband often has motion sensors too."""
-    for preset in "eeg", "imu":
+    """What `preset="auto"` stands for. Motion comes last, since a headband or a chest patch often senses it too."""
+    for preset in "eeg", "ecg", "imu":
         if any(kind in USED_KINDS[preset] for kind in kinds):
             return preset
     return "heart" if set(kinds) == {"sound"} else "generic"
@@ -65,7 +65,7 @@ def left_out(
     if signal is not None:
         rest = [channel for channel in range(len(kinds)) if channel not in unused]
         slow = [c for c in rest if kinds[c] == "unknown" and _moves_without_swing(signal[:, c], sample_rate)]
-        if any(_swings(signal[:, c], sample_rate) for c in rest if c not in slow):
+        if slow and any(_swings(signal[:, c], sample_rate) for c in rest if c not in slow):
             unused |= dict.fromkeys(slow, NO_SWING)
         if preset == "eeg" and len(kinds) > 3:
             unused |= dict.fromkeys(_accelerometer_axes(kinds, signal), LIKE_GRAVITY)

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 from .kinds import KINDS
 from .options import Option, check_options, number, one_of
 
-PRESETS = ("generic", "imu", "eeg", "heart")
+PRESETS = ("generic", "imu", "eeg", "heart", "ecg")
 DETECTORS = ("kullback_scalar", "kullback_fused", "kullback_vectorial", "delta_squared", "level", "energy")
 #: The preset of each urgent detector. They have no statistic, and run unless `detectors` leaves them out.
-URGENT_DETECTORS = {"fall": "imu", "lasting_surge": "eeg"}
+URGENT_DETECTORS = {"fall": "imu", "lasting_surge": "eeg", "racing": "ecg", "pause": "ecg"}
+LEAST_ECG_RATE = 50  # In hertz. Below it, beats slip between the samples.
 
 MAX_CHANNELS = 256
 MAX_NAME_LENGTH = 256
@@ -101,8 +102,8 @@ class Settings:
     preset: Annotated[
         str,
         Option(
-            "generic (the default) reports any significant change; imu, eeg and heart report only changes "
-            "large enough to matter in such signals; auto chooses by the channels' kinds",
+            "generic (the default) reports any significant change; imu, eeg, ecg and heart report only "
+            "changes large enough to matter in such signals; auto chooses by the channels' kinds",
             one_of(*PRESETS, "auto"),
             "NAME",
         ),
@@ -169,6 +170,11 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_options(self)
+        if self.preset == "ecg" and self.sample_rate < LEAST_ECG_RATE:
+            raise ValueError(
+                f"the ecg preset needs a sample_rate of {LEAST_ECG_RATE} Hz or more; got {self.sample_rate:g}. "
+                "For heart rates or intervals, use the preset generic"
+            )
         if self.kinds is not None and len(self.kinds) != self.channel_count:
             raise ValueError(
                 f"kinds must have one word for each of the {self.channel_count} channels; "

@@ -116,6 +116,7 @@ class Assembly:
             "frame": setup.frame,
             "settle": round(preset.settle * setup.rate),
             "spoils": preset.spoils,
+            "keeps_spikes": preset.keeps_spikes,
             "gather": round(preset.gather * setup.rate / setup.frame),
             "hold": round(preset.hold * setup.rate / setup.frame),
             "section_count": len(sections),
@@ -158,7 +159,7 @@ def compiled(stage: type[Stage]) -> Any:
 
 
 def stages_of(settings: Settings, preset: Preset) -> list[Stage]:
-    """The preset's own, the history, the urgent detector, what the others need, and the detectors."""
+    """The preset's own, the history, the urgent detectors, what the others need, and the detectors."""
     catalogue = _as_in_the_papers(preset) if settings.thresholds == "paper" else preset.catalogue
     names = _choose_detectors(settings, preset)
     chosen = [catalogue[name] for name in names]
@@ -170,13 +171,13 @@ def stages_of(settings: Settings, preset: Preset) -> list[Stage]:
 
 def _urgent(settings: Settings, preset: Preset) -> list[Stage]:
     if settings.detectors is None:
-        return [preset.urgent] if preset.urgent and settings.thresholds != "paper" else []
+        return list(preset.urgent) if settings.thresholds != "paper" else []
     for name in settings.detectors:
         if URGENT_DETECTORS.get(name, settings.preset) != settings.preset:
             raise ValueError(
                 f"the detector {name} needs the preset {URGENT_DETECTORS[name]}, not {settings.preset}"
             )
-    return [preset.urgent] if preset.urgent and preset.urgent.event in settings.detectors else []
+    return [stage for stage in preset.urgent if stage.event in settings.detectors]
 
 
 def _choose_detectors(settings: Settings, preset: Preset) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from .._core.monitor_settings import Settings
 
 MAX_INDEX = 2**62
 # Raise this whenever a preset's stages, the state in a layout, or the meaning of anything in it changes.
-STATE_VERSION = 5
+STATE_VERSION = 6
 
 _MAGIC = b"HKMN"
 _FORMAT = 1

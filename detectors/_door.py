@@ -32,6 +32,7 @@ DOOR = record(
     stuck=int,
     rests=int,  # Set by a stage that knows the sensor to be at rest.
     rows=int,  # Since the start or a break.
+    loose_for=int,  # Set by one that finds an electrode off: since about how many rows.
     flickers=int,
     absurd=int,
     alive=int,
@@ -86,18 +87,23 @@ def rounded(door: Record, value: float) -> float:
 
 
 @routine
-def admit(door: Record, lost_after: int, following: float, index: int) -> None:
+def admit(door: Record, lost_after: int, keeps_spikes: int, following: float, index: int) -> None:
     """Take the value of row `index + 1`, and judge that of row `index`. The last good one is `held`."""
     value, is_pending = door.pending, door.is_pending
     door.pending, door.is_pending = following, not math.isnan(following)
-    if is_pending and _judge(door, lost_after, value, following):
+    if is_pending and _judge(door, lost_after, keeps_spikes, value, following):
         if door.begins or not door.alive:
             door.alive, door.begins, door.began = 1, 0, 1
             door.born, door.origin, door.total = index, value, 0.0
             for section in range(MAX_SECTIONS):
                 door.sections[section, 0] = door.sections[section, 1] = 0.0
         door.held, door.last_good, door.good = value, index, 1
-        if door.reported_lost and index - door.born >= door.patience:
+        if door.loose_for:
+            door.born = index
+            if not door.reported_lost:
+                door.reported_lost, door.event, door.event_onset = 1, LOST, index - door.loose_for
+                door.patience = max(door.patience, 2 * lost_after)
+        elif door.reported_lost and index - door.born >= door.patience:
             door.reported_lost, door.event, door.event_onset = 0, RESTORED, door.born
     elif door.alive and index - door.last_good >= lost_after:
         # A channel that keeps dropping out must stay up for longer and longer before it counts as restored.
@@ -109,7 +115,7 @@ def admit(door: Record, lost_after: int, following: float, index: int) -> None:
 
 
 @routine
-def _judge(door: Record, lost_after: int, value: float, following: float) -> bool:
+def _judge(door: Record, lost_after: int, keeps_spikes: int, value: float, following: float) -> bool:
     step = abs(value - door.previous) if door.seen else 0.0
     typical = door.typical_step
     # A signal that moves by less than its quantum may rest on one value for as long as it likes.
@@ -135,7 +141,7 @@ def _judge(door: Record, lost_after: int, value: float, following: float) -> boo
             if door.absurd <= _GARBAGE or following == value:
                 return False
             door.seen = 0
-        elif door.seen + door.repeats > 8:
+        elif door.seen + door.repeats > 8 and not keeps_spikes:
             if not door.stuck and abs(following - door.previous) < 0.4 * step - door.quantum:
                 return False
             railed = lively & (following == value) & (door.longest_run < 1)

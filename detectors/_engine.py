@@ -96,7 +96,7 @@ def _take_value(stream: Record, c: int, value: float, index: int) -> None:
     before, value = door.held, math.nan if door.is_stranger else rounded(door, value)
     if not math.isnan(value):
         door.raw_total, door.raw_rows = door.raw_total + value, door.raw_rows + 1
-    admit(door, stream.lost_after, value, index)
+    admit(door, stream.lost_after, stream.keeps_spikes, value, index)
     if stream.on_trial[c] and not (door.swings or door.is_stranger):
         try_channel(door, before, stream.swing_rows, stream.any_swings, index)
         if stream.any_swings and not door.swings and door.born != index:

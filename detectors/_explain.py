@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.events import URGENT_EVENTS
 from ._alarm import Alarm, Kind, Severity
 from ._assembly import Assembly
 from ._describe import (
@@ -31,6 +32,7 @@ _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
 _KINDS = {"level": LEVEL, "power": POWER, "frequency": FREQUENCY}
 _NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold,
 _PLAIN = 2.0  # or if it has changed by this magnitude, and by half as much as any.
+_MAJOR = 3.0  # In least changes, where a detector measures its own.
 _FEW = 24  # In samples.
 _LARGEST_MAGNITUDE = 1e6
 
@@ -48,6 +50,8 @@ class Explainer:
     def take_change(self, index: int) -> list[Alarm]:
         if not self._stream["raised"]:
             return []
+        if self._assembly.preset.words:
+            return self._take_change_as_reported(index)
         described = np.empty((len(self._channels), COLUMNS))
         describe(self._address, self._history, np.empty((len(self._history) + 1, 3)), described)
         rows = {c: row for c, row in enumerate(described.tolist()) if row[ACTIVE]}
@@ -87,11 +91,38 @@ class Explainer:
             )
         ]
 
+    def _take_change_as_reported(self, index: int) -> list[Alarm]:
+        """Where the detectors watch beats, the latest samples cannot say more than they do."""
+        stream, names, blames = self._stream, self._assembly.detectors, self._channels["blame"]
+        fired = np.flatnonzero(self._fired[: len(names)]).tolist()
+        heard = (self._channels["trust"] > 0) & (self._channels["door"]["loose_for"] == 0)
+        named = np.flatnonzero(heard & (blames >= min(_NAMED, blames[heard].max(initial=0)))).tolist()
+        stream["last_alarm"], stream["raised"], blames[:] = stream["sample"], 0, 0.0
+        if not (fired and named):
+            return []
+        largest = max(fired, key=lambda d: stream["sizes"][d])
+        size = min(max(float(stream["sizes"][largest]), 1.0), _LARGEST_MAGNITUDE)
+        onset = self._row_of(index, int(stream["sample"]) - int(stream["onsets"][largest]))
+        return [
+            Alarm(
+                index,
+                *self._in_order(dict.fromkeys(named, onset), index),
+                "change",
+                tuple(names[d] for d in fired),
+                size,
+                ("frequency",),
+                "major" if size >= _MAJOR else "minor",
+                self._assembly.preset.words[names[largest]],
+            )
+        ]
+
     def take_urgent(self, index: int) -> list[Alarm]:
-        detector, sizes = self._assembly.preset.urgent, self._channels["urgent_size"]
-        named = np.flatnonzero(sizes > 0).tolist() if self._stream["urgent"] else []
-        self._stream["urgent"] = 0
-        if not (detector and named):
+        code, sizes = int(self._stream["urgent"]), self._channels["urgent_size"]
+        if not code:
+            return []
+        named, self._stream["urgent"] = np.flatnonzero(sizes > 0).tolist(), 0
+        running = {URGENT_EVENTS.index(each.event) + 1: each for each in self._assembly.preset.urgent}
+        if not (named and (detector := running.get(code))):
             return []
         now, began = int(self._stream["sample"]), self._channels["urgent_onset"]
         onsets = {c: self._row_of(index, now - int(began[c])) for c in named}
@@ -107,7 +138,10 @@ class Explainer:
         for code, kind in _EVENTS.items():
             onsets = {c: int(doors["event_onset"][c]) for c in np.flatnonzero(doors["event"] & code).tolist()}
             if onsets:
-                is_blind = code == LOST and not (doors["alive"] * (doors["set_aside"] == 0)).any()
+                is_blind = (
+                    code == LOST
+                    and not (doors["alive"] * (doors["set_aside"] + doors["loose_for"] == 0)).any()
+                )
                 severity: Severity = "major" if is_blind else "minor"
                 alarms.append(Alarm(index, *self._in_order(onsets, index), kind, severity=severity))
         doors["event"], self._stream["door_event"] = 0, 0

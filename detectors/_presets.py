@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from .._core.monitor_settings import LEAST_ECG_RATE
+from ._catalogue.beat_series import RATE, REGULARITY, SHAPES, BeatSeries
 from ._catalogue.delta_axes import DeltaAxes
 from ._catalogue.delta_rhythm import DeltaRhythm
 from ._catalogue.delta_whitened import DeltaWhitened
@@ -17,8 +19,10 @@ from ._naming import Change, brain_event, first_change, motion_event
 from ._numerics.spheres import AXES
 from ._stage import Detector, Stage, Urgent
 from ._stages.band import Band
+from ._stages.beats import Beats
 from ._stages.gravity import Gravity
 from ._stages.gross import Gross
+from ._stages.leads import Leads
 from ._stages.models import Models
 from ._stages.sensors import Sensors
 from ._stages.strangers import Strangers
@@ -26,6 +30,8 @@ from ._stages.trend import Trend
 from ._stream import VECTORIAL
 from ._urgent.fall import Fall
 from ._urgent.lasting_surge import LastingSurge
+from ._urgent.pause import Pause
+from ._urgent.racing import Racing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,9 +40,11 @@ class Preset:
     detectors: tuple[str, ...]  # Those that run unless others are asked for.
     stages: tuple[Stage, ...]  # Before any detector.
     without_energy: tuple[Stage, ...] = ()  # More, if that detector does not run.
-    urgent: Urgent | None = None
+    urgent: tuple[Urgent, ...] = ()
     event_of: Callable[[Change], str] = first_change
     is_major: Callable[[Change], bool] = lambda change: True
+    #: In place of those two: the event of each detector, which then also says how large the change is.
+    words: dict[str, str] | None = None
     #: The least effects go as `false_alarms_per_hour` to minus this power.
     steering: float = 0.1
 
@@ -48,6 +56,7 @@ class Preset:
     low_pass: float = math.inf  # Filters at the door: this, and a notch at each of `mains`.
     mains: tuple[float, ...] = ()
     settle: float = 0.0  # How long the filters ring when a channel starts.
+    keeps_spikes: bool = False  # Whether a value far from both its neighbours may be signal.
     largest_group: int  # Of channels in one vectorial model.
     gather: float = 0.0  # The longest wait for other channels to follow.
     hold: float = 0.0  # No other alarm for this long.
@@ -131,7 +140,7 @@ def _imu() -> Preset:
             ),
             Gravity(),
         ),
-        urgent=Fall(),
+        urgent=(Fall(),),
         event_of=motion_event,
         is_major=_leaves_or_finds_rest,
         rate=25,
@@ -196,7 +205,7 @@ def _eeg() -> Preset:
         detectors=tuple(catalogue),
         stages=(Band(low=2, memory=20), Strangers()),
         without_energy=(Gross(),),
-        urgent=LastingSurge(),
+        urgent=(LastingSurge(),),
         event_of=brain_event,
         is_major=lambda change: "energy" in change.detectors and change.after > change.before,
         rate=64,
@@ -261,4 +270,31 @@ def _heart() -> Preset:
     )
 
 
-PRESETS = {"generic": _generic(), "imu": _imu(), "eeg": _eeg(), "heart": _heart()}
+def _ecg() -> Preset:
+    rate = BeatSeries(series=RATE, least=0.15, errors=2, unusual=1.25, window=12, reference=60, memory=120)
+    on_beats = {
+        "level": rate,
+        "energy": replace(rate, series=REGULARITY, least=0.3),
+        "delta_squared": replace(rate, series=SHAPES, least=0.25),
+    }
+    # On the waveform they find nothing that the beats do not show, so they run only if asked for.
+    kullback = {name: test for name, test in _eeg().catalogue.items() if name.startswith("kullback")}
+    return Preset(
+        catalogue=on_beats | kullback,
+        detectors=tuple(on_beats),
+        stages=(Band(low=2, memory=20), Leads(), Beats()),
+        urgent=(Racing(), Pause()),
+        words={"level": "rate", "energy": "rhythm"} | dict.fromkeys(["delta_squared", *kullback], "shape"),
+        rate=100,
+        lowest_rate=LEAST_ECG_RATE,
+        frame=0.32,
+        low_pass=30,
+        mains=(50, 60),
+        keeps_spikes=True,
+        largest_group=4,
+        history=2,
+        paper_half_window=128,
+    )
+
+
+PRESETS = {"generic": _generic(), "imu": _imu(), "eeg": _eeg(), "heart": _heart(), "ecg": _ecg()}

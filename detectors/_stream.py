@@ -4,6 +4,9 @@ Three clocks run, all derived from the stream's position: the *rows* that arrive
 stages see, at the preset's own rate; and *frames* of a few samples, at whose end the detectors report.
 """
 
+import numpy as np
+
+from .._core.events import URGENT_EVENTS
 from .._core.jit import routine
 from .._core.monitor_settings import MAX_CHANNELS
 from ._door import DOOR, MAX_SECTIONS
@@ -12,6 +15,7 @@ from ._numerics.records import Record
 
 MAX_STAGES, MAX_DETECTORS = 16, 8
 MAX_GROUP = 8
+SHAPE = 16  # The points of a heartbeat's shape.
 ROW = 1 << 40  # One sample, in the units of `stride` and `phase`.
 
 # Values of a channel's `fresh`, which holds for one sample.
@@ -21,6 +25,11 @@ NEW_SIGNAL = 2  # At the start, and when the channel dies, returns or is cut by 
 # Values of `gait`, which sees to it that a walk's end is told.
 UNDER_WAY = 1  # The last alarm spoke of a wearer on the move.
 HALTED = 2  # They have since come to rest.
+
+# Values of `urgent`: one more than the event's place in `URGENT_EVENTS`.
+FALL, LASTING_SURGE, RACING, PAUSE = (
+    URGENT_EVENTS.index(event) + 1 for event in ("fall", "lasting_surge", "racing", "pause")
+)
 
 # Indices of a channel's `model_ages`, `weighed`, `w` and `spread`.
 SCALAR, VECTORIAL = 0, 1
@@ -39,6 +48,7 @@ STREAM = Layout(
         "frame": int,  # in samples,
         "settle": int,
         "spoils": int,
+        "keeps_spikes": int,
         "gather": int,  # and in frames.
         "hold": int,
         "section_count": int,
@@ -63,11 +73,19 @@ STREAM = Layout(
         "broke_at": int,  # The first sample after the latest break in time.
         "lacks_gravity": int,
         "gait": int,
+        "beat": int,  # These are `Beats`': whether it has found one with the present sample,
+        "since_beat": int,  # or how many samples ago it last did;
+        "beat_at": float,  # where that beat lies,
+        "interval": float,  # how many seconds after the one before,
+        "familiar": int,  # and how many familiar beats in a row end with it.
+        "lacks_beats": int,
+        "is_racing": int,
         "storm_count": float,  # These three are `_storm.py`'s.
         "storm_row": int,
         "stormy": int,
         "scores": (float, MAX_DETECTORS),  # Each detector's statistic over its threshold.
         "sinces": (int, MAX_DETECTORS),  # About how many samples ago it would place the onset.
+        "sizes": (float, MAX_DETECTORS),  # If it measures the change: in its own least changes.
         "peaks": (float, MAX_DETECTORS),  # In the present row of statistics.
         "fired": (int, MAX_DETECTORS),
         "onsets": (int, MAX_DETECTORS),
@@ -104,6 +122,11 @@ STREAM = Layout(
         "offset_unknown": int,
         # From `_naming.py`: gravity when an alarm last told of it.
         "posture": float,
+        # From `Leads` and `Beats`.
+        "loudness": float,  # About 1 at the peak of a beat.
+        "trust": float,  # What it counts for beside other leads; 0 if it shows nothing.
+        "silent_for": int,
+        "shape": (np.float32, SHAPE),  # Of the latest beat.
         # From `Leaps`, `Pulses` and `Gross`: how many samples ago, or 0.
         "level_leapt": int,
         "swing_leapt": int,
@@ -146,8 +169,8 @@ def report_leaps(stream: Record, column: int, of_level: bool) -> None:
 
 
 @routine
-def raise_urgent(stream: Record, c: int, onset: int, size: float) -> None:
-    stream.urgent, stream.channels[c].urgent_onset, stream.channels[c].urgent_size = 1, onset, size
+def raise_urgent(stream: Record, event: int, c: int, onset: int, size: float) -> None:
+    stream.urgent, stream.channels[c].urgent_onset, stream.channels[c].urgent_size = event, onset, size
 
 
 @routine

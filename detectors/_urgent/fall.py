@@ -17,7 +17,7 @@ from .._layout import Layout
 from .._numerics.records import TINY, Record
 from .._numerics.spheres import AXES
 from .._stage import Setup, Urgent
-from .._stream import group_end, raise_urgent
+from .._stream import FALL, group_end, raise_urgent
 
 _IMPACT, _IMPACT_ON_A_LIMB = 1.9, 3.5  # In g, as is the next.
 _MOVING = 0.1
@@ -137,7 +137,7 @@ def _judge(stream: Record, own: Record, first: int) -> None:
             return
     if restless <= _RESTLESS:
         for c in range(first, first + AXES):
-            raise_urgent(stream, c, sensor.peak_samples[at], impact)
+            raise_urgent(stream, FALL, c, sensor.peak_samples[at], impact)
         own.known = _AFTER + 1  # So that neither its landing nor another sensor tells of it again.
 
 

@@ -16,7 +16,7 @@ from .._layout import Layout
 from .._numerics.filters import apply_sections, band_pass
 from .._numerics.records import Record
 from .._stage import Setup, Urgent
-from .._stream import NEW_SIGNAL, raise_urgent
+from .._stream import LASTING_SURGE, NEW_SIGNAL, raise_urgent
 
 _EDGES = ((3, 7), (7, 14), (15, 26))  # In hertz.
 _RISE = math.log(3.5)
@@ -126,9 +126,8 @@ def _judge(stream: Record, own: Record) -> None:
         for c in range(stream.count):
             lead = own.channels[c]
             if _is_surging(own, lead):
-                raise_urgent(
-                    stream, c, stream.sample + 1 - lead.since * stream.frame, math.exp(0.5 * lead.rise)
-                )
+                onset = stream.sample + 1 - lead.since * stream.frame
+                raise_urgent(stream, LASTING_SURGE, c, onset, math.exp(0.5 * lead.rise))
 
 
 @routine
