@@ -13,14 +13,15 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.channel_use import channel_kinds
-from ..._core.text import printable
+from ..._core.long_signal import pieces
+from ..._core.text import counted, printable
 from ...client import Gateway, ServiceError
 from ...client._messages import MAX_UNIT_LENGTH
 from ...recordings import Recording
 from ...recordings._channels.fitting import choice_note
+from ...recordings._shown_labels import shown_labels
 from .._flags.channels import fit_to_preset, suggestions
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._flags.monitor import add_monitor_arguments, monitor_options, options_for
@@ -28,7 +29,9 @@ from .._flags.service import add_service_arguments, require_service
 from .._output.event_lines import print_event
 from .._output.progress import progress_bar
 from .._output.warnings import warnings_shown
+from .._sources.labels import LabelStore
 from .._sources.playback import play
+from .._sources.rest import Rest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--classifier", metavar="NAME", help="a stored classifier that labels the segments")
     parser.add_argument(
         "--tag", action="append", type=_tag, metavar="NAME=VALUE", help="for rules and lists to choose by"
+    )
+    parser.add_argument(
+        "--no-labels", action="store_true", help="do not store the file's own labels as annotations"
     )
     add_service_arguments(parser)
     add_file_arguments(parser)
@@ -68,7 +74,8 @@ async def _stream_file(arguments: argparse.Namespace) -> None:
     # The same command again resumes the same session; another file of the same name does not.
     options = monitor_options(arguments, whole.channels)
     digest = hashlib.sha256(json.dumps([rate, whole.channels, options]).encode())
-    digest.update(np.ascontiguousarray(whole.signal).data)
+    for _, piece in pieces(whole.signal):
+        digest.update(np.ascontiguousarray(piece).data)
     session = arguments.session or _session_name(Path(arguments.file).stem, digest.hexdigest()[:6])
     # What is not sent is not stored.
     fitting = fit_to_preset(whole, arguments.preset, arguments, keeps_all=True)
@@ -82,28 +89,51 @@ async def _stream_file(arguments: argparse.Namespace) -> None:
 
 
 async def _send(arguments: argparse.Namespace, session: str, recording: Recording, rate: float) -> None:
-    signal = recording.signal
     # A clock that was never set, as in many EDF files, is no time to report.
     start_time = recording.start_time if (recording.start_time or 0) > 0 else None
     units = [unit[:MAX_UNIT_LENGTH] for unit in recording.units] if any(recording.units) else None
     settings = options_for(recording, arguments) | {"units": units}
+    labels, notes = ([], []) if arguments.no_labels else shown_labels(recording)
+    annotations = LabelStore(Rest(arguments.url, arguments.token), session, labels)
     async with _gateway(arguments, session, rate, recording.channels, settings) as gateway:
         if resumed := gateway.next_index:
             if arguments.session:
-                await _compare(gateway, session, signal[:resumed], start_time)
+                await _compare(gateway, session, recording, rate, start_time)
             _say(f"{session} holds {resumed} samples already; going on from there")
-        resumed_at = None if start_time is None else start_time + resumed / rate
-        with progress_bar("Streaming") as progress:
-            await play(gateway, signal[resumed:], rate, arguments.speed, resumed_at, progress)
+        following = asyncio.create_task(annotations.follow(gateway))
+        try:
+            with progress_bar("Streaming") as progress:
+                await play(gateway, recording.signal, rate, arguments.speed, start_time, progress, resumed)
+        finally:
+            annotations.end()
+            await following
+    await _finish_labels(annotations, gateway.stored_until, notes)
     _report(arguments, session, gateway)
 
 
+async def _finish_labels(annotations: LabelStore, until: int, notes: list[str]) -> None:
+    """The samples are stored whatever becomes of these, as with a token that may only ingest."""
+    try:
+        await asyncio.to_thread(annotations.store, until)
+    except (ValueError, ConnectionError) as error:
+        _say(
+            f"the file's labels are not all stored: {error}. They need the read and review scopes; "
+            "run this again to add them, or give --no-labels"
+        )
+    for note in notes:
+        _say(note)
+    if annotations.added:
+        _say(f"stored {counted(annotations.added, 'label')} of the file as annotations")
+
+
 async def _compare(
-    gateway: Gateway, session: str, signal: NDArray[np.floating], start_time: float | None
+    gateway: Gateway, session: str, recording: Recording, rate: float, start_time: float | None
 ) -> None:
     """Sending the stored part again makes the service check that the session is this file's."""
     try:
-        await gateway.send(signal, index=0, time=start_time)
+        for first, piece in pieces(recording.signal, end=gateway.next_index):
+            time = None if start_time is None else start_time + first / rate
+            await gateway.send(piece, index=first, time=time)
     except ServiceError as error:
         if error.code != "samples_differ":
             raise

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.long_signal import pieces
 from ...client import Gateway
 
 _PACED_FRAME_SECONDS = 0.1
@@ -17,20 +18,24 @@ _UNPACED_FRAMES_AHEAD = 16
 
 async def play(
     gateway: Gateway,
-    signal: NDArray[np.floating],
+    signal: NDArray[np.float64],
     sample_rate: float,
     speed: float | None,
     start_time: float | None = None,
     progress: Callable[[float], None] = lambda share: None,
+    first: int = 0,
 ) -> None:
-    """`speed` 1 is real time, and None is as fast as the service takes it."""
+    """Send `signal[first:]`. `speed` 1 is real time, and None is as fast as the service takes it.
+
+    `start_time` is that of `signal[0]`.
+    """
     rows = max(1, round(sample_rate * (_PACED_FRAME_SECONDS * speed if speed else _UNPACED_FRAME_SECONDS)))
     began = time.monotonic()
-    for first in range(0, len(signal), rows):
-        block = signal[first : first + rows]
+    for start, block in pieces(signal, rows, first):
+        sent = start + len(block) - first
         if speed:
-            await asyncio.sleep(began + (first + len(block)) / sample_rate / speed - time.monotonic())
-        await gateway.send(block, time=None if start_time is None else start_time + first / sample_rate)
-        if not speed and first // rows % _UNPACED_FRAMES_AHEAD == 0:
+            await asyncio.sleep(began + sent / sample_rate / speed - time.monotonic())
+        await gateway.send(block, time=None if start_time is None else start_time + start / sample_rate)
+        if not speed and (start - first) // rows % _UNPACED_FRAMES_AHEAD == 0:
             await gateway.flush()
-        progress((first + len(block)) / len(signal))
+        progress(sent / (len(signal) - first))

@@ -11,16 +11,8 @@ from .._node import Node
 from .._records import Job, JobSource
 from .._worker.replay_jobs import SECONDS_A_VALUE, monitor_settings
 from .common import Caller, ReadableSession, ThisNode, compute
-from .jobs import (
-    JobOptions,
-    PostedFile,
-    PostedSignal,
-    read_posted,
-    signal_or_file,
-    stored_source,
-    submit,
-    with_choice,
-)
+from .jobs import stored_source, submit
+from .posted import JobOptions, PostedFile, PostedSignal, read_posted, signal_or_file, with_choice
 from .ranges import ClockRange, RangeFields
 
 router = APIRouter(prefix="/v1", tags=["review"])
@@ -75,11 +67,12 @@ async def replay_range(
 async def detect_posted(request: Request, node: ThisNode, caller: Caller, response: Response) -> Job:
     """Find the alarms of a signal posted as JSON, or of a file in any format that `hinkley detect` reads."""
     caller.require("read")
-    signal, source, options = await read_posted(node, request, SignalDetection, FileDetection)
+    posted = await read_posted(node, request, SignalDetection, FileDetection)
+    source, options = posted.source, posted.options
     if source.sample_rate is None:
         raise Refusal("bad_request", "detection needs the sample rate, which is not known; give sample_rate")
-    await _check(node, source, len(signal), monitor_settings(source, None, options))
-    return await submit(node, response, source.model_copy(update={"task": "detection"}), options, signal)
+    await _check(node, source, len(posted.signal), monitor_settings(source, None, options))
+    return await submit(node, response, source.model_copy(update={"task": "detection"}), options, posted)
 
 
 async def _check(node: Node, source: JobSource, length: int, settings: dict[str, Any]) -> None:

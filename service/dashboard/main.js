@@ -72,9 +72,9 @@ addEventListener("hashchange", () => {
   showPage();
   main.focus({ preventScroll: true });
 });
-onFileDrop(byId("drop-hint"), (file) => {
+onFileDrop(byId("drop-hint"), (files) => {
   if (currentRoute().page !== "file") history.pushState(null, "", "#/file");
-  showPage({ file });
+  showPage({ files });
 });
 
 forgetToken.hidden = true;

@@ -3,7 +3,7 @@
 import { choice, field } from "../widgets/controls.js";
 import { fill, h } from "../widgets/dom.js";
 
-const PRESETS = ["auto", "generic", "imu", "eeg", "heart"];
+const PRESETS = ["auto", "generic", "imu", "eeg", "ecg", "heart"];
 // Those whose field is not simply named after them.
 const TITLES = {
   rate: "Rate in Hz",

@@ -1,17 +1,17 @@
 // A segmentation's result: its cost curve, its segments beside the earlier ones, and its downloads.
 
-import { counted, duration, sentences, value } from "../core/format.js";
+import { beats, counted, duration, sentences, value } from "../core/format.js";
 import { shadesLike } from "../core/shades.js";
 import { nearest } from "../core/sorted.js";
 import { button, icon } from "../widgets/controls.js";
 import { fill, h, say } from "../widgets/dom.js";
 import { statePaint, swatch } from "../widgets/states.js";
 import { costCurve } from "./cost-curve.js";
-import { save, saveCsv, withoutSuffix } from "./download.js";
+import { save, withoutSuffix } from "./download.js";
 import { inPageWords } from "./option-fields.js";
+import { saveRows, segmentRows } from "./tables.js";
 
 const MOST_ROWS = 1000;
-const SUMMARIES = ["mean", "spread", "dominant_frequency"];
 
 /** `baseline()` gives the segments to compare the first result with; later ones meet the one before. */
 export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal) {
@@ -86,7 +86,7 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
       (earlier?.segments ?? baseline()).slice(1).map((each) => each.start),
       onPick,
     );
-    onChange();
+    onChange(shown);
   }
 
   function lanes() {
@@ -104,25 +104,7 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
   }
 
   function saveTable() {
-    const { sample_rate: rate, channels } = job.source;
-    // A count picked on the curve has none.
-    const summaries = shown.segments[0].mean ? SUMMARIES : [];
-    const header = [
-      ["start", "end"],
-      rate ? ["onset (s)", "duration (s)"] : [],
-      summaries.flatMap((figure) => channels.map((channel) => `${figure} ${channel}`)),
-      shown.traits ? ["state"] : [],
-    ];
-    const row = (part) => [
-      [part.start, part.end],
-      rate ? [part.start / rate, (part.end - part.start) / rate] : [],
-      summaries.flatMap((figure) => part[figure]),
-      shown.traits ? [part.state] : [],
-    ];
-    saveCsv(
-      `${stem()}.csv`,
-      [header, ...shown.segments.map(row)].map((cells) => cells.flat()),
-    );
+    saveRows(`${stem()}.csv`, segmentRows(job.source, shown));
   }
 
   return { element, show, addCurve, withoutCurve, lanes };
@@ -130,12 +112,13 @@ export function resultPanel({ clock, tools, onChange, onPick, baseline }, signal
 
 function toDraw({ segments, intervals, traits }, others) {
   const shades = traits && shadesLike(others, segments);
-  return segments.map(({ start, end, state }, place) => ({
+  return segments.map(({ start, end, state, heart_rate }, place) => ({
     start,
     end,
     number: place + 1,
     interval: intervals?.[place - 1],
     state,
+    heart_rate,
     shade: shades?.get(state),
     stateText: traits?.[state],
   }));
@@ -193,6 +176,7 @@ function fillTable(table, { segments, strengths, intervals, breaks = [] }, clock
     ["Start", ({ start }) => clock.label(start)],
     ["Length", ({ start, end }) => duration(end - start, rate)],
     segments[0]?.stateText != null && ["State", stateCell],
+    segments.some((each) => each.heart_rate != null) && ["Heart rate", (each) => beats(each.heart_rate) ?? "–"],
     intervals?.length > 0 && ["95 % interval", atCuts(interval)],
     strengths && ["Strength", strength],
     earlierCuts.length > 0 && ["Nearest earlier cut", atCuts(shift)],

@@ -21,29 +21,34 @@ const MOST_SEGMENTS = 1000;
 
 const curveLength = (count) => Math.min(MOST_SEGMENTS, Math.max(12, count + Math.min(count, 20)));
 
-/**
- * `prepare()` reads the page's own `fields` and `folds`, and returns a function that posts a job with the given
- * options. `onDone(job)` is awaited before a result shows, and `andThen(solve, preset)` after.
- * `result` holds the arguments of `resultPanel`.
- */
-export function segmenter(
-  { fields, folds = [], preset: usualPreset, verb, prepare, onDone, andThen, result },
-  signal,
-) {
+/** The fields that say how to segment. `read()` gives the `count` of segments or null, and the other `options`. */
+export function segmentChoices(usualPreset) {
   const preset = presetChoice(usualPreset);
   const cost = choice(Object.entries(COSTS).map(([name, use]) => [name, `${name}: ${use}`]));
   const count = h("input.short", { type: "number", min: 1, max: MOST_SEGMENTS, placeholder: "Automatic" });
-  const further = furtherOptions("More ways to segment", "/v1/segmentations", [
+  const fold = furtherOptions("More ways to segment", "/v1/segmentations", [
     "preset",
     "cost",
     "n_segments",
     "max_segments",
   ]);
+  const read = () => ({
+    count: count.value ? count.valueAsNumber : null,
+    options: { ...fold.values(), preset: preset.value, cost: cost.value },
+  });
+  return { fields: [field("Preset", preset), field("Cost", cost), field("Segments", count)], fold, read };
+}
+
+/**
+ * `prepare()` reads the page's own `fields` and `folds`, and returns a function that posts a job with the given
+ * options. `onDone(job)` is awaited before a result shows, and `andThen(solve, preset)` after.
+ * `choices` come from `segmentChoices`, and `result` holds the arguments of `resultPanel`.
+ */
+export function segmenter({ fields, folds = [], choices, verb, prepare, onDone, andThen, result }, signal) {
   const panel = resultPanel(result, signal);
 
   async function work({ solve, signal: own }) {
-    const segments = count.value ? count.valueAsNumber : null;
-    const options = { ...further.values(), preset: preset.value, cost: cost.value };
+    const { count: segments, options } = choices.read();
     const post = prepare();
     const asked = segments && { n_segments: segments, max_segments: curveLength(segments) };
     const job = await solve("Segmenting", () => post({ ...options, ...asked }), onDone);
@@ -64,8 +69,8 @@ export function segmenter(
 
   const { form, problem, run, explain } = jobForm(
     {
-      fields: [...fields, field("Preset", preset), field("Cost", cost), field("Segments", count)],
-      folds: [...folds, further],
+      fields: [...fields, ...choices.fields],
+      folds: [...folds, choices.fold],
       verb,
       work,
       onStop: () => panel.withoutCurve("it was cancelled"),

@@ -212,5 +212,5 @@ function drawSignal(
     rows.detectors.forEach((row, number) => drawStatistic(frame, envelope, number, row, statisticsStep));
   if (rows.caption) drawSensitivities(frame, sensitivities, rows.caption, rows.bottom);
   for (const lane of lanes)
-    if (lane.tone === "result" || lane.tone === "annotation") drawCuts(frame, lane, rows.traces);
+    if (["result", "annotation", "labels"].includes(lane.tone)) drawCuts(frame, lane, rows.traces);
 }

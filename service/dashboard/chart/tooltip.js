@@ -1,6 +1,6 @@
 // Says what lies under the pointer on a chart.
 
-import { counted, duration, position, timeOfDay, value, whole } from "../core/format.js";
+import { beats, counted, duration, position, timeOfDay, value, whole } from "../core/format.js";
 import { alarmMark, alarmSummary, verdictBadge } from "../widgets/alarms.js";
 import { fill, h } from "../widgets/dom.js";
 import { alarmsInView } from "./draw/alarms.js";
@@ -9,6 +9,8 @@ import { lengthOf } from "./draw/marks.js";
 
 const REACH_PIXELS = 6;
 const OFFSET = 14;
+
+const reachOf = ({ start, end, filled }) => (REACH_PIXELS * (end - start)) / filled;
 
 /** `place` is the pointer's `x`, `y` and sample `index`, or null. */
 export function showTooltip(tooltip, place, frame, { clock, alarmLanes, lanes }) {
@@ -19,7 +21,11 @@ export function showTooltip(tooltip, place, frame, { clock, alarmLanes, lanes })
   fill(
     tooltip,
     describeTime(index, clock),
-    lanes.map((lane) => describeSegment(lane, lane.segments.findLast(holds), clock)),
+    lanes.map((lane) =>
+      lane.tone === "instants"
+        ? describeInstants(lane, index, frame, clock)
+        : describeSegment(lane, lane.segments.findLast(holds), clock),
+    ),
     alarmLanes.map((lane) => describeAlarms(lane, index, frame, clock)),
   );
   const fitsRight = x + OFFSET + tooltip.offsetWidth < frame.right;
@@ -48,14 +54,27 @@ function describeSegment(lane, segment, clock) {
     stateText && [h("bdi", {}, stateText), " "],
     (number || label || stateText) && "· ",
   ].filter(Boolean);
+  const heartRate = beats(segment.heart_rate);
   const isUnsure = interval && interval[0] < interval[1];
   return [
     h("p", {}, h("span.muted", {}, `${lane.names.at(-1)}: `), parts, lengthOf(segment, clock.rate)),
+    heartRate ? h("p.muted", {}, `Heart rate ${heartRate}`) : null,
     isUnsure
       ? h("p.muted", {}, `Starts ${interval.map((each) => clock.label(each)).join(" to ")} (95 %)`)
       : null,
     note ? h("p.muted", {}, h("bdi", {}, `“${note}”`)) : null,
   ];
+}
+
+function describeInstants(lane, index, frame, clock) {
+  const distance = ({ start }) => Math.abs(start - index);
+  const near = lane.segments.filter((instant) => distance(instant) <= reachOf(frame));
+  return near
+    .sort((a, b) => distance(a) - distance(b))
+    .slice(0, 3)
+    .map(({ start, label }) =>
+      h("p", {}, h("span.muted", {}, `${lane.names.at(-1)}: `), h("bdi", {}, label), ` · ${clock.label(start)}`),
+    );
 }
 
 function describeAlarms(lane, index, frame, clock) {
@@ -71,7 +90,7 @@ function describeAlarms(lane, index, frame, clock) {
       urgent > 0 && h("strong", {}, `, ${whole(urgent)} urgent`),
     );
   }
-  const reach = (REACH_PIXELS * (frame.end - frame.start)) / frame.filled;
+  const reach = reachOf(frame);
   const near = alarmsInView({ start: index - reach, end: index + reach }, lane.alarms);
   return urgentFirst(near)
     .slice(0, 2)

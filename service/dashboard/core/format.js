@@ -9,6 +9,8 @@ const ZONE = new Intl.DateTimeFormat(undefined, { timeZoneName: "short" });
 export const whole = (number) => WHOLE.format(Math.round(number));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const hertz = (rate) => `${PLAIN.format(Number(rate.toPrecision(5)))} Hz`;
+/** A heart rate, or null if it is not known. */
+export const beats = (rate) => (rate == null ? null : `${whole(rate)} bpm`);
 
 /** With enough digits to tell it from a number that differs by a hundredth of `spread`. Null is NaN in JSON. */
 export function value(number, spread = 0) {

@@ -4,6 +4,8 @@ import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
 
+from hinkley.cli import main
+from support.labelled import write_labelled
 from support.processes import HINKLEY, Service, clean_environment
 from support.streams import IMU, refusal, socket_to, walks
 
@@ -31,6 +33,14 @@ def ask(service, token, method, path, **options):
     return httpx.request(
         method, service.url + path, params={"token": token or ""}, trust_env=False, **options
     )
+
+
+def test_a_token_that_may_only_ingest_streams_a_labelled_file_and_is_told_so(guarded, tmp_path, capsys):
+    file = write_labelled(tmp_path / "trial", walks()[:500, 0], [(0, 200, "rest")])
+    assert main(["stream", str(file), "--url", guarded.url, "--session", "labelled", "--token", WRITER]) == 0
+    assert "labels are not all stored: this token lacks the read scope" in capsys.readouterr().err
+    assert guarded.get("/v1/sessions/labelled")["next_index"] == 500
+    guarded.http.delete("/v1/sessions/labelled").raise_for_status()
 
 
 def test_every_api_route_needs_a_token(guarded):

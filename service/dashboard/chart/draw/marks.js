@@ -29,7 +29,8 @@ export function drawLane(frame, lane, row) {
   const { top, height } = row;
   const shown = inView(frame, lane.segments);
   let counts;
-  if (!isCrowded(frame, shown)) for (const segment of shown) drawSegment(frame, lane, segment, row);
+  if (lane.tone === "instants") drawInstants(frame, lane, shown, row);
+  else if (!isCrowded(frame, shown)) for (const segment of shown) drawSegment(frame, lane, segment, row);
   else if (lane.tone === "annotation" || shown.some(({ label, shade }) => label || shade != null))
     drawCommonest(frame, lane, shown, row);
   else counts = drawCounts(frame, lane.segments, ({ start }) => start, row, { paints: [`${lane.tone}-bar`] });
@@ -68,6 +69,18 @@ function drawSegment(frame, lane, segment, { top, height }) {
     orNothing: !segment.label || width < 60,
   };
   write(context, texts, left + 6, top + height / 2 + 0.5, style);
+}
+
+/** A tick for each, and its text where there is room before the next. */
+function drawInstants(frame, lane, instants, { top, height }) {
+  const places = instants.map(({ start }) => frame.x(start));
+  instants.forEach((instant, number) => {
+    const x = places[number];
+    box(frame.context, x - 1, top + 3, 3, height - 6, paintOf(lane, instant));
+    upright(frame.context, x, top + 3, top + height - 3, "annotation");
+    const room = (places[number + 1] ?? frame.right) - x - 8;
+    if (room > 8) write(frame.context, instant.label, x + 5, top + height / 2 + 0.5, { paint: "text", room });
+  });
 }
 
 /** Each few pixels take the colour that fills most of them. */
@@ -110,10 +123,12 @@ export function drawShading(frame, lane, { top, height }) {
 export function drawCuts(frame, lane, { top, height }) {
   const shown = inView(frame, lane.segments);
   if (isCrowded(frame, shown)) return;
-  const isOwn = lane.tone === "annotation";
+  const isOwn = lane.tone !== "result";
   const cuts = shown.flatMap(({ start, end, number }) => (isOwn ? [start, end] : number > 1 ? [start] : []));
   for (const cut of new Set(cuts))
-    upright(frame.context, frame.x(cut), top, top + height, lane.tone, { dash: isOwn ? [] : [5, 3] });
+    upright(frame.context, frame.x(cut), top, top + height, isOwn ? "annotation" : "result", {
+      dash: isOwn ? [] : [5, 3],
+    });
 }
 
 /** A whisker along the foot of the lane for each cut's 95 % interval, where that is wide enough to see. */

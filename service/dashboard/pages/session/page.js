@@ -1,7 +1,7 @@
 // One session: its chart, its lists, and the panels for working on it.
 
 import { exportMenu } from "../../analysis/download.js";
-import { segmenter } from "../../analysis/segmenter.js";
+import { segmentChoices, segmenter } from "../../analysis/segmenter.js";
 import { may } from "../../api/access.js";
 import { Annotations } from "../../api/annotations.js";
 import { request, sessionPath } from "../../api/client.js";
@@ -150,7 +150,7 @@ function workCard({ record, view, chosen, annotator, redraw, pointedAt }, signal
   const again = segmenter(
     {
       fields: [],
-      preset: record.session.settings.preset,
+      choices: segmentChoices(record.session.settings.preset),
       verb: "Re-segment",
       prepare: () => {
         const [path, asked] = [`${sessionPath(record.session.id)}/segmentations`, range()];
