@@ -1,14 +1,25 @@
 """What every entry point accepts as a signal and as a sample rate."""
 
 import math
+import sys
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
+def is_recording(value: object) -> bool:
+    """Whether it is a `Recording`, a `Simulation` or an MNE `Raw`. Imports none of them."""
+    classes = ("hinkley.recordings", "Recording"), ("hinkley.recordings", "Simulation"), ("mne.io", "BaseRaw")
+    return type(value) is not np.ndarray and any(
+        isinstance(value, getattr(sys.modules.get(module), name, ())) for module, name in classes
+    )
+
+
 def as_signal(values: ArrayLike, name: str = "signal") -> NDArray[np.float64]:
     """Return samples × channels, with NaN for missing values. Takes pandas frames and masked arrays too."""
+    if is_recording(values):
+        raise ValueError(f"{name} must be an array here: pass a recording's .signal, or a Raw's get_data().T")
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)

@@ -24,8 +24,10 @@ COMMANDS = {
     "sessions": "list a server's sessions, or delete some",
     "export": "save a server's session as EDF+, Parquet, BIDS events or CSV",
     "inspect": "show how a file is understood",
-    "detect": "run the online detectors over a file",
-    "segment": "cut a file into segments, exactly",
+    "detect": "run the online detectors over files",
+    "segment": "cut files into segments, exactly",
+    "score": "compare segments, states and alarms with the files' own labels",
+    "tune": "find the penalty and the sensitivity that fit the files' own labels",
     "train": "fit a classifier to labelled fragments",
     "classify": "label fragments with a trained classifier",
 }

@@ -6,17 +6,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from types import MappingProxyType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.channel_use import LIKE_GRAVITY, NO_SWING
+from .._core.long_signal import LongSignal, pieces
 from .._core.monitor_settings import Settings
 from .._core.options import taking
+from .._core.signals import is_recording
+from .._core.text import counted
 from ._alarm import Alarm
+from ._arguments import Arguments
 from ._assembly import Assembly, assemble
-from ._block import as_block
+from ._block import as_block, signal_of
 from ._checkpoint import MAX_INDEX, STATE_VERSION, Checkpoint, decode, encode
 from ._door import break_in_time
 from ._engine import INFINITE, LARGEST, advance
@@ -24,6 +28,9 @@ from ._explain import Explainer
 from ._storm import count_alarm, storm_warning
 from ._stream import ROW, STREAM
 from ._urgent.limits import Limits
+
+if TYPE_CHECKING:
+    from ..recordings._given import Recorded
 
 logger = logging.getLogger("hinkley.detectors")
 
@@ -53,13 +60,14 @@ class Monitor:
         *("_next_index", "_statistics", "_step", "_warnings", "_width", "__weakref__"),
     )
 
-    @taking(Settings)
-    def __init__(self, settings: Settings) -> None:
+    @taking(Arguments)
+    def __init__(self, arguments: Arguments) -> None:
         """Start with no history.
 
         Args:
             {options}
         """
+        settings = arguments.settings()
         self._open(assemble(settings))
         if settings.preset == "auto":
             logger.info("the channels' kinds chose the preset %s", self.preset)
@@ -75,6 +83,10 @@ class Monitor:
         self._width, self._columns = assembly.settings.channel_count, len(assembly.detectors)
         self._step, self._next_index = assembly.statistics_step, 0
         self._statistics = np.empty((0, self._columns), _FLOAT32)
+
+    def __repr__(self) -> str:
+        shape = f"{counted(self._width, 'channel')} at {self._assembly.settings.sample_rate:g} Hz"
+        return f"<Monitor: {shape}, preset {self.preset}, after {counted(self._next_index, 'sample')}>"
 
     @property
     def next_index(self) -> int:
@@ -118,15 +130,20 @@ class Monitor:
         """
         return self._statistics
 
-    def update(self, block: ArrayLike) -> list[Alarm]:
+    def update(self, block: "ArrayLike | Mapping[str, float] | Recorded") -> list[Alarm]:
         """Take the next samples × channels, with NaN for missing; return their alarms.
 
-        A pandas frame's columns are matched to the channels by name. A wrong width or an infinite value
-        raises ValueError and leaves the monitor as it was.
+        One value or one row will do, and so will a `Recording` or an MNE `Raw` at the monitor's rate. Named
+        columns are matched to the channels by name. A wrong width or an infinite value raises ValueError
+        and leaves the monitor as it was.
         """
         if type(block) is np.ndarray and block.dtype is _FLOAT32 and block.shape[1:] == (self._width,):
             block = block.astype(np.float64, order="C")
         else:
+            if is_recording(block):
+                block = signal_of(block, self._assembly.settings)
+            if isinstance(block, LongSignal):
+                return self._update_in_pieces(block)
             block = as_block(block, self._assembly.settings)
         start = self._next_index
         end = start + len(block)
@@ -145,6 +162,17 @@ class Monitor:
         if self._limits.any and (beyond := self._limits.update(block, start)):
             alarms = sorted(alarms + beyond, key=lambda alarm: alarm.index)
         self._next_index, self._statistics = end, statistics
+        return alarms
+
+    def _update_in_pieces(self, signal: LongSignal) -> list[Alarm]:
+        first = self._next_index // self._step
+        steps = (self._next_index + len(signal)) // self._step - first
+        alarms, statistics = [], np.empty((steps, self._columns), _FLOAT32)
+        for _, piece in pieces(signal):
+            done = self._next_index // self._step - first
+            alarms += self.update(piece)
+            statistics[done : done + len(self._statistics)] = self._statistics
+        self._statistics = statistics
         return alarms
 
     def skip(self, n: int) -> list[Alarm]:

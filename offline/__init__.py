@@ -5,14 +5,18 @@ from ._heart.diastoles import find_diastoles
 from ._metrics import adjusted_rand, covering, f1_score, hamming_distance, spectral_distance
 from ._numerics.autoregression import Autoregression, fit_autoregression
 from ._result import Segment, Segmentation
+from ._scoring.scores import Scores, score
+from ._scoring.tuning import Tuning, tune
 from ._segment import estimate_seconds, segment, warm_up
 
 __all__ = [
     "Autoregression",
     "Classification",
     "Classifier",
+    "Scores",
     "Segment",
     "Segmentation",
+    "Tuning",
     "adjusted_rand",
     "covering",
     "estimate_seconds",
@@ -20,8 +24,10 @@ __all__ = [
     "find_diastoles",
     "fit_autoregression",
     "hamming_distance",
+    "score",
     "segment",
     "spectral_distance",
     "train",
+    "tune",
     "warm_up",
 ]

@@ -1,6 +1,7 @@
 """What a signal says of itself: its rate, the kinds of its channels, and which way round it lies."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -26,24 +27,26 @@ class Input:
     #: With the rate of the time index, if none was given, and the preset that "auto" stands for.
     options: Options
     notes: list[str]
-    _names: list[str] | None
+    names: list[str] | None
+    #: In epoch seconds, if the signal has an index of dates.
+    start_time: float | None
 
     def watched(self) -> tuple[Floats, list[str], list[str]]:
         """The channels that the preset has a use for, their kinds, and a note on each of the others."""
         count, options = self.values.shape[1], self.options
         if options.preset is None:
             return self.values, ["unknown"] * count, []
-        kinds = channel_kinds(self._names or count, options.kinds)
+        kinds = channel_kinds(self.names or count, options.kinds)
         unused = left_out(options.preset, kinds, self.values, options.sample_rate)
         used = [channel for channel in range(count) if channel not in unused]
         notes = [
-            f"Channel {self._names[channel] if self._names else channel!r} was left out: {reason}."
+            f"Channel {self.names[channel] if self.names else channel!r} was left out: {reason}."
             for channel, reason in unused.items()
         ]
         return self.values[:, used] if unused else self.values, [kinds[channel] for channel in used], notes
 
 
-def read(signal: Any, options: Options) -> Input:
+def read(signal: Any, options: Options, names: list[str] | None = None) -> Input:
     values, notes = as_signal(signal), list[str]()
     n_samples, n_channels = values.shape
     if options.kinds is not None:
@@ -59,7 +62,7 @@ def read(signal: Any, options: Options) -> Input:
                 f"signal.T, or if it needs no transposing, say so with kinds=['unknown'] * {n_channels}"
             )
         notes.append(f"The signal {layout}. If so, transpose it.")
-    names = [str(name) for name in signal.columns] if hasattr(signal, "columns") else None
+    names = [str(name) for name in signal.columns] if hasattr(signal, "columns") else names
     names = names if names and len(names) == n_channels else None
     if options.preset == "auto":
         kinds = channel_kinds(names or n_channels, options.kinds)
@@ -68,7 +71,8 @@ def read(signal: Any, options: Options) -> Input:
         if set(kinds) <= {"unknown"}:
             reason = "nothing says what the channels measure. Give kinds, or a frame with named columns"
         notes.append(f"The {options.preset} preset was chosen: {reason}.")
-    return Input(values, options, notes, names)
+    first = None if seconds is None or np.isnan(seconds).all() else signal.index[0]
+    return Input(values, options, notes, names, first.timestamp() if isinstance(first, datetime) else None)
 
 
 def _check_kinds(kinds: list[str], n_channels: int) -> None:

@@ -1,5 +1,7 @@
 """How well one segmentation agrees with another."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -81,6 +83,32 @@ def f1_score(
         if free < len(found) and found[free] <= point + margin:
             hits, free = hits + 1, free + 1
     return 2 * hits / (len(true) + len(found)) if len(true) + len(found) else 1.0
+
+
+def state_agreement(
+    true_change_points: ArrayLike,
+    labels: Sequence[str | None],
+    found_change_points: ArrayLike,
+    states: Sequence[int],
+    n_samples: int,
+) -> float:
+    """The mutual information of the samples' labels and states, over the mean of their entropies.
+
+    Segments whose label is None are left out.
+    """
+    overlap = _Overlap(true_change_points, found_change_points, n_samples)
+    pieces = zip(overlap.true, overlap.found, overlap.shared, strict=True)
+    known = [(labels[true], states[found], size) for true, found, size in pieces if labels[true] is not None]
+
+    def entropy(part: slice) -> float:
+        sizes: dict[object, float] = defaultdict(float)
+        for piece in known:
+            sizes[piece[part]] += piece[2]
+        shares = np.array([*sizes.values()]) / sum(sizes.values())
+        return float(-shares @ np.log(shares))
+
+    apart = entropy(slice(0, 1)) + entropy(slice(1, 2))
+    return max(2 * (apart - entropy(slice(0, 2))) / apart, 0.0) if apart > 0 else 1.0
 
 
 class _Overlap:

@@ -112,7 +112,7 @@ def check_length(n_samples: int, options: Options, what: str = "samples") -> Non
 
 
 def _check_form(n_samples: int, n_channels: int, options: Options) -> None:
-    _check_names(options)
+    check_names(options)
     check_length(n_samples, options)
     if n_channels > MOST_CHANNELS:
         raise ValueError(
@@ -121,7 +121,7 @@ def _check_form(n_samples: int, n_channels: int, options: Options) -> None:
         )
 
 
-def _check_names(options: Options) -> None:
+def check_names(options: Options) -> None:
     if not isinstance(options.cost, str) or options.cost not in ("auto", *COSTS):
         raise ValueError(f"cost must be one of auto, {', '.join(COSTS)}; got {options.cost!r}")
     reads = auto.READS if options.cost == "auto" else COSTS[options.cost].reads

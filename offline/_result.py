@@ -2,7 +2,20 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from textwrap import shorten
+from typing import TYPE_CHECKING, Any
+
+from .._core.text import counted, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+    from ..recordings._given import Recorded
+
+_ITEMS_SHOWN = 8
+_NOTES_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,12 @@ class Segment:
     state: int = 0
     #: In beats a minute. None unless the preset is `ecg` and the segment holds beats.
     heart_rate: float | None = None
+
+    def __repr__(self) -> str:
+        figures = (f"{name}={_few(getattr(self, name))}" for name in ("mean", "spread", "dominant_frequency"))
+        beats = "" if self.heart_rate is None else f", heart_rate={self.heart_rate:.4g}"
+        place = f"start={self.start}, end={self.end}, duration={self.duration:g}"
+        return f"Segment({place}, {', '.join(figures)}, state={self.state}{beats})"
 
 
 @dataclass(frozen=True)
@@ -56,6 +75,24 @@ class Segmentation:
     states: list[int] = field(default_factory=list)
     #: For each state, a few words on what it is like, such as "moving, 1.8 Hz, 0.26 g, x up".
     traits: list[str] = field(default_factory=list)
+    #: The names of the channels, if the signal gave any.
+    channels: list[str] | None = field(default=None, compare=False)
+    #: Of the first sample, in epoch seconds, if the signal gave it.
+    start_time: float | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        rate = f" at {self.sample_rate:g} Hz" if self.sample_rate else ""
+        found = f"{counted(len(self.segments), 'segment')} in {counted(len({*self.states}), 'state')}"
+        lines = [
+            f"<Segmentation: {found}, of {counted(self.n_samples, 'sample')}{rate}",
+            f"change_points: {_few(self.change_points)}",
+            f"states: {_few(self.states)}",
+            f"cost: {self.cost}, on {self.representation}",
+            *(f"note: {printable(shorten(note, 160))}" for note in self.notes[:_NOTES_SHOWN]),
+        ]
+        if (hidden := len(self.notes) - _NOTES_SHOWN) > 0:
+            lines.append(f"and {hidden:,} more in notes")
+        return "\n  ".join(lines) + ">"
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """In a pickle from a release without states, each segment is its own."""
@@ -65,8 +102,28 @@ class Segmentation:
         self.__dict__.update({"intervals": [], "notes": [], **fields})
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field in plain types that are strict JSON: None stands for NaN."""
-        return {name: _strict(value) for name, value in asdict(self).items()}
+        """What was found, in plain types that are strict JSON: None stands for NaN."""
+        of_the_signal = ("channels", "start_time")
+        return {name: _strict(value) for name, value in asdict(self).items() if name not in of_the_signal}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each segment, with the columns that `hinkley segment` writes. Needs pandas."""
+        from ._views import segments_to_frame
+
+        return segments_to_frame(self)
+
+    def plot(self, signal: "ArrayLike | Recorded") -> "Figure":
+        """Draw the segments over the signal that they were found in. A recording's labels are drawn too."""
+        from ._views import plot_segments
+
+        return plot_segments(self, signal)
+
+
+def _few(values: list[int] | list[float]) -> str:
+    shown = [f"{value:.4g}" if isinstance(value, float) else str(value) for value in values[:_ITEMS_SHOWN]]
+    if len(values) > _ITEMS_SHOWN:
+        shown.append(f"… {len(values) - _ITEMS_SHOWN:,} more")
+    return f"[{', '.join(shown)}]"
 
 
 def _strict(value: Any) -> Any:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from itertools import compress, pairwise
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.long_signal import LongSignal
 from .._core.options import taking
+from .._core.signals import is_recording
 from . import _plan
 from ._costs import COSTS
 from ._default.auto import solve_auto, too_short
@@ -18,6 +21,7 @@ from ._input import read
 from ._intervals import Interval, intervals
 from ._numerics.arrays import Floats, grid
 from ._options import Options
+from ._pieces import segment_in_pieces
 from ._prepare import Prepared, prepare
 from ._progress import Progress
 from ._result import Segmentation
@@ -26,9 +30,12 @@ from ._search.solve import Solution, noise_penalty, solve
 from ._states.whole import States, find_states
 from ._summary import summarise
 
+if TYPE_CHECKING:
+    from ..recordings._given import Recorded
+
 
 @taking(Options)
-def segment(signal: ArrayLike, options: Options) -> Segmentation:
+def segment(signal: "ArrayLike | Recorded", options: Options) -> Segmentation:
     """Cut a signal into the segments of least total cost (Truong, Oudre and Vayatis), and find their states.
 
     >>> noise = np.random.default_rng(0).normal(size=600)
@@ -38,14 +45,39 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
 
     Args:
         signal: samples × channels, or 1-D for one channel. NaN is a missing value.
-            A pandas time index gives the sample rate.
+            A pandas time index gives the sample rate. A `Recording` or an MNE `Raw` gives
+            its rate, names and kinds.
         {options}
 
     Raises:
         ValueError: at once, if the request is malformed, or the signal too short or too large for it;
             or later, if the search heads past the time limit or a penalty gives more segments than fit.
     """
-    given = read(signal, options)
+    if not is_recording(signal):
+        return _segment_any(signal, options)
+    from ..recordings._given import as_recording
+
+    recording = as_recording(signal)
+    options = replace(
+        options,
+        sample_rate=options.sample_rate or recording.sample_rate,
+        kinds=recording.kinds if options.kinds is None else options.kinds,
+    )
+    result = _segment_any(recording.signal, options, recording.channels)
+    # Whoever passes a Raw has no other way to see what reading it gave.
+    warnings = [] if recording is signal else recording.warnings
+    return replace(result, notes=warnings + result.notes, start_time=recording.start_time)
+
+
+def _segment_any(signal: Any, options: Options, names: list[str] | None = None) -> Segmentation:
+    whole = partial(_segment_whole, names=names)
+    if isinstance(signal, LongSignal):
+        return replace(segment_in_pieces(signal, options, whole), channels=names)
+    return whole(signal, options)
+
+
+def _segment_whole(signal: Any, options: Options, names: list[str] | None) -> Segmentation:
+    given = read(signal, options, names)
     values, options = given.values, given.options
     _plan.check(len(values), values.shape[1], options)
     report = Progress(options.progress)
@@ -95,6 +127,8 @@ def segment(signal: ArrayLike, options: Options) -> Segmentation:
         notes=given.notes + left_out + doubts + states.notes,
         states=states.numbers,
         traits=states.traits,
+        channels=given.names,
+        start_time=given.start_time,
     )
 
 
@@ -114,6 +148,11 @@ def estimate_seconds(
     if unknown := sorted(options.keys() - known):
         raise ValueError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
     return _plan.check(int(n_samples), int(n_channels), Options(sample_rate, **options))
+
+
+def check_segment_options(options: dict[str, Any]) -> None:
+    """Raise the ValueError that these would whatever the signal. Frequencies depend on its rate."""
+    _plan.check_names(Options(**{name: each for name, each in options.items() if "frequenc" not in name}))
 
 
 def warm_up() -> None:

@@ -9,8 +9,10 @@ from statistics import fmean
 from typing import Any
 
 from ..._core.text import printable
-from ...offline import Classification, Classifier
+from ...offline import Classification, Classifier, segment
+from ...offline._options import PRESETS
 from ...recordings import Annotation, Recording
+from ...recordings._finding import find_recordings, is_one_recording
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
@@ -18,7 +20,7 @@ from .._output.tables import format_table
 from .._sources.fragments import naming
 
 _UNLABELLED = Classification(None, {})
-_SEGMENT_OPTIONS = ("cost", "n_segments", "penalty", "min_size")
+_SEGMENT_OPTIONS = ("preset", "cost", "n_segments", "penalty", "min_size")
 _POSITIONS = ("start", "end", "start_seconds", "end_seconds")
 
 
@@ -32,12 +34,15 @@ class _LabelledFile:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL.json", help="from `hinkley train`")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or - for standard input")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="recordings, folders or patterns, or - for standard input"
+    )
     group = parser.add_argument_group("what to label (default: each file as a whole)")
     add = group.add_mutually_exclusive_group().add_argument
     add("--segments", action="store_true", help="each segment that `hinkley segment` finds")
     add("--diastoles", action="store_true", help="each steady diastole, and the file by their mean scores")
     add = parser.add_argument_group("with --segments, as in `hinkley segment`").add_argument
+    add("--preset", choices=PRESETS, help="what the signal is; auto chooses by the channels' kinds")
     add("--cost", metavar="NAME", help="default: auto")
     add("-n", "--n-segments", type=int, metavar="N", help="how many; by default the count is chosen")
     add("--penalty", type=float, metavar="X", help="the price of a change point, in place of a count")
@@ -48,14 +53,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     chosen = arguments.format or (arguments.output.suffix.lower() if arguments.output else "table")
-    _check_arguments(arguments, chosen)
+    names = [name for each in arguments.files for name in _recordings_at(each)]
+    _check_arguments(arguments, chosen, len(names))
     with naming(arguments.model):
         model = Classifier.from_json(arguments.model.read_bytes())
     files = []
-    for name in arguments.files:
+    for name in names:
         arguments.file = name  # Where the shared output options look for it.
         with naming(name):
-            recording = load_recording(name, arguments)
+            recording = load_recording(name, arguments, whole=True)
             check_output(arguments, recording)
             files.append(_label(model, recording, arguments))
     results = _results(files, model, arguments.diastoles)
@@ -65,10 +71,18 @@ def run(arguments: argparse.Namespace) -> None:
     write_results(results, recording, arguments)
 
 
-def _check_arguments(arguments: argparse.Namespace, chosen: str) -> None:
+def _recordings_at(name: str) -> list[str]:
+    if is_one_recording(name):
+        return [name]
+    if not (found := find_recordings([name]).sizes):
+        raise ValueError(f"no recordings in {printable(name)}")
+    return list(map(str, found))
+
+
+def _check_arguments(arguments: argparse.Namespace, chosen: str, count: int) -> None:
     if not arguments.segments and any(getattr(arguments, name) is not None for name in _SEGMENT_OPTIONS):
-        raise ValueError("--cost, --n-segments, --penalty and --min-size go with --segments")
-    if len(arguments.files) > 1 and (arguments.plot or chosen in ("bids", "edf", ".tsv", ".edf")):
+        raise ValueError("--preset, --cost, --n-segments, --penalty and --min-size go with --segments")
+    if count > 1 and (arguments.plot or chosen in ("bids", "edf", ".tsv", ".edf")):
         raise ValueError("a plot, BIDS events and EDF+ annotations describe one recording; give one file")
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.model):
         raise ValueError(f"{printable(str(arguments.output))} is the model itself; write to another file")
@@ -82,11 +96,11 @@ def _label(model: Classifier, recording: Recording, arguments: argparse.Namespac
     model.check_fits(recording.sample_rate, len(names) if unnamed else names)
 
     if arguments.segments:
-        from ...offline import segment
-
         options = {
             name: value for name in _SEGMENT_OPTIONS if (value := getattr(arguments, name)) is not None
         }
+        if arguments.preset:
+            options["kinds"] = [recording.kinds[recording.channels.index(name)] for name in names]
         with progress_bar("Segmenting") as progress:
             cuts = segment(signal, recording.sample_rate, progress=progress, **options).change_points
         spans = list(pairwise([0, *cuts, len(signal)]))
@@ -133,6 +147,7 @@ def _results(files: list[_LabelledFile], model: Classifier, pooled: bool) -> Res
         rows=rows,
         events=[Annotation(p["start"], p["end"] - p["start"], p["label"] or "n/a") for p in parts],
         event_columns=scores,
+        captions=[printable(part["label"] or "") for part in parts],
     )
 
 

@@ -1,4 +1,4 @@
-"""`hinkley segment`: cut a file into segments, exactly."""
+"""`hinkley segment`: cut files into segments, exactly."""
 
 import argparse
 import math
@@ -10,40 +10,52 @@ import numpy as np
 from ..._core.text import counted, printable
 from ...offline import Segmentation, segment
 from ...offline._options import Options
+from ...offline._segment import check_segment_options
+from ...offline._views import has_heart_rate, segment_rows
 from ...recordings import Annotation, Recording
+from .._batch.files import add_path_arguments
+from .._batch.joined import run_on_paths
 from .._flags.channels import fit_to_preset
 from .._flags.declared import add_flags, given
 from .._flags.files import add_file_arguments, load_recording
 from .._output.progress import progress_bar
-from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
+from .._output.results import Results, add_output_arguments, check_output, seconds
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
+
+_INTERVAL = "start, 95 % interval"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a recording, or - for standard input")
+    add_path_arguments(parser)
     add_flags(parser, "segmentation", Options)
     add_output_arguments(parser)
     add_file_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    check_segment_options(given(arguments, Options))
+    run_on_paths(arguments, _analyse, "segment", "Segmenting")
+
+
+def _analyse(arguments: argparse.Namespace) -> tuple[Recording, Results]:
     recording = fit_to_preset(load_recording(arguments.file, arguments), arguments.preset, arguments)
     check_output(arguments, recording)
-    options: dict[str, Any] = given(arguments, Options) | {"kinds": recording.kinds}
+    options: dict[str, Any] = given(arguments, Options)
     if arguments.preset == "auto":
         # The choice has been made, and told.
         options["preset"] = recording.preset
     with progress_bar("Segmenting") as progress:
-        result = segment(recording.signal, recording.sample_rate, progress=progress, **options)
+        result = segment(recording, progress=progress, **options)
     for note in result.notes:
         print(f"note: {printable(note)}", file=sys.stderr)
     timed = {
         "change_seconds": [seconds(point, recording) for point in result.change_points],
         "interval_seconds": [[seconds(end, recording) for end in ends] for ends in result.intervals],
     }
-    rows = _rows(result, recording)
-    results = Results(
-        table=_table(result, recording),
+    rows = segment_rows(result, lambda index: format_wall_clock(recording, index))
+    listing = _listing(result, recording)
+    return recording, Results(
+        table=_table(result, recording, listing),
         document=result.to_dict() | (timed if recording.sample_rate else dict.fromkeys(timed)),
         columns=list(rows[0]),
         rows=rows,
@@ -51,66 +63,39 @@ def run(arguments: argparse.Namespace) -> None:
             Annotation(part.start, part.end - part.start, f"segment {number}")
             for number, part in enumerate(result.segments, 1)
         ],
-        event_columns=["strength", "state", "traits"],
+        event_columns=["strength", "state", "traits", *["heart_rate"] * has_heart_rate(result)],
         intervals=result.intervals,
         states=result.states,
         traits=result.traits,
+        captions=[row["segment"] for row in listing],
+        listing=[
+            {name: cell for name, cell in row.items() if name != _INTERVAL} | {"traits": result.traits[state]}
+            for row, state in zip(listing, result.states, strict=True)
+        ],
     )
-    write_results(results, recording, arguments)
 
 
-def _rows(result: Segmentation, recording: Recording) -> list[Row]:
-    rows = []
-    for number, (part, strength) in enumerate(
-        zip(result.segments, [None, *result.strengths], strict=True), 1
-    ):
-        row: Row = {
-            "segment": number,
-            "start": part.start,
-            "end": part.end,
-            "start_seconds": seconds(part.start, recording),
-            "end_seconds": seconds(part.end, recording),
-            "start_clock": format_wall_clock(recording, part.start),
-            "strength": strength,
-        }
-        for figure in ("mean", "spread", "dominant_frequency"):
-            row |= {
-                f"{figure} {name}": value
-                for name, value in zip(recording.channels, getattr(part, figure), strict=True)
-            }
-        row["start_earliest"], row["start_latest"] = (
-            result.intervals[number - 2] if number > 1 else (None, None)
-        )
-        row["state"], row["traits"] = part.state, result.traits[part.state]
-        rows.append(row)
+def _listing(result: Segmentation, recording: Recording) -> list[dict[str, str]]:
+    rate, rows = recording.sample_rate, []
+    has_clock, has_beats = bool(rate and format_wall_clock(recording, 0)), has_heart_rate(result)
+    intervals = ["", *(f"{first} to {last}" for first, last in result.intervals)]
+    for at, (part, strength) in enumerate(zip(result.segments, [math.nan, *result.strengths], strict=True)):
+        row = {"segment": str(at + 1)}
+        if rate:
+            counts = {"start (s)": part.start, "end (s)": part.end, "length (s)": part.end - part.start}
+            row |= {name: format_seconds(count, rate) for name, count in counts.items()}
+        if has_clock:
+            row["clock"] = format_wall_clock(recording, part.start)
+        row |= {"start": str(part.start), "end": str(part.end), "strength": format_number(strength)}
+        row["state"] = str(part.state)
+        if has_beats:
+            row["heart rate"] = "-" if part.heart_rate is None else f"{part.heart_rate:.0f}"
+        rows.append(row | {_INTERVAL: intervals[at]})
     return rows
 
 
-def _table(result: Segmentation, recording: Recording) -> str:
-    rate = recording.sample_rate
-    has_clock = bool(rate and format_wall_clock(recording, 0))
-    header = [
-        "segment",
-        *(["start (s)", "end (s)", "length (s)"] if rate else []),
-        *(["clock"] if has_clock else []),
-    ]
-    header += ["start", "end", "strength", "state", "start, 95 % interval"]
-    intervals = ["", *(f"{first} to {last}" for first, last in result.intervals)]
-    rows = [
-        [
-            str(number),
-            *(format_seconds(count, rate) for count in (part.start, part.end, part.end - part.start) if rate),
-            *([format_wall_clock(recording, part.start)] if has_clock else []),
-            str(part.start),
-            str(part.end),
-            format_number(strength),
-            str(part.state),
-            intervals[number - 1],
-        ]
-        for number, (part, strength) in enumerate(
-            zip(result.segments, [math.nan, *result.strengths], strict=True), 1
-        )
-    ]
+def _table(result: Segmentation, recording: Recording, listing: list[dict[str, str]]) -> str:
+    header, rows = list(listing[0]), [list(row.values()) for row in listing]
     text = f"{counted(len(rows), 'segment')} in {describe(recording)}\n"
     text += f"Cost: {result.cost}, on {result.representation}"
     if result.frame_step > 1:

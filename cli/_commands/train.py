@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="SOURCE",
         help="a folder with a folder for each label; LABEL=PATH, with a file, folder or pattern; "
-        "or a recording with labelled intervals",
+        "or recordings with labelled intervals, or a folder of those",
     )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="MODEL.json", help="where to write"
@@ -118,11 +118,17 @@ def _read(
     fragments: list[_Fragment] = []
     rate: float | None = None
     channels: list[str] = []
+    bare, overruled = list[Path](), list[Path]()
     for path, label in files:
         if label in arguments.ignore:
             continue
         with naming(path):
-            recording = load_recording(path, arguments)
+            recording = load_recording(path, arguments, whole=True, labels=False)
+            if (marks := _marks(path, label, recording, arguments)) is None:
+                bare.append(path)
+                continue
+            if label is not None and len({mark.text for mark in recording.annotations if mark.length}) > 1:
+                overruled.append(path)
             own = recording.sample_rate
             rate, channels = rate or own, channels or recording.channels
             if rate and own and not math.isclose(own, rate, rel_tol=RATE_TOLERANCE):
@@ -132,17 +138,30 @@ def _read(
             columns = [recording.channels.index(name) for name in channels]
             found = [
                 _Fragment(recording.signal[mark.index : mark.index + mark.length, columns], mark.text)
-                for mark in _marks(path, label, recording, arguments)
+                for mark in marks
             ]
         if not found:
             _warn(f"{path}: no {'diastoles' if arguments.diastoles else 'fragments'} found")
         fragments += found
+    if bare and (not fragments or any(str(path) in arguments.sources for path in bare)):
+        raise ValueError(
+            f"{printable(str(bare[0]))}: it has no labelled intervals; give --events FILE, or give whole "
+            "files different labels, by a folder for each or as LABEL=FILE"
+        )
+    for path in bare:
+        _warn(f"{path}: left out, since it has no labelled intervals")
+    if overruled:
+        _warn(
+            f"the labels within {counted(len(overruled), 'file')}, such as {overruled[0]}, are not used; "
+            "to learn those, name the files themselves, as in 'data/*/*'"
+        )
     return fragments, rate, channels
 
 
 def _marks(
     path: Path, label: str | None, recording: Recording, arguments: argparse.Namespace
-) -> list[Annotation]:
+) -> list[Annotation] | None:
+    """None if the file has no labels at all."""
     length = len(recording.signal)
     if label is not None:
         marks = [Annotation(0, length, label)]
@@ -151,9 +170,7 @@ def _marks(
         if arguments.background:
             marks += uncovered(marks, length, arguments.background)
         if not marks:
-            raise ValueError(
-                "it has no labelled intervals; give --events FILE, or label it whole as LABEL=FILE"
-            )
+            return None
     marks = [mark for mark in marks if mark.text not in arguments.ignore]
     if not arguments.diastoles:
         return marks

@@ -1,15 +1,18 @@
 """A flag for each declared option of a library function."""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, get_origin
 
 from ..._core.options import Declaration, offered
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, options: type) -> None:
-    add = parser.add_argument_group(title).add_argument
-    for declared in offered(options):
+def add_flags(
+    parser: argparse.ArgumentParser, title: str, options: type, without: Collection[str] = ()
+) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group(title)
+    add = group.add_argument
+    for declared in (each for each in offered(options) if each.name not in without):
         name, option, flag = declared.name, declared.option, declared.name.replace("_", "-")
         if declared.default is True:
             add(f"--no-{flag}", dest=name, action="store_false", default=None, help=f"do not {option.help}")
@@ -27,11 +30,12 @@ def add_flags(parser: argparse.ArgumentParser, title: str, options: type) -> Non
             metavar=option.metavar,
             help=option.help.replace("%", "%%") + words,
         )
+    return group
 
 
 def given(arguments: argparse.Namespace, options: type) -> dict[str, Any]:
     """The keywords that the user gave."""
-    values = {each.name: getattr(arguments, each.name) for each in offered(options)}
+    values = {each.name: getattr(arguments, each.name, None) for each in offered(options)}
     return {name: value for name, value in values.items() if value is not None}
 
 

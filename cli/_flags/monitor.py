@@ -14,11 +14,12 @@ def add_monitor_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, "detection", Settings)
 
 
-def monitor_options(arguments: argparse.Namespace, channels: Sequence[str]) -> dict[str, Any]:
-    """The keywords of `Monitor` that the user gave."""
+def monitor_options(arguments: argparse.Namespace, channels: Sequence[str] | None) -> dict[str, Any]:
+    """The keywords of `Monitor` that the user gave. With no channels, limits keep the names as typed."""
     options = given(arguments, Settings)
     if "limits" in options:
-        options["limits"] = on_channels(parse_limits(options["limits"]), channels)
+        limits = parse_limits(options["limits"])
+        options["limits"] = limits if channels is None else on_channels(limits, channels)
     if options.get("detectors") in (["none"], [""]):
         options["detectors"] = []
     return options

@@ -7,16 +7,17 @@ import json
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..._core.text import csv_cell, printable
 from ...recordings import Annotation, Recording
+from ...recordings._frames import seconds_at
 from .._flags.files import known_rate
-from .plot import PLOT_SUFFIXES, draw
 from .tables import wall_clock
 
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _FORMAT_OF_SUFFIX = {".txt": "table", ".json": "json", ".csv": "csv", ".tsv": "bids", ".edf": "edf"}
 
 Row = dict[str, str | float | None]
@@ -40,6 +41,10 @@ class Results:
     """One for each event, if they are segments."""
     traits: Sequence[str] = ()
     """One for each state."""
+    captions: Sequence[str] = ()
+    """One for each row: what a plot writes above it."""
+    listing: Sequence[dict[str, str]] = ()
+    """The rows of `table`, by their headings."""
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +66,10 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
         help="write here: .json, .csv, .tsv (BIDS events) or .edf (annotations)",
     )
     group.add_argument(
-        "--plot", type=Path, metavar="FILE", help="draw the signal and the result: .png, .svg or .pdf"
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the signal, its labels and the result: .png, .svg or .pdf; for several files, a folder",
     )
 
 
@@ -77,14 +85,14 @@ def check_output(arguments: argparse.Namespace, recording: Recording) -> None:
             raise ValueError(f"{printable(str(path))} is the recording itself; write to another file")
     if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise ValueError(f"--plot must end in one of {', '.join(PLOT_SUFFIXES)}")
-    chosen = _format(arguments)
+    chosen = chosen_format(arguments)
     if chosen == "edf" and not output:
         raise ValueError("EDF+ is not text; give --output FILE.edf")
     if chosen in ("bids", "edf"):
         known_rate(recording, f"--format {chosen}")
 
 
-def _format(arguments: argparse.Namespace) -> str:
+def chosen_format(arguments: argparse.Namespace) -> str:
     if arguments.format or not arguments.output:
         return str(arguments.format or "table")
     if arguments.output.suffix.lower() not in _FORMAT_OF_SUFFIX:
@@ -93,31 +101,33 @@ def _format(arguments: argparse.Namespace) -> str:
 
 
 def write_results(results: Results, recording: Recording, arguments: argparse.Namespace) -> None:
-    chosen = _format(arguments)
+    chosen = chosen_format(arguments)
     if chosen == "edf":
         arguments.output.write_bytes(_as_edf(results.events, recording))
+    elif arguments.output:
+        arguments.output.write_text(rendered(results, recording, chosen), encoding="utf-8", newline="")
     else:
-        writers = {
-            "table": lambda: results.table,
-            "json": lambda: json.dumps(recording_fields(recording) | results.document, indent=2) + "\n",
-            "csv": lambda: _delimited(results.columns, results.rows, ",", missing=""),
-            "bids": lambda: _as_bids(results, recording),
-        }
-        if arguments.output:
-            arguments.output.write_text(writers[chosen](), encoding="utf-8", newline="")
-        else:
-            write_text(writers[chosen]())
+        write_text(rendered(results, recording, chosen))
     if arguments.plot:
-        title = Path(arguments.file).name
-        draw(
-            recording,
-            results.events,
-            title,
-            arguments.plot,
-            results.intervals,
-            results.states,
-            results.traits,
-        )
+        save_plot(results, recording, Path(arguments.file).name, arguments.plot)
+
+
+def rendered(results: Results, recording: Recording, form: str) -> str:
+    writers = {
+        "table": lambda: results.table,
+        "json": lambda: json.dumps(recording_fields(recording) | results.document, indent=2) + "\n",
+        "csv": lambda: delimited(results.columns, results.rows, ",", missing=""),
+        "bids": lambda: _as_bids(results, recording),
+    }
+    return writers[form]()
+
+
+def save_plot(results: Results, recording: Recording, title: str, path: Path) -> None:
+    from ...recordings._plot import draw
+
+    events = [replace(each, text=text) for each, text in zip(results.events, results.captions, strict=False)]
+    figure = draw(recording, events, title, results.intervals, results.states, results.traits)
+    figure.savefig(path, dpi=130, format=path.suffix[1:].lower())
 
 
 def write_text(text: str) -> None:
@@ -137,10 +147,10 @@ def recording_fields(recording: Recording) -> dict[str, Any]:
 
 
 def seconds(samples: int, recording: Recording) -> float | None:
-    return round(samples / recording.sample_rate, 6) if recording.sample_rate else None
+    return seconds_at(samples, recording.sample_rate)
 
 
-def _delimited(columns: list[str], rows: list[Row], delimiter: str, missing: str) -> str:
+def delimited(columns: list[str], rows: list[Row], delimiter: str, missing: str) -> str:
     def cell(value: str | float | None) -> str | float:
         if isinstance(value, str):
             return csv_cell(printable(value)) or missing
@@ -164,9 +174,7 @@ def _as_bids(results: Results, recording: Recording) -> str:
         }
         for event, row in zip(results.events, results.rows, strict=True)
     ]
-    return _delimited(
-        ["onset", "duration", "trial_type", "sample", *results.event_columns], rows, "\t", "n/a"
-    )
+    return delimited(["onset", "duration", "trial_type", "sample", *results.event_columns], rows, "\t", "n/a")
 
 
 def _as_edf(events: list[Annotation], recording: Recording) -> bytes:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 from rich.cells import cell_len
 
 from ..._core.text import counted, printable
 from ...recordings import Recording
+from ...recordings._frames import moment_at
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[str] = ()) -> str:
@@ -32,13 +33,7 @@ def format_seconds(samples: int, rate: float) -> str:
 
 
 def wall_clock(recording: Recording, index: int) -> datetime | None:
-    if recording.start_time is None or (index and recording.sample_rate is None):
-        return None
-    try:
-        seconds = recording.start_time + index / (recording.sample_rate or 1)
-        return datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(seconds, 6))
-    except OverflowError:
-        return None
+    return moment_at(index, recording.sample_rate, recording.start_time)
 
 
 def format_wall_clock(recording: Recording, index: int) -> str:

@@ -4,7 +4,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
-from typing import Any
+
+# People label a movement to about a second. A rhythm takes longer to show, to them and to a monitor.
+_SECONDS = {"imu": (1, 3), "eeg": (2, 10), "ecg": (3, 20)}
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,6 @@ class Matches:
     def median_delay(self) -> float | None:
         return median(self.delays) if self.delays else None
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("f1", "found", "missed", "false", "median_delay")}
-
 
 def match(
     points: Iterable[int],
@@ -63,3 +62,14 @@ def match(
         low, high = bisect_left(ordered, start - early), bisect_right(ordered, end + late)
         is_spare[low:high] = [False] * (high - low)
     return Matches(len(delays), len(changes) - len(delays), sum(is_spare), tuple(delays))
+
+
+def tolerances(preset: str, lengths: Sequence[int], rate: float) -> tuple[float, float]:
+    """In samples: how far from its change a cut may lie, and how late an alarm may come.
+
+    Where the kind of signal does not tell, the `lengths` of the labelled stretches do.
+    """
+    if preset in _SECONDS:
+        margin, delay = _SECONDS[preset]
+        return max(margin * rate, 1), max(delay * rate, 1)
+    return max(median(lengths) / 10, 1), max(median(lengths) / 2, 1)

@@ -14,8 +14,10 @@ from ..._core.text import counted
 Label = tuple[int, int, str]
 
 # What people and programs write where they do not vouch for the signal, or where files were joined.
-_NO_LABEL = ("unlabel*ed", "unscored", "n/a", "sleep stage [?]", "bad_*", "bad *", "edge boundary")
-_NO_LABEL += ("boundary", "new segment/*", "recording starts", "recording ends")
+_NO_LABEL = (
+    *("unlabel*ed", "unscored", "n/a", "sleep stage [?]", "bad_*", "bad *", "edge boundary", "boundary"),
+    *("new segment/*", "recording starts", "recording ends"),
+)
 # A trigger's pulse lasts some samples, and marks a moment all the same.
 _PULSE_SECONDS = 0.05
 _BACKGROUND = ""

@@ -1,0 +1,94 @@
+"""A recording's labels, where they stand in a file of their own."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+
+from .._core.text import printable
+from ._reading import Reading
+from ._recording import Annotation, Recording
+from ._text.decoding import text_blocks
+
+LABEL_COLUMN = "trial_type"
+# What `hinkley segment` and `hinkley detect` write as events. A result is no label to check itself against.
+_RESULT = re.compile(r"segment \d+|change|channel_lost|channel_restored")
+
+_Event = tuple[float, float, str]
+
+
+def events_beside(path: Path) -> Path | None:
+    stem = re.sub(r"\.(gz|bz2|xz)$", "", path.name).rpartition(".")[0] or path.name
+    # BIDS puts the kind of data, such as _eeg, where the events file has _events.
+    beside = (path.parent / f"{name}_events.tsv" for name in (stem, re.sub(r"_[^_]*$", "", stem)))
+    return next(filter(Path.is_file, beside), None)
+
+
+def labels_of(
+    recording: Recording, events: Path | None, column: str, warn: Callable[[str], object]
+) -> list[Annotation]:
+    """Those in `events`, which is a table or an EDF+ file, or else the recording's own."""
+    if events is None:
+        return recording.annotations
+    try:
+        if (rate := recording.sample_rate) is None:
+            raise ValueError("the file gives no sample rate, and an events file needs one; give --rate HZ")
+        if events.suffix.lower() == ".edf":
+            timed = _edf_events(events)
+        else:
+            timed = _table_events(events, column, warn)
+        if not all(math.isfinite((onset + duration) * rate) for onset, duration, _ in timed):
+            raise ValueError("onsets and durations must be finite")
+    except ValueError as error:
+        raise ValueError(printable(f"{events}: {error}")) from None
+    # Both ends are rounded alike, so that labels which meet in time meet in samples.
+    ends = [(round(onset * rate), round((onset + duration) * rate), text) for onset, duration, text in timed]
+    return [Annotation(start, end - start, text) for start, end, text in ends] or recording.annotations
+
+
+def _table_events(path: Path, column: str, warn: Callable[[str], object]) -> list[_Event]:
+    with path.open("rb") as file:
+        text = b"".join(text_blocks(file, reading := Reading())).decode()
+    for warning in reading.warnings:
+        warn(f"{path.name}: {warning.replace('give --encoding', 'save it as UTF-8')}")
+    lines = unicodedata.normalize("NFC", text).splitlines(keepends=True)
+    delimiter = next((mark for mark in "\t;" if mark in "".join(lines[:1])), ",")
+    rows = csv.DictReader(lines, delimiter=delimiter, restval="")
+    events = []
+    try:
+        rows.fieldnames = names = [name.strip().lower() for name in rows.fieldnames or []]
+        if column == LABEL_COLUMN and column not in names and "value" in names:
+            column = "value"
+        wanted = ("onset", "duration", column.lower())
+        if missing := [name for name in wanted if name not in names]:
+            raise ValueError(f"no column {missing[0]!r} among {names}; see --label-column")
+        for row in rows:
+            onset, duration, label = (row[name].strip() for name in wanted)
+            if label not in ("", "n/a") and onset != "n/a":
+                length = 0.0 if duration in ("", "n/a") else _seconds(duration, "duration")
+                events.append((_seconds(onset, "onset"), length, label))
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"line {rows.line_num}: {error}") from None
+    is_result = {"strength", "magnitude"} & {*names} and all(_RESULT.fullmatch(each[2]) for each in events)
+    return [] if is_result else events
+
+
+def _seconds(cell: str, column: str) -> float:
+    # 1,234 may be a thousand and more, or about one.
+    is_ambiguous = re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell)
+    try:
+        return float(cell if is_ambiguous else cell.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{column} {cell!r} is not plainly a number of seconds, such as 1234.5") from None
+
+
+def _edf_events(path: Path) -> list[_Event]:
+    import edfio
+
+    content = path.read_bytes()
+    try:
+        return [(onset, span or 0.0, text) for onset, span, text in edfio.read_edf(content).annotations]
+    except Exception as error:  # edfio raises whatever a damaged header leads to.
+        raise ValueError(f"no readable EDF+ annotations: {error}") from None
