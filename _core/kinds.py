@@ -42,7 +42,7 @@ _SENSORS = {
     "mag": _words(r"[xyz]_?magn? (?:magn?|mafi|compass)(?:_(?:\w+_)*)?[xyz] magnet\w*"),
     "eog": _words(r"[hvlr]?eog[hvlr]? electrooculo\w+"),
     "emg": _words(r"s?emg electromyo\w+"),
-    "ecg": _words(r"e[ck]g electrocardio\w+ mlii lead_i{1,3} a_?v[rlf]"),
+    "ecg": _words(r"e[ck]g electrocardio\w+ ml_?i{1,3} mcl lead_(?:i{1,3}|v_[1-6]) a_?v[rlf]"),
     "ppg": _words(r"ppg pleth\w* photopleth\w+ bvp"),
     "eda": _words(r"eda gsr electrodermal skin_conductance"),
     "resp": _words(r"resp respiration airflow"),
@@ -67,6 +67,11 @@ _SHORT_AXES = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _SHORT_AXIS = re.compile(r"(?:^| )([agwm]) ?[xyz](?: \d+)?$")
 # The positions of the 10-20 system and of its finer grids.
 _LEAD = re.compile(r"\b(fp|af|fc|ft|cp|tp|po|[fctpo])(?: ?(z)| (10|[1-9]))\b")
+# The heart's leads under their bare names. I is also a current, and R calls any columns V1, V2 and so on.
+_HEART_LEAD = re.compile(r"d?i{1,3}|v(?: [1-9](?: r)?| ?[xyz])?|(?:ml|mv|cm|cc|cs|d) \d")
+_SURE_HEART_LEAD = re.compile(r"d?iii?")
+_LIKELY_HEART_LEAD = re.compile(r"i|v [1-6]")
+_OF_A_LEAD = re.compile(r"|[muµμ]?v|(?:milli|micro)?volts?|adu|nu")
 
 _UNITS = {
     "acc": r"g|mg|g0|m/\(?s(?:ec)?\^?2\)?|m/s/s|m\.?s\^?-2|mm/s\^?2",
@@ -128,6 +133,8 @@ def kinds_of(names: Sequence[str], units: Sequence[str | None] | None = None) ->
     if not _are_leads(list(leads.values()), spelled):
         for i in leads:
             kinds[i] = "unknown"
+    for i in _heart_leads(names, units, kinds):
+        kinds[i] = "ecg"
     if any(kind == "acc" and not _DERIVED.search(words) for kind, words in zip(kinds, spelled, strict=True)):
         # Beside the accelerometer that it was filtered from, gravity is only an orientation.
         return [
@@ -145,6 +152,28 @@ def sensors_in(text: str) -> list[str]:
         if (match := each.search(words))
     }
     return sorted(found, key=found.__getitem__)
+
+
+def _heart_leads(names: Sequence[str], units: Sequence[str | None], kinds: Sequence[str]) -> list[int]:
+    """Bare names count beside a sure lead, in millivolts, or where they are no plain series from V1."""
+    leads, in_millivolts = {}, False
+    for i, (name, unit) in enumerate(zip(names, units, strict=True)):
+        bracket = _BRACKETED.search(name[:_LONGEST_NAME])
+        words = _spelled(name[: bracket.start()] if bracket else name)
+        unit = (unit or (bracket and (bracket[1] or bracket[2])) or "").strip().lower()
+        if _HEART_LEAD.fullmatch(words) and _OF_A_LEAD.fullmatch(unit):
+            leads[i] = words
+            in_millivolts |= unit.startswith(("mv", "milli"))
+    found = {*leads.values()}
+    if any(map(_SURE_HEART_LEAD.fullmatch, found)):
+        # Beside an ECG, these could as well be a speed or a digital input.
+        return [i for i, words in leads.items() if in_millivolts or not re.fullmatch(r"v ?[xyz]|d .", words)]
+    is_series = bool({"v 7", "v 0"} & {*map(_spelled, names)})
+    skips = "v 1" not in found and all(re.match(r"V\d", names[i]) for i in leads)
+    if is_series or not (in_millivolts or skips or "ecg" in kinds):
+        return []
+    beside_a_lead = "ecg" in kinds and in_millivolts
+    return [i for i, words in leads.items() if beside_a_lead or _LIKELY_HEART_LEAD.fullmatch(words)]
 
 
 def _are_leads(leads: list[re.Match[str]], spelled: list[str]) -> bool:

@@ -2,31 +2,38 @@
 
 import numpy as np
 
+from .._core.channel_use import USED_KINDS
 from .._core.text import counted
+from ._annotations import annotations_of
+from ._channels.idle import blank_idle_rows
 from ._channels.kinds import kinds_in, own_kinds, suited_kinds
 from ._channels.roles import assign_roles
 from ._channels.selection import choose_channels, find_columns, make_names_unique
 from ._reading import Reading, listed, quoted
-from ._recording import Annotation, Recording
-from ._table import Column, Floats, Kind, Role, Table, runs_of
+from ._recording import Recording
+from ._table import Column, Floats, Kind, Role, Table
 from ._time.grid import interpolate
 from ._time.local import settle_local_times
 from ._time.sensors import Sensor, split_sensors
-from ._time.timing import Timing, find_timing
+from ._time.timing import Timing
 
-_MOST_ANNOTATIONS = 10_000
 # With no limit given, a signal that is nearly all gap may still take 400 MB.
 _MOST_VALUES_IF_HOLLOW = 50_000_000
+# In periods. Epoch times as floats are not exact.
+_SAME_SAMPLE = 0.002
 
 
 def assemble(table: Table, reading: Reading) -> Recording:
     if not any(len(column.values) for column in table.columns):
         raise ValueError("it holds no samples")
-    assign_roles(table.columns, reading)
-    make_names_unique(table.columns)
-    settle_local_times(table, reading)
-    _apply_time_column(table.columns, reading)
+    for part in table.parts or [table]:
+        assign_roles(part.columns, reading)
+        make_names_unique(part.columns)
+        settle_local_times(part, reading)
+        _apply_time_column(part.columns, reading)
     sensors = split_sensors(table, reading)
+    for sensor in sensors:
+        blank_idle_rows(sensor.columns, reading)
     chosen, left_out = _choose(sensors, reading)
 
     used = [sensor for sensor in sensors if any(column in chosen for column in sensor.columns)]
@@ -34,7 +41,7 @@ def assemble(table: Table, reading: Reading) -> Recording:
         column.role = Role.CHANNEL if column.role not in (Role.TIME, Role.COUNTER) else column.role
     # Only the leading sensor's timing is worth the user's attention.
     leader = _leader(used, chosen, reading) if len(used) > 1 else used[0]
-    timing = find_timing(leader.columns, leader.declared_rate, reading)
+    timing = leader.timing(reading)
     _check_size(timing, leader, len(chosen), reading)
 
     series: dict[Column, Floats] = {}
@@ -60,7 +67,7 @@ def assemble(table: Table, reading: Reading) -> Recording:
         reading.notes,
         reading.warnings,
         left_out,
-        _annotations(table, sensors, leader, timing, reading),
+        annotations_of(table, sensors, leader, timing, reading),
         kinds_in(table, chosen),
     )
 
@@ -80,7 +87,7 @@ def _leader(sensors: list[Sensor], chosen: list[Column], reading: Reading) -> Se
 
 
 def _apply_time_column(columns: list[Column], reading: Reading) -> None:
-    if reading.time_column is None or reading.time_column.lower() == "none":
+    if reading.time_column is None or reading.closes_gaps:
         return
     wanted = find_columns(columns, reading.time_column, "--time-column")[0]
     if wanted.kind is Kind.TEXT:
@@ -109,6 +116,10 @@ def _choose(sensors: list[Sensor], reading: Reading) -> tuple[list[Column], dict
         kinds = dict(zip(channels, own_kinds(channels), strict=True))
         if wanted := suited_kinds(reading.preset, [kinds[column] for column in usual], [*kinds.values()]):
             usual = at_main_rate_of([column for column in channels if kinds[column] in wanted])
+        motion = [column for column in channels if kinds[column] in USED_KINDS["imu"]]
+        if (reading.preset == "imu" or sensors[0].part) and {*motion} & {*usual}:
+            # An accelerometer and a gyroscope belong together, whatever their rates.
+            usual = [column for column in channels if column in usual or column in motion]
     chosen = usual if reading.channels is None else choose_channels(columns, reading.channels, usual)
     reasons = {column.name: (column.role or Role.CHANNEL).value for column in columns if column not in chosen}
     if not chosen:
@@ -154,14 +165,18 @@ def _borrowed(
     sensor: Sensor, members: list[Column], timing: Timing, reading: Reading
 ) -> dict[Column, Floats]:
     """Another sensor's channels, interpolated onto the leader's grid."""
-    own = find_timing(sensor.columns, sensor.declared_rate, reading.aside())
+    own = sensor.timing(reading.aside())
     _check_size(own, sensor, len(members), reading)
-    times = np.arange(timing.grid.length) / (timing.rate or 1) + timing.offset - own.offset
-    places = times * (own.rate or 1)
-    outside = (places < -1) | (places >= own.grid.length)
-    reading.warn(
-        f"interpolated onto the grid of the other channels: {listed([column.name for column in members])}"
-    )
+    times = np.arange(timing.grid.length) / (timing.rate or 1) - own.seconds_after(timing)
+    places, names = times * (own.rate or 1), listed([column.name for column in members])
+    if np.abs(places - places.round()).max() < _SAME_SAMPLE:
+        places = places.round()
+        outside = (places < 0) | (places >= own.grid.length)
+    else:
+        outside = (places < -1) | (places >= own.grid.length)
+        reading.warn(f"interpolated onto the grid of the other channels: {names}")
+    if sensor.part and outside.all():
+        raise ValueError(f"{names} share no time with the other channels; name one file with --part")
     return {
         column: np.where(
             outside,
@@ -213,33 +228,3 @@ def _final_rate(found: float | None, reading: Reading) -> float | None:
     else:
         reading.note(f"{given:g} Hz as given")
     return given
-
-
-def _annotations(
-    table: Table, sensors: list[Sensor], leader: Sensor, timing: Timing, reading: Reading
-) -> list[Annotation]:
-    rate = timing.rate or 1
-    found = [
-        Annotation(round(onset * rate), round(duration * rate), text)
-        for onset, duration, text in table.events
-    ]
-    for sensor in sensors:
-        if sensor is not leader and not sensor.declared_rate:
-            continue
-        for column in sensor.columns:
-            if not (column.role is Role.MARKER or column.texts) or not len(column.values):
-                continue
-            values = column.values[timing.rows] if sensor is leader else column.values
-            starts, lengths = runs_of(values)
-            marked = ~np.isnan(values[starts]) & ((values[starts] != 0) | (column.kind is Kind.TEXT))
-            if len(starts) == 1 or marked.sum() > max(10, min(_MOST_ANNOTATIONS, len(values) / 4)):
-                continue
-            rows = np.stack([starts, starts + lengths - 1])[:, marked]
-            scale = rate / (sensor.declared_rate or rate)
-            firsts, lasts = timing.grid.samples_of(rows) if sensor is leader else np.round(rows * scale)
-            for first, last, value in zip(firsts, lasts, values[starts[marked]], strict=True):
-                text = column.texts[int(value)] if column.texts else f"{column.name} {value:g}"
-                found.append(Annotation(int(first), int(last - first + 1) if last > first else 0, text))
-    if found:
-        reading.note(counted(len(found), "annotation"))
-    return sorted(found, key=lambda annotation: annotation.index)

@@ -23,6 +23,7 @@ from .._core.options import taking
 from .._core.text import printable
 from ._assemble import assemble
 from ._formats.arrays import read_npy, read_npz, read_wav
+from ._formats.bundles import read_bundle
 from ._formats.edf import is_edf, read_edf
 from ._formats.libraries import (
     HEADER_SUFFIXES,
@@ -186,6 +187,9 @@ def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Tabl
             return scan_actigraph(archive, reading)
         if all(member.endswith(".npy") for member in archive.namelist()):
             return read_npz(archive, reading)
+        refuse_other_archives(archive)
+        if bundle := read_bundle(archive, reading):
+            return bundle
         stream = archive.open(member := _pick_member(archive, reading))
 
     start = _peek(stream)
@@ -203,7 +207,7 @@ def _read_stream(stream: IO[bytes], path: Path | None, reading: Reading) -> Tabl
     if is_edf(start):
         return read_edf(_read_all(stream, reading), reading)
     if form := library_format(start):
-        if path and stream is file and form.suffix in ("", path.suffix):
+        if path and stream is file and form.takes(path.suffix):
             return read_in_place(form, path, reading)
         return read_copy(form, stream, reading, archive, member)
     refuse_other_formats(start)
@@ -248,7 +252,6 @@ def _pick_member(archive: zipfile.ZipFile, reading: Reading) -> str:
         for member in archive.infolist()
         if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
     ]
-    refuse_other_archives(archive)
     # Apps put their settings in a folder beside the data, and a header stands for its data files.
     candidates = [name for name in names if "/" not in name] or names
     candidates = [name for name in candidates if name.endswith(HEADER_SUFFIXES)] or candidates

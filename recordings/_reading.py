@@ -21,6 +21,10 @@ class Reading(Options):
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def closes_gaps(self) -> bool:
+        return (self.time_column or "").lower() == "none"
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

@@ -86,6 +86,12 @@ class Table:
     """Whether `start_time` came with a time zone."""
     banner: list[str] = field(default_factory=list)
     """The lines above the names."""
+    row_events: list[Event] = field(default_factory=list)
+    """Those that count rows in place of seconds."""
+    dated_events: list[Event] = field(default_factory=list)
+    """Those whose onsets are epoch times."""
+    parts: list["Table"] = field(default_factory=list)
+    """If its columns come from several tables, each with rows of its own."""
 
     def __post_init__(self) -> None:
         allow_columns(len(self.columns))

@@ -8,6 +8,7 @@ from .._table import Column, Role
 # byte that counts packets. After them come the accelerometer, spare inputs, Unix time and a marker.
 _ELECTRODES = {15: 4, 24: 8, 32: 16}
 _MOST_G = 16
+_DAMAGED_SHARE = 0.02
 
 
 def brainflow_kinds(columns: list[Column]) -> list[str] | None:
@@ -19,8 +20,8 @@ def brainflow_kinds(columns: list[Column]) -> list[str] | None:
     axes = columns[1 + electrodes : 4 + electrodes]
     if (
         stamps.role not in (Role.TIME, Role.OTHER_TIME)
-        or not np.all((packets >= 0) & (packets <= 255) & (packets % 1 == 0))
-        or any(np.any(np.abs(axis.values) > _MOST_G) for axis in axes)
+        or np.mean((packets >= 0) & (packets <= 255) & (packets % 1 == 0)) < 1 - _DAMAGED_SHARE
+        or any(np.mean(np.abs(axis.values) > _MOST_G) > _DAMAGED_SHARE for axis in axes)
     ):
         return None
     return ["other", *["eeg"] * electrodes, *["acc"] * 3, *["other"] * (len(columns) - electrodes - 4)]

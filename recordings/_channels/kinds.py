@@ -10,18 +10,26 @@ from .brainflow import brainflow_kinds
 _CHANNEL_COUNT = re.compile(
     r"(?:number of channels|channel count|n_?channels)\W{1,4}(\d{1,4})\b", re.IGNORECASE
 )
+_VOLTAGES = ("ecg", "emg", "eog")
 _WITH_THREE_AXES = ("acc", "gyro", "mag")
 
 
 def take_hint(column: Column, about: str) -> None:
     """`about` is a group's name, a sensor's type or the like. The column's own name goes before it."""
     if hinted := kind_of(about):
-        column.measures = kind_of(column.name, column.unit) or hinted
+        own = kind_of(column.name, column.unit)
+        # Microvolts alone are taken for EEG only for want of more.
+        is_overruled = own == "eeg" and not kind_of(column.name) and hinted in _VOLTAGES
+        column.measures = own if own and not is_overruled else hinted
 
 
 def own_kinds(columns: list[Column]) -> list[str]:
     named = kinds_of([column.name for column in columns], [column.unit for column in columns])
-    return [column.measures or kind for column, kind in zip(columns, named, strict=True)]
+    # An amplifier calls all its inputs EEG, though their names may be those of the heart's leads.
+    return [
+        kind if (column.measures, kind) == ("eeg", "ecg") else column.measures or kind
+        for column, kind in zip(columns, named, strict=True)
+    ]
 
 
 def suited_kinds(preset: str | None, usual: list[str], offered: list[str]) -> tuple[str, ...]:

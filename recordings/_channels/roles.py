@@ -38,6 +38,7 @@ _COUNTER = re.compile(
 _MARKER = re.compile(r"(markers?|triggers?|trig|events?|annotations?|status|stim|sti|ttl)")
 _LABEL = re.compile(
     r"labels?|class|activity|target|state|stage|phase|condition|regime|segment|trial|task|gesture|mode|y"
+    r"|classes|stages|hypnogram|groundtruth|truth|anomaly"
 )
 _STATUS = re.compile(
     r"battery|batt|vbat|rssi|flags?|quality|cq|hsi|checksum|crc|reserved|unused|digital|button|interpolated"
@@ -85,12 +86,26 @@ def bookkeeping_role(column: Column) -> Role | None:
     # Scaling from the stored whole numbers leaves a count a little off.
     if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY].round(1), hinted=True):
         return Role.OTHER_COUNTER
+    if is_label_name(column.name) and are_codes(column.values):
+        return Role.MARKER
     # Here a digital input was recorded on purpose.
     return Role.STATUS if any(map(_STATUS.fullmatch, {*words} - {"digital", "button"})) else None
 
 
 def is_marker_name(name: str) -> bool:
     return any(map(_MARKER.fullmatch, words_of(name)))
+
+
+def is_label_name(name: str) -> bool:
+    words = words_of(split_unit(name)[0])
+    return len(words) <= 3 and any(_LABEL.fullmatch(word) for word in words if word != "y")
+
+
+def are_codes(values: Floats) -> bool:
+    """Whole numbers that mostly hold still. Scaling from what a format stores leaves them a little off."""
+    values = values[~np.isnan(values)]
+    are_whole = len(values) > 1 and np.abs(values - values.round()).max() < 0.01
+    return bool(are_whole and np.mean(np.diff(values.round()) != 0) < 0.5)
 
 
 def is_time_name(column: Column) -> bool:
@@ -168,7 +183,8 @@ def epoch_unit(value: float) -> str | None:
 
 
 def _counts(values: Floats, hinted: bool) -> bool:
-    if len(values) < 2 or (values != np.round(values)).any():
+    # One damaged cell in a few hundred does not make a counter a channel.
+    if len(values) < 2 or np.mean(values != np.round(values)) > 0.005:
         return False
     starts, lengths = runs_of(values)
     steps = np.diff(values[starts])

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..._core.signals import as_sample_rate
 from ..._core.text import counted
 from .._channels.kinds import take_hint
-from .._channels.roles import bookkeeping_role
+from .._channels.roles import TIME_UNITS, are_codes, bookkeeping_role, is_label_name, is_marker_name
 from .._reading import Reading, listed, quoted
-from .._table import Column, Event, Floats, Integers, Kind, Role, Table, allow_columns
+from .._table import MOST_TEXTS, Column, Event, Floats, Integers, Kind, Role, Table, allow_columns, words_of
 
 # With no limit given, the pauses of an interrupted recording may take 2 GB.
 MOST_VALUES_IN_PAUSES = 250_000_000
@@ -55,38 +55,91 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
         with archive.open(members[name]) as stream:
             return _load(stream, reading)
 
-    rate_key, names_key, time_key = find(RATE_KEYS), find(NAME_KEYS), find(TIME_KEYS)
-    others = [name for name in members if name not in (rate_key, names_key, time_key)]
+    rate_key, names_key = find(RATE_KEYS), find(NAME_KEYS)
+    others = [name for name in members if name not in (rate_key, names_key)]
+    # Beside a capital X, y holds labels. Beside a small one, it is an axis.
+    described = [name for name in others if describes_rows(name) and (name != "y" or "x" not in members)]
+    others = [name for name in others if name not in (*described, "change_points")] or others
     key = reading.part or find(SIGNAL_KEYS) or (others[0] if len(others) == 1 else None)
     if key not in members:
         raise ValueError(f"it holds the arrays {listed(list(members))}; name the signal with --part")
     names = None
     if names_key:
         try:
-            names = [
-                name.decode(errors="replace") if isinstance(name, bytes) else str(name)
-                for name in load(names_key).ravel()[:4096].tolist()
-            ]
+            names = texts_of(load(names_key).ravel()[:4096])
         except _Pickled:
             reading.warn(f"{quoted(names_key)} needs pickle, and was not read; save it with dtype=str")
     columns = array_columns(load(key), names, reading)
     rows = len(columns[0].values)
-    if time_key and (times := load(time_key)).shape == (rows,):
-        columns.append(array_column(time_key, times))
-        columns[-1].role = Role.TIME
+    beside = {}
+    for name in members:
+        if name != key and name in (*described, "change_points"):
+            try:
+                beside[name] = load(name)
+            except _Pickled:
+                reading.warn(f"{quoted(name)} needs pickle, and was not read; save it with dtype=str")
     rate = None
     if rate_key:
         rates = load(rate_key)
         rate = as_sample_rate(rates.item() if rates.size == 1 else f"an array of shape {rates.shape}")
-    table = Table("NumPy archive", columns, rate, whole=True)
-    if rate and {"change_points", "labels"} <= members.keys():
-        edges, labels = [0, *load("change_points").ravel().tolist(), rows], load("labels").ravel()
-        if len(labels) == len(edges) - 1 <= rows:
-            spans = zip(pairwise(edges), labels.tolist(), strict=True)
-            table.events = [
-                Event(start / rate, (end - start) / rate, str(label)) for (start, end), label in spans
-            ]
-    return table
+    points = beside.pop("change_points", None)
+    events = [] if points is None else _segments(points, beside.get("labels"), rows, reading)
+    if points is not None and events and events[0].duration:
+        del beside["labels"]
+    columns += side_columns(beside, rows, reading)
+    return Table("NumPy archive", columns, rate, whole=True, row_events=events)
+
+
+def _segments(points: NDArray[Any], labels: NDArray[Any] | None, rows: int, reading: Reading) -> list[Event]:
+    """Some lists of change points start with 0, and some end with the length."""
+    points = points.ravel()
+    if points.size and (points.dtype.kind not in "iuf" or not np.all((points >= 0) & (points <= rows))):
+        reading.warn("'change_points' are not rows of the signal, and were left out")
+        return []
+    edges = sorted({0, *map(round, points.tolist()), rows})
+    if labels is None or labels.size != len(edges) - 1:
+        if labels is not None and labels.size != rows:
+            reading.warn(f"there are {labels.size:,} labels for {counted(len(edges) - 1, 'segment')}")
+        return [Event(edge, 0, "change") for edge in edges[1:-1]]
+    spans = zip(pairwise(edges), texts_of(labels), strict=True)
+    return [Event(start, end - start, label) for (start, end), label in spans]
+
+
+def texts_of(array: NDArray[Any]) -> list[str]:
+    items = array.ravel().tolist()
+    return [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in items]
+
+
+def describes_rows(name: str) -> bool:
+    """Whether an array beside the signal is named for its times or its labels."""
+    return is_time_key(name) or is_label_name(name) or is_marker_name(name) or name == "y"
+
+
+def is_time_key(name: str) -> bool:
+    """Such as `t`, `time_ms` or `Timestamps`."""
+    words = [word for word in words_of(name) if word not in TIME_UNITS]
+    return len(words) == 1 and words[0] in TIME_KEYS
+
+
+def side_columns(arrays: dict[str, NDArray[Any]], rows: int, reading: Reading) -> list[Column]:
+    """Of the arrays whose names describe rows: the times, and the labels that there is one of for each."""
+    columns: list[Column] = []
+    for name, array in arrays.items():
+        if array.size != rows or max(array.shape, default=1) != rows:
+            if is_time_key(name) and array.size > 1:
+                reading.warn(f"{quoted(name)} was not used: it has {array.size:,} times for {rows:,} rows")
+            continue
+        column = array_column(name, array.ravel())
+        if is_time_key(name) and column.kind is not Kind.TEXT:
+            column.role = Role.TIME
+        elif column.kind is Kind.NUMBER and (are_codes(column.values) or is_marker_name(name)):
+            column.role = Role.MARKER
+        elif column.kind is not Kind.TEXT:
+            continue
+        if name == "y":
+            column.name = "label"
+        columns.append(column)
+    return columns
 
 
 class _Pickled(ValueError):
@@ -152,6 +205,8 @@ def signal_column(name: str, values: Floats, unit: str, rate: float | None, abou
     """What a format calls a signal is a channel even if it is flat, unless it only keeps the books."""
     column = Column(name, values, unit, rate=rate)
     column.role = bookkeeping_role(column) or Role.CHANNEL
+    if column.role is Role.MARKER:
+        column.values = values.round()
     take_hint(column, about)
     return column
 
@@ -161,18 +216,28 @@ def spread_out(columns: list[Column], positions: Integers, rate: float, reading:
     length, steps = int(positions[-1]) + 1, np.diff(positions)
     if length == len(positions):
         return
-    reading.allow_values(length * len(columns))
-    if not 0 < (length - len(positions)) * len(columns) <= MOST_VALUES_IN_PAUSES:
-        raise ValueError(
-            f"it is interrupted for {steps.max() / rate:,.0f} s, which is too long to hold as missing samples"
-        )
+    if length < len(positions):
+        raise ValueError("it is interrupted for longer than can be counted")
+    missing = length - len(positions)
+    allow_pauses(length * len(columns), missing * len(columns), missing / rate, reading)
     for column in columns:
         values, column.values = column.values, np.full(length, np.nan)
         column.values[positions] = values
     reading.warn(
         f"the recording is interrupted {counted(int((steps > 1).sum()), 'time')}, "
-        f"for {(length - len(positions)) / rate:g} s in all"
+        f"for {missing / rate:g} s in all"
     )
+
+
+def allow_pauses(values: float, missing: float, seconds: float, reading: Reading) -> None:
+    """Of `values` in all, `missing` are in pauses."""
+    reading.allow_values(values - missing)
+    limit = reading.max_values or values - missing + MOST_VALUES_IN_PAUSES
+    if values > limit:
+        raise ValueError(
+            f"it is interrupted for {seconds:,.0f} s, which is too long to hold as missing samples: that "
+            f"is more than the limit of {limit:,.0f} values; give --time-column none to close the pauses"
+        )
 
 
 def array_column(name: str, values: NDArray[Any]) -> Column:
@@ -182,4 +247,9 @@ def array_column(name: str, values: NDArray[Any]) -> Column:
         return Column(name, elapsed / np.timedelta64(1, "s"), kind=kind)
     if values.dtype.kind in "biuf" and values.ndim == 1:
         return Column(name, values.astype(np.float64))
+    if values.dtype.kind in "SU" and values.ndim == 1:
+        texts, codes = np.unique(values, return_inverse=True)
+        if len(texts) <= MOST_TEXTS:
+            known = np.where(np.char.str_len(values) > 0, codes, np.nan)
+            return Column(name, known, kind=Kind.TEXT, texts=[text.strip() for text in texts_of(texts)])
     return Column(name, np.zeros(len(values)), kind=Kind.TEXT)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._core.text import counted
-from .._channels.roles import is_marker_name
+from .._channels.roles import is_label_name, is_marker_name
 from .._channels.selection import choose_channels, make_names_unique
 from .._reading import Reading
 from .._table import Column, Event, Floats, Role, Table
-from .arrays import MOST_VALUES_IN_PAUSES, signal_column
+from .arrays import allow_pauses, signal_column
+from .pauses import blank_filler, joins_among, warn_of_joins
 
 
 def is_edf(start: bytes) -> bool:
@@ -36,19 +37,22 @@ def read_edf(content: bytes, reading: Reading) -> Table:
         unwanted = _unwanted(edf.labels, reading)
         columns = [_column(signal, is_bdf, place in unwanted) for place, signal in enumerate(edf.signals)]
         events = _events(edf, reading)
-    if edf.reserved[3:5] == "+D" and edf.num_data_records:
-        _open_pauses(
-            columns,
-            _record_onsets(content, sample_bytes, edf.num_data_records),
-            edf.data_record_duration,
-            reading,
-        )
+    if is_bdf and "Status" in edf.labels:
+        warn_of_joins(_new_epochs(edf.signals[edf.labels.index("Status")]), reading)
+    warn_of_joins([onset for onset in joins_among(events) if onset > 0], reading)
+    if (onsets := _onsets_if_paused(edf, content, sample_bytes, columns)) is not None:
+        if reading.closes_gaps:
+            events = [_closed_up(event, onsets, edf.data_record_duration) for event in events]
+        else:
+            _open_pauses(columns, onsets, edf.data_record_duration, reading)
     start_time = None
     # An anonymised file has no date.
     with suppress(ValueError), reading.aside().noting_library_warnings():
         start_time = edf.startdatetime.replace(tzinfo=UTC).timestamp()
     name = ("BDF" if is_bdf else "EDF") + ("+" if edf.reserved[3:4] == "+" else "")
-    return Table(name, columns, start_time=start_time, events=events, whole=True)
+    table = Table(name, columns, start_time=start_time, events=events, whole=True)
+    blank_filler(table, events)
+    return table
 
 
 def _unwanted(labels: tuple[str, ...], reading: Reading) -> set[int]:
@@ -58,7 +62,7 @@ def _unwanted(labels: tuple[str, ...], reading: Reading) -> set[int]:
     columns = Table("", [Column(label, np.empty(0)) for label in labels]).columns
     make_names_unique(columns)
     chosen = choose_channels(columns, reading.channels, columns)
-    return {column.position for column in columns if column not in chosen}
+    return {column.position for column in columns if column not in chosen and not is_label_name(column.name)}
 
 
 def _column(signal: Any, is_bdf: bool, unwanted: bool) -> Column:
@@ -73,12 +77,45 @@ def _column(signal: Any, is_bdf: bool, unwanted: bool) -> Column:
     return Column(signal.label, codes.astype(np.float64), role=Role.MARKER, rate=rate)
 
 
+def _new_epochs(status: Any) -> list[float]:
+    """When saving goes on after a pause, BioSemi raises bit 16 of its status, and none above it."""
+    rows = np.flatnonzero(np.diff(status.digital >> 16 & 1) > 0) + 1
+    rows = rows[status.digital[rows] >> 17 == status.digital[rows - 1] >> 17]
+    return [row / status.sampling_frequency for row in rows.tolist()]
+
+
 def _events(edf: Any, reading: Reading) -> list[Event]:
     try:
         return [Event(onset, duration or 0.0, text) for onset, duration, text in edf.annotations]
     except (ValueError, IndexError):
         reading.warn("the annotations are damaged, and were left out")
         return []
+
+
+def _onsets_if_paused(edf: Any, content: bytes, sample_bytes: int, columns: list[Column]) -> Floats | None:
+    """Some writers call a paused file continuous. Others stamp the records of a continuous one carelessly."""
+    if edf.reserved[3:4] != "+" or edf.num_data_records < 2:
+        return None
+    slack = 0.5 / (max(column.rate or 0 for column in columns) or 1)
+    try:
+        onsets = _record_onsets(content, sample_bytes, edf.num_data_records)
+        pauses = np.diff(onsets) - edf.data_record_duration
+        if not (pauses > -slack).all():
+            raise ValueError("its data records overlap in time")
+    except ValueError:
+        if edf.reserved[4:5] == "D":
+            raise
+        return None
+    # Pauses shorter than that are only the rounding of the onsets.
+    pauses[pauses < slack] = 0
+    return np.append(0, np.cumsum(pauses + edf.data_record_duration)) if pauses.any() else None
+
+
+def _closed_up(event: Event, onsets: Floats, duration: float) -> Event:
+    moments = np.array([event.onset, event.onset + event.duration])
+    records = np.maximum(np.searchsorted(onsets, moments + 1e-9) - 1, 0)
+    start, end = (records * duration + np.minimum(moments - onsets[records], duration)).tolist()
+    return Event(start, end - start, event.text)
 
 
 def _record_onsets(content: bytes, sample_bytes: int, records: int) -> Floats:
@@ -95,16 +132,9 @@ def _record_onsets(content: bytes, sample_bytes: int, records: int) -> Floats:
 
 
 def _open_pauses(columns: list[Column], onsets: Floats, duration: float, reading: Reading) -> None:
-    onsets = onsets - onsets[0]
     pauses = np.diff(onsets) - duration
-    if not (pauses > -1e-6).all():
-        raise ValueError("its data records overlap in time")
     values = sum((column.rate or 0) * (onsets[-1] + duration) for column in columns if len(column.values))
-    reading.allow_values(values)
-    if values - sum(len(column.values) for column in columns) > MOST_VALUES_IN_PAUSES:
-        raise ValueError(
-            f"it is interrupted for {pauses.sum():,.0f} s, which is too long to hold as missing samples"
-        )
+    allow_pauses(values, values - sum(len(column.values) for column in columns), pauses.sum(), reading)
     for column in columns:
         if column.rate and len(column.values):
             records = column.values.reshape(len(onsets), -1)

@@ -11,18 +11,26 @@ from typing import IO, NamedTuple
 from .._reading import Reading
 from .._table import Table
 from .._text.decoding import BLOCK_BYTES
+from .brainvision import read_brainvision
 from .confined import read_confined
 from .garmin import is_fit, read_fit
+from .gdf import read_gdf
 from .matlab import is_matlab, read_matlab
-from .mne_files import read_brainvision, read_fif, read_gdf
+from .mne_files import read_fif
 from .parquet import read_parquet
 from .physionet import is_wfdb_header, read_wfdb
 from .refusals import is_binary
 from .xdf import read_xdf
 
 # A header's suffix, by that of the files which belong to it.
-_HEADERS = {".dat": (".hea", ".vhdr"), ".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".fdt": (".set",)}
-HEADER_SUFFIXES = (".hea", ".vhdr", ".set")
+_HEADERS = {
+    ".dat": (".hea", ".vhdr", ".ahdr"),
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+    ".fdt": (".set",),
+}
+HEADER_SUFFIXES = (".hea", ".vhdr", ".ahdr", ".set")
 _MOST_COMPANIONS = 5000
 
 
@@ -31,6 +39,10 @@ class LibraryFormat(NamedTuple):
     suffix: str = ""
     """The one that its library insists on."""
     has_companions: bool = False
+
+    def takes(self, suffix: str) -> bool:
+        # An .ahdr reads like a .vhdr, but its data hold one more channel, so it must keep its name.
+        return self.suffix in ("", suffix) or (self.suffix, suffix) == (".vhdr", ".ahdr")
 
 
 def library_format(start: bytes) -> LibraryFormat | None:
@@ -73,7 +85,7 @@ def read_copy(
         folder, place = Path(name).resolve(), PurePosixPath(member)
         if archive and form.has_companions:
             _unpack_neighbours(archive, place, folder)
-        is_usable = _is_plain(place.name) and place.suffix == (form.suffix or place.suffix)
+        is_usable = _is_plain(place.name) and form.takes(place.suffix)
         path = folder / (place.name if is_usable else f"recording{form.suffix}")
         with path.open("wb") as file:
             while chunk := stream.read(BLOCK_BYTES):

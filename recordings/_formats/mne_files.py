@@ -1,6 +1,6 @@
-"""BrainVision, EEGLAB, FIF and GDF through MNE, and MNE's own `Raw`. Values are in its units."""
+"""EEGLAB, FIF, MNE's own `Raw`, and what all that MNE reads share. Values are in its units."""
 
-import re
+import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +12,7 @@ from .._reading import Reading, listed, quoted
 from .._table import Column, Event, Role, Table, allow_columns
 from .arrays import signal_column
 from .needs import companion, library
+from .pauses import Pause, blank_filler, joins_among, open_pauses
 
 # MNE calls a channel "eeg" or "misc" when it knows no better, so there the name goes first.
 _KINDS = {
@@ -25,30 +26,14 @@ _KINDS = {
 _UNITS = {1: "m", 101: "Hz", 107: "V", 110: "S", 112: "T", 114: "°C", 201: "T/m"}
 _BESIDE_THE_POINT = (
     r"naming conventions|montage|fiducial|position|head radius|coordinate|filter|highpass|lowpass|EEG\.data"
+    r"|'boundary' events|expanding outside|sample index of -1"
 )
+# Where its types of event are numbers, EEGLAB's boundary is -99.
+_BOUNDARIES = ("boundary", "-99", "-99.0")
 
 
-def read_brainvision(path: Path, reading: Reading) -> Table:
-    form, content = "a BrainVision header", path.read_bytes()
-
-    def named(key: bytes, suffix: str) -> Path:
-        match = re.search(rb"^%s[ \t]*[=:]([^\r\n]*)" % key, content, re.MULTILINE | re.IGNORECASE)
-        name = match[1].strip() if match else b""
-        text = name.decode("utf-8" if b"UTF-8" in content else "cp1252", "replace")
-        return companion(path, text.replace("$b", path.stem), form, suffix)
-
-    # With these given, MNE does not follow the header's own paths.
-    files: dict[str, Path | bool] = {"data_fname": named(b"DataFile", ".eeg"), "marker_fname": False}
-    try:
-        files["marker_fname"] = named(b"MarkerFile", ".vmrk")
-    except ValueError:
-        reading.warn("the marker file is missing, so there are no annotations and no start")
-    mne = library("mne", "mne", form)
-    return _read("BrainVision", lambda: mne.io.read_raw_brainvision(path, overrides=files), mne, reading)
-
-
-def read_eeglab(path: Path, data_files: list[str], reading: Reading) -> Table:
-    """`data_files` are the names that it gives in place of samples."""
+def read_eeglab(path: Path, data_files: list[str], events: Any, reading: Reading) -> Table:
+    """`data_files` are the names that it gives in place of samples, and `events` its field `event`."""
     form = "an EEGLAB set"
     for name in data_files:
         if Path(name).name != name:
@@ -56,7 +41,27 @@ def read_eeglab(path: Path, data_files: list[str], reading: Reading) -> Table:
         companion(path, name, form, ".fdt")
     mne = library("mne", "mne", form)
     # Loading at once takes the same way through the file as the check above did.
-    return _read("EEGLAB", lambda: mne.io.read_raw_eeglab(path, preload=True), mne, reading)
+    table, _ = read_through_mne("EEGLAB", lambda: mne.io.read_raw_eeglab(path, preload=True), mne, reading)
+    _open_boundaries(table, _eeglab_pauses(events), reading)
+    return table
+
+
+def _eeglab_pauses(events: Any) -> list[Pause]:
+    """From the file's own list, since MNE shortens a boundary that is longer than the samples after it."""
+    if isinstance(events, dict):
+        # One event, or a list for each field.
+        fields = {key: events[key] for key in ("type", "latency", "duration") if key in events}
+        rows = zip(*fields.values(), strict=False) if np.ndim(events["latency"]) else [fields.values()]
+        events = [dict(zip(fields, row, strict=True)) for row in rows]
+    pauses = []
+    for event in events:
+        kind, latency, duration = (np.ravel(event.get(key, [])) for key in ("type", "latency", "duration"))
+        if len(kind) == len(latency) == 1 and np.isfinite(latency[0]):
+            # Importers give a join the length 0 or 1, and EEGLAB itself NaN.
+            samples = float(duration[0]) if len(duration) and duration[0] > 1 else np.nan
+            if str(kind[0]) in (*_BOUNDARIES, "BAD boundary"):
+                pauses.append(Pause(_row_after(float(latency[0]) - 1), samples))
+    return pauses
 
 
 def read_fif(path: Path, reading: Reading) -> Table:
@@ -66,9 +71,9 @@ def read_fif(path: Path, reading: Reading) -> Table:
         _check_fif_parts(path.absolute())
         return mne.io.read_raw_fif(path, allow_maxshield=True)
 
-    table = _read("FIF", open_raw, mne, reading)
+    table, _ = read_through_mne("FIF", open_raw, mne, reading)
     table.zoned = True
-    return table
+    return _with_marked_pauses(table, reading)
 
 
 def _check_fif_parts(path: Path) -> None:
@@ -87,20 +92,50 @@ def _check_fif_parts(path: Path) -> None:
         parts.append(companion(path, following.name, "a FIF file in parts,"))
 
 
-def read_gdf(path: Path, reading: Reading) -> Table:
-    mne = library("mne", "mne", "a GDF file")
-    return _read("GDF", lambda: mne.io.read_raw_gdf(path), mne, reading)
-
-
-def _read(form: str, open_raw: Callable[[], Any], mne: Any, reading: Reading) -> Table:
+def read_through_mne(form: str, open_raw: Callable[[], Any], mne: Any, reading: Reading) -> tuple[Table, Any]:
+    """The table, with its pauses still closed up, and the Raw."""
     with reading.noting_library_warnings(RuntimeWarning), mne.use_log_level("warning"):
         warnings.filterwarnings("ignore", f"(?s).*({_BESIDE_THE_POINT})")
-        table = read_raw(open_raw(), reading)
+        table = _table(raw := open_raw(), reading)
     table.format, table.zoned = form, False
-    return table
+    return table, raw
 
 
 def read_raw(raw: Any, reading: Reading) -> Table:
+    return _with_marked_pauses(_table(raw, reading), reading)
+
+
+def _with_marked_pauses(table: Table, reading: Reading) -> Table:
+    """A boundary from EEGLAB lasts as long as what was cut out, unless MNE ended it with the samples."""
+    assert table.rate
+    rate, rows = table.rate, len(table.columns[0].values)
+    cuts = {
+        onset: duration * rate
+        for onset, duration, text in table.events
+        if text == "boundary" and duration * rate > 1.5 and (onset + duration) * rate < rows - 1
+    }
+    joins = joins_among(table.events)
+    _open_boundaries(table, [Pause(_row_after(at * rate), cuts.get(at, np.nan)) for at in joins], reading)
+    return table
+
+
+def _row_after(place: float) -> int:
+    """EEGLAB puts a boundary halfway between two samples."""
+    return math.ceil(place - 0.25)
+
+
+def _open_boundaries(table: Table, pauses: list[Pause], reading: Reading) -> None:
+    assert table.rate
+    table.events = [
+        Event(_row_after(event.onset * table.rate) / table.rate, 0.0, event.text)
+        if event.text in _BOUNDARIES
+        else event
+        for event in table.events
+    ]
+    open_pauses(table, pauses, reading)
+
+
+def _table(raw: Any, reading: Reading) -> Table:
     rate, info = float(raw.info["sfreq"]), raw.info
     allow_columns(len(raw.ch_names))
     reading.allow_cells(int(raw.n_times) * len(raw.ch_names))
@@ -109,21 +144,24 @@ def read_raw(raw: Any, reading: Reading) -> Table:
         raise ValueError("it holds complex numbers")
     marks = raw.annotations
     events = [
-        Event(float(onset - raw.first_time), float(duration), str(text))
+        Event(float(onset - raw.first_time), float(np.nan_to_num(duration)), str(text))
         for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True)
     ]
-    for onset, duration, text in events:
-        # MNE fills what was never acquired with zeros, which would be a change.
-        skipped = values[:, max(0, round(onset * rate)) : round((onset + duration) * rate)]
-        if text == "BAD_ACQ_SKIP" and not skipped.any():
-            skipped[:] = np.nan
     columns = [_column(*each) for each in zip(info["chs"], raw.get_channel_types(), values, strict=True)]
     if info["bads"]:
         reading.warn(
             f"marked as bad, but kept: {listed(list(info['bads']))}; --channels '!NAME' leaves one out"
         )
     start_time = info["meas_date"].timestamp() + raw.first_time if info["meas_date"] else None
-    return Table("MNE Raw", columns, rate, start_time, events, whole=True, zoned=True)
+    # As in EDF, where MNE found the names of the channels that an annotation is about.
+    about = [
+        event._replace(text=f"{event.text}@@{name}")
+        for event, names in zip(events, marks.ch_names, strict=True)
+        for name in names
+    ]
+    table = Table("MNE Raw", columns, rate, start_time, events, whole=True, zoned=True)
+    blank_filler(table, events + about)
+    return table
 
 
 def _column(channel: dict[str, Any], kind: str, values: Any) -> Column:

@@ -79,20 +79,19 @@ def _archived(
         measures = kind if kind in KINDS and kind != "unknown" else None
         columns.append(Column(str(name), values, unit or "", role=Role.CHANNEL, measures=measures))
     positions = indices - indices[0]
-    spread_out(columns, positions, rate, reading)
+    placed = np.arange(len(rows)) if reading.closes_gaps else positions
+    spread_out(columns, placed, rate, reading)
     reading.note(f"session {quoted(description['session'])}, from its sample {indices[0]:,}")
     starts = array_column("", table.column(1).to_numpy()[rows]).values - positions / rate
     starts = starts[~np.isnan(starts)]
     if len(starts) and np.ptp(starts) > 1:
         reading.warn(f"the samples' clock times stray by up to {np.ptp(starts):,.4g} s from index / rate")
     start_time = float(starts[0]) if len(starts) else None
-    events = [
-        Event(
-            (mark["start"] - int(indices[0])) / rate, (mark["end"] - mark["start"]) / rate, str(mark["label"])
-        )
-        for mark in marks
-        if mark["source"] == "annotation"
-    ]
+    events = []
+    for mark in (mark for mark in marks if mark["source"] == "annotation"):
+        edges = np.array([mark["start"], mark["end"]]) - int(indices[0])
+        start, end = (np.searchsorted(positions, edges) if reading.closes_gaps else edges).tolist()
+        events.append(Event(start / rate, (end - start) / rate, str(mark["label"])))
     return Table("Hinkley archive", columns, rate, start_time, events, whole=True, zoned=True)
 
 

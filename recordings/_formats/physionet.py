@@ -2,8 +2,11 @@
 
 import re
 from datetime import UTC
+from itertools import compress, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._reading import Reading, quoted
 from .._table import Event, Table, allow_columns
@@ -17,7 +20,15 @@ _STORAGE = "0|8|16|24|32|61|80|160|212|310|311|508|516|524"
 _SIGNAL = re.compile(rf"(?:~|\S*[A-Za-z]\S*)[ \t]+(?:{_STORAGE})(?:[x:+]\d+)*(?:[ \t]+-?[\d.].*)?")
 _SEGMENT = re.compile(r"(?:[-\w]+|~)[ \t]+\d+")
 # The reference annotations come first.
-_ANNOTATORS = ("atr", "ann", "qrs", "apn", "st", "ari", "man")
+_ANNOTATORS = ("atr", "ann", "qrs", "ari", "man")
+# Each mark of these describes so many seconds from it: a minute's apnoea, or a sleep stage.
+_EPOCH_SECONDS = {"apn": 60.0, "st": 30.0}
+
+
+class _Mark(NamedTuple):
+    seconds: float
+    symbol: str
+    note: str
 
 
 def is_wfdb_header(start: bytes) -> bool:
@@ -43,16 +54,46 @@ def read_wfdb(path: Path, reading: Reading) -> Table:
         allow_columns(header.n_sig)
         frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])
         reading.allow_values(frame * (header.sig_len or 0))
-        record = wfdb.rdrecord(name, smooth_frames=False)
+        if getattr(header, "layout", None) == "fixed":
+            record = _joined(wfdb.rdrecord(name, smooth_frames=False, m2s=False))
+        else:
+            record = wfdb.rdrecord(name, smooth_frames=False)
     reading.allow_values(sum(map(len, record.e_p_signal)))
     signals = zip(record.sig_name, record.e_p_signal, record.units, record.samps_per_frame, strict=True)
     columns = [
         signal_column(label or "", values, unit or "", float(record.fs * count))
         for label, values, unit, count in signals
     ]
-    began = record.base_datetime
+    began = header.base_datetime
     start_time = began.replace(tzinfo=UTC).timestamp() if began else None
-    return Table("WFDB", columns, None, start_time, _events(wfdb, path, record.fs, reading), whole=True)
+    frames = len(record.e_p_signal[0]) / record.samps_per_frame[0]
+    events = _events(wfdb, path, record.fs, frames / record.fs, reading)
+    return Table("WFDB", columns, None, start_time, events, whole=True)
+
+
+def _joined(record: Any) -> Any:
+    """wfdb fails to join the segments of a fixed layout if one of them is a pause."""
+    first = next(filter(None, record.segments))
+    first.e_p_signal = [
+        np.concatenate(
+            [
+                segment.e_p_signal[place] if segment else np.full(frames * count, np.nan)
+                for segment, frames in zip(record.segments, record.seg_len, strict=True)
+            ]
+        )
+        for place, count in enumerate(first.samps_per_frame)
+    ]
+    return first
+
+
+def header_of(data: Path) -> Path | None:
+    """The header beside a file, if it gives that file as its data."""
+    header = data.with_suffix(".hea")
+    if not header.is_file():
+        return None
+    with header.open("rb") as file:
+        start = file.read(1 << 16)
+    return header if any(line.split()[0] == data.name for line in _lines(start)[1:]) else None
 
 
 def _find_data_files(header: Path, is_segment: bool = False) -> None:
@@ -69,17 +110,50 @@ def _find_data_files(header: Path, is_segment: bool = False) -> None:
             _find_data_files(found, is_segment=True)
 
 
-def _events(wfdb: Any, path: Path, rate: float, reading: Reading) -> list[Event]:
-    annotator = next((each for each in _ANNOTATORS if path.with_suffix(f".{each}").is_file()), None)
-    if annotator is None:
-        return []
-    try:
-        marks = wfdb.rdann(str(path.with_suffix("")), annotator)
-    except (ValueError, IndexError):
-        reading.warn(f"the annotations in the .{annotator} file are damaged, and were left out")
-        return []
-    reading.note(f"annotations from the .{annotator} file")
-    return [
-        Event(int(sample) / (marks.fs or rate), 0.0, f"{symbol} {note.strip(chr(0))}".strip())
-        for sample, symbol, note in zip(marks.sample, marks.symbol, marks.aux_note, strict=True)
+def _events(wfdb: Any, path: Path, rate: float, end: float, reading: Reading) -> list[Event]:
+    present = [each for each in (*_ANNOTATORS, *_EPOCH_SECONDS) if path.with_suffix(f".{each}").is_file()]
+    events = []
+    for annotator in (each for each in present if each == present[0] or each in _EPOCH_SECONDS):
+        try:
+            found = wfdb.rdann(str(path.with_suffix("")), annotator)
+        except (ValueError, IndexError):
+            reading.warn(f"the annotations in the .{annotator} file are damaged, and were left out")
+            continue
+        reading.note(f"annotations from the .{annotator} file")
+        marks = [
+            _Mark(int(sample) / (found.fs or rate), str(symbol), note.strip("\0 "))
+            for sample, symbol, note in zip(found.sample, found.symbol, found.aux_note, strict=True)
+        ]
+        seconds = _EPOCH_SECONDS.get(annotator)
+        events += _epochs(marks, seconds, end) if seconds else _beats_and_rhythms(marks, end)
+    return events
+
+
+def _beats_and_rhythms(marks: list[_Mark], end: float) -> list[Event]:
+    """A rhythm, as in `(AFIB`, lasts until the next. Flutter or fibrillation may also lie between [ and ]."""
+    is_rhythm = [mark.symbol == "+" and mark.note.startswith("(") for mark in marks]
+    changes = [(mark.seconds, mark.note[1:]) for mark in compress(marks, is_rhythm)]
+    if not any(name.startswith("VF") for _, name in changes):
+        changes, current = [], ""
+        for mark, begins in zip(marks, is_rhythm, strict=True):
+            current = mark.note[1:] if begins else current
+            if begins or mark.symbol in ("[", "]"):
+                changes.append((mark.seconds, "VF" if mark.symbol == "[" else current))
+    rhythms = [
+        Event(start, max(0.0, min(stop, end) - start), name)
+        for (start, name), (stop, _) in pairwise([*changes, (end, "")])
+        if name
     ]
+    return rhythms + [Event(mark.seconds, 0.0, f"{mark.symbol} {mark.note}".strip()) for mark in marks]
+
+
+def _epochs(marks: list[_Mark], seconds: float, end: float) -> list[Event]:
+    """Neighbours with one text are one span."""
+    events: list[Event] = []
+    for mark, following in pairwise([*marks, _Mark(end, "", "")]):
+        text, stop = mark.note or mark.symbol, min(mark.seconds + seconds, following.seconds)
+        start = mark.seconds
+        if events and events[-1].text == text and start - events[-1].onset - events[-1].duration < 1e-6:
+            start = events.pop().onset
+        events.append(Event(start, max(0.0, stop - start), text))
+    return events

@@ -11,6 +11,7 @@ from .._channels.kinds import take_hint
 from .._channels.roles import is_time_name
 from .._reading import Reading
 from .._table import Column, Kind, Role, Table, allow_columns
+from .apple_ecg import apple_ecg_header
 from .bare_numbers import take_bare_numbers
 from .cells import ColumnReader
 from .header import read_header
@@ -44,12 +45,12 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
     studied = max(skipped, first_line) + _LINES_TO_STUDY
     lines = [line.decode() for line in first.split(b"\n", studied)[:studied]]
     lines = [""] * len(lines[:skipped]) + join_quoted_lines(lines[skipped:])
-    layout = find_layout(lines, reading, first_line)
+    layout, header = apple_ecg_header(lines, reading) or (find_layout(lines, reading, first_line), None)
     if layout.width > 1:
         reading.note(f"fields separated by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}")
     if (reading.decimal or layout.decimal) == ",":
         reading.note("decimal commas")
-    header = read_header(lines, layout, reading, told)
+    header = header or read_header(lines, layout, reading, told)
 
     width = max(layout.width, len(header.names))
     allow_columns(width)

@@ -51,6 +51,14 @@ class Grid:
             return np.round(self.times[rows]).astype(np.int64)
         return rows if self.positions is None else self.positions[rows]
 
+    def ends_of(self, ends: Integers) -> Integers:
+        """Where runs of rows end, in samples: at the next row's, unless a gap comes first."""
+        if self.times is None or self.positions is None:
+            return self.samples_of(ends - 1) + 1
+        following = np.minimum(ends, len(self.positions) - 1)
+        is_joined = self.positions[following] - self.positions[ends - 1] == 1
+        return np.where(is_joined, self.samples_of(following), self.samples_of(ends - 1) + 1)
+
     def place(self, values: Floats) -> Floats:
         if self.positions is None:
             return values

@@ -10,6 +10,7 @@ from ..._core.text import counted
 from .._reading import Reading, listed, quoted
 from .._table import Column, Kind, Role, Table, runs_of, words_of
 from .clocks import read_clock
+from .timing import Timing, find_timing
 
 _MOST_SENSORS = 32
 _SENSOR_WORDS = frozenset(["sensor", "device", "node", "imu", "id", "type", "tag", "channel"])
@@ -20,6 +21,15 @@ _TIMING = (Role.TIME, Role.COUNTER)
 class Sensor:
     columns: list[Column]
     declared_rate: float | None
+    part: Table | None = None
+    """Its table, where the file has several."""
+
+    def timing(self, reading: Reading) -> Timing:
+        timing = find_timing(self.columns, self.declared_rate, reading)
+        if self.part is None:
+            return timing
+        start_time = self.part.start_time if timing.start_time is None else timing.start_time
+        return replace(timing, start_time=start_time, has_own_scale=True)
 
     def rough_rate(self, reading: Reading) -> float:
         """Good for comparing the sensors of one file, and for nothing else."""
@@ -29,6 +39,8 @@ class Sensor:
 
 
 def split_sensors(table: Table, reading: Reading) -> list[Sensor]:
+    if table.parts:
+        return [replace(each, part=part) for part in table.parts for each in split_sensors(part, reading)]
     columns = table.columns
     groups = _by_time_column(columns, reading)
     if groups is None and len({column.rate for column in columns} - {None}) > 1:

@@ -28,10 +28,18 @@ class Timing:
     start_time: float | None = None
     offset: float = 0.0
     """Of the first sample on the time column's own scale, in seconds."""
+    has_own_scale: bool = False
+    """Whether it is of a table of its own, whose offset may count from another moment than the others'."""
+
+    def seconds_after(self, other: "Timing") -> float:
+        """From the first sample of another sensor in the file to this one's."""
+        if self.has_own_scale and self.start_time is not None and other.start_time is not None:
+            return self.start_time - other.start_time
+        return self.offset - other.offset
 
 
 def find_timing(columns: list[Column], declared_rate: float | None, reading: Reading) -> Timing:
-    ignored = (reading.time_column or "").lower() == "none"
+    ignored = reading.closes_gaps
     times = [column for column in columns if column.role is Role.TIME and not ignored]
     clocks = list(filter(None, (read_clock(column, reading) for column in times)))
     if clocks:

@@ -54,3 +54,32 @@ def test_neighbours_tell_electrodes_from_numbered_columns(names, kinds):
 def test_gravity_is_an_acceleration_only_where_no_raw_one_is_given():
     assert kinds_of(["ACCEX", "GRAVX", "LACCX"]) == ["acc", "other", "acc"]
     assert kinds_of(["gravity.x", "userAcceleration.x"]) == ["acc", "acc"]
+
+
+@pytest.mark.parametrize(
+    ("names", "unit"),
+    [
+        ("I,II,III,aVR,aVL,aVF,V1,V2,V3,V4,V5,V6", ""),
+        ("i,ii,iii,avr,v1,v6,vx,vy,vz", "mV"),
+        ("DI,DII,DIII,AVR,V4R,V7", "µV"),
+        ("MLII,V1", ""),
+        ("MLIII,ECG1,EKG,Lead II,lead_V5", ""),
+        ("V5,V2", ""),
+        ("V1,V2", "mV"),
+        ("I", "mV"),
+        ("II,V", ""),
+        ("V1 (mV),I (mV)", ""),
+    ],
+)
+def test_the_hearts_leads_are_ecg_under_their_usual_names(names, unit):
+    assert {*kinds_of(names.split(","), [unit] * len(names.split(",")))} == {"ecg"}
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["V1,V2,V3", "I,V", "I (A),V (V)", "V (mV)", "I,Q", "vx,vy,vz", "v2,v3", "D1,D2", "V1 (m/s),V2 (m/s)"],
+)
+def test_columns_that_only_look_like_the_hearts_leads_are_not(names):
+    assert "ecg" not in kinds_of(names.split(","))
+    assert "ecg" not in kinds_of([f"V{number}" for number in range(1, 9)], ["mV"] * 8)
+    assert kinds_of(["II", "vx", "C3", "C4"]) == ["ecg", "unknown", "eeg", "eeg"]

@@ -311,3 +311,81 @@ def test_brainflows_unnamed_columns_get_their_kinds_from_the_layout(width, elect
         other = table.copy()
         other[:, column] = values
         assert ({*recording(other).kinds}, recording(other).preset) == ({"unknown"}, "generic")
+
+
+@pytest.mark.parametrize(
+    ("rate", "lead", "unit", "mark", "hertz"),
+    [
+        ("Sample Rate,512.844 hertz", "Lead,Lead I", "Unit,µV", ".", 512.844),
+        ("Messrate,513,422 Hertz", "Ableitung,Ableitung I", "Einheit,µV", ",", 513.422),
+        ("Fréquence d’échantillonnage,512\u00a0hertz", "Dérivation,Dérivation I", "Unité,µV", ",", 512),
+        ('Frecuencia de muestreo,"511,5 hercios"', "Derivación,Derivación I", "Unidad,μV", ",", 511.5),
+        ("Частота дискретизации,512 герц", "Отведение,I отведение", "Единица,мкВ", ",", 512),
+        ("サンプルレート,512ヘルツ", "誘導,第I誘導", "単位,µV", ".", 512),
+        ("采样速率,512赫兹", "导联,导联I", "单位,µV", ".", 512),
+    ],
+)
+def test_apples_ecg_is_known_in_any_language(rate, lead, unit, mark, hertz):
+    values = np.r_[np.random.default_rng(0).uniform(100, 900, 99).round(3), 512]
+    top = [
+        "名前,A B",
+        "誕生,1990/01/02",
+        "日,2025-03-01 10:15:00 +0100",
+        "分類,x",
+        "症状,",
+        "版,2",
+        '機,"Watch6,2"',
+    ]
+    rows = [f"{value:.3f}".removesuffix(".000").replace(".", mark) for value in values]
+    recording = read_recording("\n".join([*top, rate, "", "", lead, unit, "", *rows, ""]).encode())
+    np.testing.assert_array_equal(recording.signal[:, 0], values)
+    assert (recording.sample_rate, recording.start_time) == (hertz, 1740820500)
+    assert (recording.kinds, recording.units, recording.warnings) == (["ecg"], ["µV"], [])
+
+
+UP = np.array([0, 0, 1])
+
+
+def accelerometer(values, names="Accelerometer X,Accelerometer Y,Accelerometer Z"):
+    return "\n".join([names, *(",".join(f"{value:.3f}" for value in row) for row in values), ""]).encode()
+
+
+@pytest.mark.parametrize(("gravity", "names"), [(1, "acc_x,acc_y,acc_z"), (9.81, "x,y,z")])
+def test_an_accelerometers_rows_of_zeros_are_missing(gravity, names):
+    values = gravity * (np.random.default_rng(0).normal(0, 0.02, (300, 3)) + UP)
+    idle = np.r_[:20, 77, 100:200]
+    values[idle] = 0
+    for channels in (None, names.split(",")[2:]):
+        recording = read_recording(accelerometer(values, names), 100, channels)
+        np.testing.assert_array_equal(np.flatnonzero(np.isnan(recording.signal[:, -1])), idle)
+        assert "121 rows of zeros" in recording.warnings[0]
+
+
+def test_zeros_that_an_accelerometer_could_read_are_kept():
+    noise = np.random.default_rng(0).normal(0, 0.02, (300, 3))
+    without_gravity, falling = noise.copy(), noise + UP
+    without_gravity[100:200] = 0
+    falling[95:111] *= np.maximum(np.abs(np.linspace(-1, 1, 16)) - 0.3, 0)[:, None]
+    padded = (noise + UP) * (np.arange(300) % 10 == 0)[:, None]
+    for values in (without_gravity, falling, padded):
+        assert not np.isnan(read_recording(accelerometer(values), 100).signal).any()
+
+
+@pytest.mark.parametrize("cell", ["", "oops", "999", "1.5"])
+def test_one_bad_counter_cell_leaves_brainflows_kinds_and_times(cell):
+    rows = np.zeros((600, 24))
+    rows[:, 0], rows[:, 22] = np.arange(600) % 256, 1.7e9 + np.arange(600) / 250
+    rows[:, 1:12] = np.random.default_rng(0).normal(size=(600, 11))
+    lines = [[f"{value:.6f}" for value in row] for row in rows]
+    lines[300][0] = cell
+    recording = read_recording("\n".join(map("\t".join, lines)).encode())
+    assert (recording.kinds, recording.sample_rate) == (["eeg"] * 8 + ["acc"] * 3, 250)
+    np.testing.assert_allclose(recording.signal, rows[:, 1:12], atol=1e-6)
+
+
+def test_the_shared_ecg_and_idle_accelerometer(shared):
+    ecg = read_recording(shared / "cases/apple_ecg_de.csv")
+    assert (ecg.kinds, ecg.units, ecg.sample_rate, ecg.start_time) == (["ecg"], ["µV"], 512, 1740820500)
+    assert (ecg.signal.shape, ecg.signal[0, 0]) == ((5120, 1), -78.114)
+    idle = np.isnan(read_recording(shared / "cases/actigraph_zero_rows.csv").signal).all(axis=1)
+    np.testing.assert_array_equal(np.flatnonzero(idle), np.arange(3000, 5000))

@@ -85,7 +85,11 @@ def test_wfdb_equals_its_librarys_reading_from_the_header_or_the_data_file(tmp_p
         np.testing.assert_array_equal(recording.signal, record.p_signal)
         assert (recording.channels, recording.units) == (record.sig_name, record.units)
         assert (recording.sample_rate, recording.start_time) == (100, START.timestamp())
-        assert recording.annotations == [Annotation(18, 0, "+ (AFIB"), Annotation(77, 0, "N")]
+        assert recording.annotations == [
+            Annotation(18, 582, "AFIB"),
+            Annotation(18, 0, "+ (AFIB"),
+            Annotation(77, 0, "N"),
+        ]
 
 
 def test_a_wfdb_record_in_segments_keeps_its_pause(tmp_path):
