@@ -1,6 +1,7 @@
 """A recording's labels, where they stand in a file of their own."""
 
 import csv
+import io
 import math
 import re
 import unicodedata
@@ -33,26 +34,32 @@ def labels_of(
     if events is None:
         return recording.annotations
     try:
-        if (rate := recording.sample_rate) is None:
-            raise ValueError("the file gives no sample rate, and an events file needs one; give --rate HZ")
-        if events.suffix.lower() == ".edf":
-            timed = _edf_events(events)
-        else:
-            timed = _table_events(events, column, warn)
-        if not all(math.isfinite((onset + duration) * rate) for onset, duration, _ in timed):
-            raise ValueError("onsets and durations must be finite")
+        found = events_in(events.read_bytes(), events.name, recording.sample_rate, column, warn)
     except ValueError as error:
         raise ValueError(printable(f"{events}: {error}")) from None
+    return found or recording.annotations
+
+
+def events_in(
+    content: bytes, name: str, rate: float | None, column: str, warn: Callable[[str], object]
+) -> list[Annotation]:
+    """The labels in a table of events, or in EDF+ annotations if `name` says so."""
+    if rate is None:
+        raise ValueError("the file gives no sample rate, and an events file needs one; give --rate HZ")
+    timed = (
+        _edf_events(content) if name.lower().endswith(".edf") else _table_events(content, name, column, warn)
+    )
+    if not all(math.isfinite((onset + duration) * rate) for onset, duration, _ in timed):
+        raise ValueError("onsets and durations must be finite")
     # Both ends are rounded alike, so that labels which meet in time meet in samples.
     ends = [(round(onset * rate), round((onset + duration) * rate), text) for onset, duration, text in timed]
-    return [Annotation(start, end - start, text) for start, end, text in ends] or recording.annotations
+    return [Annotation(start, max(end - start, 0), text) for start, end, text in ends]
 
 
-def _table_events(path: Path, column: str, warn: Callable[[str], object]) -> list[_Event]:
-    with path.open("rb") as file:
-        text = b"".join(text_blocks(file, reading := Reading())).decode()
+def _table_events(content: bytes, source: str, column: str, warn: Callable[[str], object]) -> list[_Event]:
+    text = b"".join(text_blocks(io.BytesIO(content), reading := Reading())).decode()
     for warning in reading.warnings:
-        warn(f"{path.name}: {warning.replace('give --encoding', 'save it as UTF-8')}")
+        warn(f"{source}: {warning.replace('give --encoding', 'save it as UTF-8')}")
     lines = unicodedata.normalize("NFC", text).splitlines(keepends=True)
     delimiter = next((mark for mark in "\t;" if mark in "".join(lines[:1])), ",")
     rows = csv.DictReader(lines, delimiter=delimiter, restval="")
@@ -84,10 +91,9 @@ def _seconds(cell: str, column: str) -> float:
         raise ValueError(f"{column} {cell!r} is not plainly a number of seconds, such as 1234.5") from None
 
 
-def _edf_events(path: Path) -> list[_Event]:
+def _edf_events(content: bytes) -> list[_Event]:
     import edfio
 
-    content = path.read_bytes()
     try:
         return [(onset, span or 0.0, text) for onset, span, text in edfio.read_edf(content).annotations]
     except Exception as error:  # edfio raises whatever a damaged header leads to.

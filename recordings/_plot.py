@@ -34,7 +34,7 @@ _LABEL_COLOURS = (
 _GREY, _DARK_GREY, _INK, _RED = "#e4e4e4", "#8a8a8a", "#1f2d3d", "#c0392b"
 _LEGEND_COLUMNS, _INCHES_A_ROW, _STRIP_INCHES = 3, 0.22, 0.3
 # About so many small letters fit across the picture.
-_LETTERS = 170
+_LETTERS = 190
 _LONGEST_IN_SECONDS = 4 * 3600
 
 
@@ -135,7 +135,8 @@ def _draw_labels(strip: Axes, labels: Sequence[Annotation], rate: float, whole: 
     markers = [label for label in labels if label.length <= thinnest]
     weights = Counter[str]()
     for label in labels:
-        weights[label.text] += label.length + 1
+        if label.text.lower() not in ("unlabelled", "unlabeled"):
+            weights[label.text] += label.length + 1
     # In the order of the alphabet, so that files with the same labels have the same colours.
     texts = sorted(text for text, _ in weights.most_common(len(_LABEL_COLOURS)))
     colours = dict(zip(texts, _LABEL_COLOURS, strict=False))
@@ -166,8 +167,9 @@ def _draw_labels(strip: Axes, labels: Sequence[Annotation], rate: float, whole: 
     _name(strip, "labels")
     strip.set(ylim=(0, 1), yticks=[])
     legend = [Patch(color=colours[t], label=_literal(f"label: {_short(t)}")) for t in texts if t in unwritten]
-    if others := len(unwritten - {*texts}):
-        legend.append(Patch(color=_DARK_GREY, label=counted(others, "other label")))
+    if others := sorted(unwritten - {*texts}):
+        name = f"label: {_short(others[0])}" if len(others) == 1 else counted(len(others), "other label")
+        legend.append(Patch(color=_DARK_GREY, label=_literal(name)))
     return legend
 
 

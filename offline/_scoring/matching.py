@@ -16,7 +16,7 @@ class Matches:
     found: int = 0
     missed: int = 0
     false: int = 0
-    #: For each change that was found, how much later: in seconds, or in samples with no rate.
+    #: For each change that was found, and that the labels place exactly, how many seconds later.
     delays: tuple[float, ...] = field(default=(), repr=False)
 
     def __add__(self, other: "Matches") -> "Matches":
@@ -52,24 +52,24 @@ def match(
     and `late` after. A point left over is false, unless it lies as near to a stretch that is `unjudged`.
     """
     ordered = sorted(points)
-    is_spare, delays, free = [True] * len(ordered), [], 0
+    is_spare, delays, free, found = [True] * len(ordered), list[float](), 0, 0
     for first, last in changes:
         free = max(free, bisect_left(ordered, first - early))
         if free < len(ordered) and (point := ordered[free]) <= last + late:
-            delays.append((point - min(max(point, first), last)) / rate)
-            is_spare[free], free = False, free + 1
+            delays += [(point - first) / rate] * (first == last)
+            is_spare[free], free, found = False, free + 1, found + 1
     for start, end in unjudged:
         low, high = bisect_left(ordered, start - early), bisect_right(ordered, end + late)
         is_spare[low:high] = [False] * (high - low)
-    return Matches(len(delays), len(changes) - len(delays), sum(is_spare), tuple(delays))
+    return Matches(found, len(changes) - found, sum(is_spare), tuple(delays))
 
 
 def tolerances(preset: str, lengths: Sequence[int], rate: float) -> tuple[float, float]:
     """In samples: how far from its change a cut may lie, and how late an alarm may come.
 
-    Where the kind of signal does not tell, the `lengths` of the labelled stretches do.
+    Where the kind of signal does not tell, the `lengths` of the labelled stretches do, if there are any.
     """
-    if preset in _SECONDS:
-        margin, delay = _SECONDS[preset]
+    if preset in _SECONDS or not lengths:
+        margin, delay = _SECONDS.get(preset, _SECONDS["imu"])
         return max(margin * rate, 1), max(delay * rate, 1)
     return max(median(lengths) / 10, 1), max(median(lengths) / 2, 1)
