@@ -6,12 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.text import printable
 from ...recordings import Recording
 from .._flags.channels import suggestions
 from .._flags.files import add_file_arguments, load_recording
+from .._output.progress import progress_bar
 from .._output.results import recording_fields, write_text
 from .._output.tables import describe, format_number, format_seconds, format_table, format_wall_clock
 
@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     recording = load_recording(arguments.file, arguments, warn=False)
     summaries = [
-        {"name": name, "kind": kind, "unit": unit, **_summarise(values)}
-        for name, kind, unit, values in zip(
-            recording.channels, recording.kinds, recording.units, recording.signal.T, strict=True
+        {"name": name, "kind": kind, "unit": unit, **figures}
+        for name, kind, unit, figures in zip(
+            recording.channels, recording.kinds, recording.units, _summarise(recording), strict=True
         )
     ]
     if not arguments.json:
@@ -48,12 +48,30 @@ def run(arguments: argparse.Namespace) -> None:
     print(json.dumps(document, indent=2))
 
 
-def _summarise(values: NDArray[np.float64]) -> dict[str, Any]:
-    known = values[~np.isnan(values)]
-    with np.errstate(all="ignore"):
-        figures = (known.min(), known.mean(), known.max(), known.std()) if len(known) else (np.nan,) * 4
-    finite = [float(figure) if np.isfinite(figure) else None for figure in figures]
-    return dict(zip(("min", "mean", "max", "spread"), finite, strict=True), missing=len(values) - len(known))
+def _summarise(recording: Recording) -> list[dict[str, Any]]:
+    """A piece at a time, pooling means and squares as Chan, Golub and LeVeque do."""
+    counts, means, squares = np.zeros((3, len(recording.channels)))
+    lows, highs = np.full((2, len(counts)), np.nan)
+    with np.errstate(all="ignore"), progress_bar("Reading") as progress:
+        for first, piece in recording.pieces():
+            values = np.ascontiguousarray(piece.T)
+            lows, highs = np.fmin(lows, np.fmin.reduce(values, 1)), np.fmax(highs, np.fmax.reduce(values, 1))
+            known = ~np.isnan(values)
+            more = known.sum(axis=1)
+            own = values.sum(axis=1, where=known) / np.maximum(more, 1)
+            step, share = own - means, more / np.maximum(counts + more, 1)
+            squares += (
+                np.square(values - own[:, None]).sum(axis=1, where=known) + step * counts * share * step
+            )
+            counts, means = counts + more, means + step * share
+            progress(first / len(recording.signal))
+        figures = {"min": lows, "mean": np.where(counts, means, np.nan), "max": highs}
+        figures["spread"] = np.sqrt(squares / counts)
+    return [
+        {key: float(each[channel]) if np.isfinite(each[channel]) else None for key, each in figures.items()}
+        | {"missing": len(recording.signal) - int(count)}
+        for channel, count in enumerate(counts)
+    ]
 
 
 def _report(recording: Recording, summaries: list[dict[str, Any]]) -> str:

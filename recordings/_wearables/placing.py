@@ -96,6 +96,7 @@ def _are_wild(times: Floats) -> NDArray[np.bool_]:
     is_wild[1:-1] = (before < after) & ((own < before) | (own > after))
     is_wild[0] = times[0] > times[2] or times[1] - times[0] > _HOUR > times[2] - times[1]
     is_wild[-1] = times[-1] < times[-3] or times[-1] - times[-2] > _HOUR > times[-2] - times[-3]
+    is_wild[[0, -1]] &= ~is_wild[[1, -2]]
     return is_wild
 
 
