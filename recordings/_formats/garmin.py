@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.text import counted
 from .._reading import Reading
 from .._table import Column, Floats, Kind, Role, Table, allow_columns
+from .._time.grid import interpolate
 from .needs import library
 
 # FIT counts seconds from the last day of 1989. Stamps below the second number count from switching on.
@@ -23,6 +24,9 @@ _SENSORS = {
     "magnetometer_data": ("mag", "mag", "gauss"),
 }
 _CALIBRATED = {"accelerometer": "accel", "gyroscope": "gyro", "compass": "mag"}
+_UNREAD = {"hrv": "the intervals between beats", "hr": "the beats that a chest strap stored"}
+# Smart recording skips at most so many seconds, after at least this share of its records.
+_LONGEST_SKIP, _SKIPS_IF_SMART = 25, 0.1
 # No body keeps up so many g, so such values are in thousandths.
 _MOST_G = 50
 # These only ever grow, or say where the wearer is and not what the body does.
@@ -36,6 +40,7 @@ class _Series:
 
     def __init__(self) -> None:
         self.times = array("d")
+        self.has_overwritten = False
         self.units: dict[str, str] = {}
         self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
 
@@ -47,7 +52,9 @@ class _Series:
     def amend(self, fields: dict[str, list[float]]) -> None:
         """Some devices write one moment's fields in several messages."""
         for name, (value,) in fields.items():
-            self._padded(name)[-1] = value
+            values = self._padded(name)
+            self.has_overwritten |= abs(values[-1] - value) > 0
+            values[-1] = value
 
     def columns(self) -> list[Column]:
         return [Column(name, np.array(self._padded(name)), self.units[name]) for name in self._values]
@@ -65,7 +72,7 @@ def is_fit(start: bytes) -> bool:
 def read_fit(path: Path, reading: Reading) -> Table:
     series: dict[str, _Series] = defaultdict(_Series)
     calibrations: dict[str, Message] = {}
-    switched_on, latest = None, None
+    switched_on, latest, stops = None, None, list[int]()
     for name, fields, units in _messages(path, reading):
         if isinstance(stamp := fields.get("timestamp"), int):
             latest = stamp
@@ -73,11 +80,15 @@ def read_fit(path: Path, reading: Reading) -> Table:
             stamp = latest = latest + (low_bits - latest) % 0x10000
         if name == "three_d_sensor_calibration":
             calibrations[_CALIBRATED.get(str(fields.get("sensor_type")), "")] = fields
+        elif name in _UNREAD:
+            reading.note(f"{_UNREAD[name]} were not read")
         elif not isinstance(stamp, int):
             continue
         elif name == "timestamp_correlation" and "system_timestamp" in fields:
             milliseconds = fields.get("timestamp_ms", 0) - fields.get("system_timestamp_ms", 0)
             switched_on = stamp - fields["system_timestamp"] + milliseconds / 1000
+        elif name == "event" and fields.get("event") == "timer" and fields.get("event_type") != "start":
+            stops.append(stamp)
         elif name in _SENSORS:
             _add_motion(series[name], stamp, fields, _SENSORS[name], calibrations)
         elif name == "record":
@@ -88,8 +99,12 @@ def read_fit(path: Path, reading: Reading) -> Table:
 
     columns = []
     for name, each in series.items():
+        if each.has_overwritten:
+            reading.warn("some seconds have several records, of which the last was kept")
         if each.units:
-            columns += [_time_column(name, np.array(each.times), switched_on), *each.columns()]
+            times, own = np.array(each.times), each.columns()
+            times = _to_every_second(times, own, stops, reading) if name == "record" else times
+            columns += [_time_column(name, times, switched_on), *own]
     if not columns:
         raise ValueError(
             "it is a FIT file with no records or sensor data, such as a workout plan or settings"
@@ -140,6 +155,24 @@ def _add_record(series: _Series, stamp: int, fields: Message, units: dict[str, s
         series.amend(numbers)
     elif numbers:
         series.add([stamp], numbers)
+
+
+def _to_every_second(times: Floats, columns: list[Column], stops: list[int], reading: Reading) -> Floats:
+    """With smart recording, a watch skips the seconds in which little changes. Those are no gaps."""
+    steps = np.diff(times)
+    is_running = np.diff(np.searchsorted(np.sort(stops), times)) == 0
+    is_skip = (steps > 1) & (steps <= _LONGEST_SKIP) & is_running
+    if is_skip.sum() < max(2, _SKIPS_IF_SMART * len(steps)) or (steps <= 0).any():
+        return times
+    if np.mean(steps == np.median(steps)) > 1 - _SKIPS_IF_SMART:
+        return times
+    lengths = np.r_[np.where(is_skip, steps, 1), 1].astype(np.int64)
+    reading.allow_values(lengths.sum() * len(columns))
+    seconds = np.repeat(times - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+    for column in columns:
+        column.values = interpolate(seconds, times, column.values)
+    reading.warn(f"smart recording skipped {len(seconds) - len(times):,} s, which were interpolated")
+    return np.asarray(seconds)
 
 
 def _add_motion(

@@ -8,9 +8,11 @@ import pytest
 from fit_tool.fit_file import FitFile
 from fit_tool.fit_file_builder import FitFileBuilder
 from fit_tool.profile.messages.accelerometer_data_message import AccelerometerDataMessage
+from fit_tool.profile.messages.event_message import EventMessage
 from fit_tool.profile.messages.gyroscope_data_message import GyroscopeDataMessage
 from fit_tool.profile.messages.record_message import RecordMessage
 from fit_tool.profile.messages.workout_message import WorkoutMessage
+from fit_tool.profile.profile_type import Event, EventType
 from fit_tool.utils.crc import crc16
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -87,17 +89,22 @@ def test_records_with_a_pause_as_fit_tool_reads_them():
     assert_allclose(read_recording(content, channels="position_lat").signal[0], 48.5)
 
 
-def test_smart_recording_keeps_its_times_and_its_pause():
-    seconds = np.cumsum(np.random.default_rng(0).integers(1, 8, 200))
-    seconds[150:] += 600
-    content = fit(
-        [message(RecordMessage, int(n), heart_rate=150 if n >= seconds[70] else 90) for n in seconds]
+def test_smart_recording_is_filled_in_but_not_its_pauses():
+    seconds = np.cumsum(np.random.default_rng(0).integers(1, 8, 100))
+    seconds[40:] += 600
+    seconds[70:] += 12
+    messages = [message(RecordMessage, int(n), heart_rate=60 + n % 97) for n in seconds.tolist()]
+    messages.insert(
+        70, message(EventMessage, int(seconds[69]), event=Event.TIMER, event_type=EventType.STOP_ALL)
     )
-    recording = read_recording(content)
-    times = recording.start_time - START + np.arange(len(recording.signal)) / recording.sample_rate
-    rates = recording.signal[:, 0]
-    assert seconds[69] < times[np.argmax(rates > 120)] <= seconds[70]
-    assert_array_equal(np.isnan(rates), (times > seconds[149]) & (times < seconds[150]))
+    recording = read_recording(fit(messages))
+    assert (recording.sample_rate, recording.start_time) == (1, START + seconds[0])
+    rows, rates = seconds - seconds[0], recording.signal[:, 0]
+    assert_array_equal(rates[rows], 60 + seconds % 97)
+    assert_array_equal(
+        np.flatnonzero(np.isnan(rates)), np.r_[rows[39] + 1 : rows[40], rows[69] + 1 : rows[70]]
+    )
+    assert read_recording(fit(records(range(0, 100, 5)))).sample_rate == 0.2
 
 
 def test_motion_sensors_beside_the_records():
