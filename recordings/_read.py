@@ -239,6 +239,8 @@ def _read_all(stream: IO[bytes], reading: Reading) -> bytes:
 def _check_archive(archive: zipfile.ZipFile, reading: Reading) -> None:
     """zipfile stops at a member's declared size, but only for deflate does it also unpack in small steps."""
     reading.allow_bytes(sum(member.file_size for member in archive.infolist()))
+    if any(member.header_offset < 0 for member in archive.infolist()):
+        raise ValueError("it is a zip archive from which a part is missing")
     if any(
         member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         for member in archive.infolist()

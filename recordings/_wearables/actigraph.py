@@ -7,6 +7,7 @@ import math
 import re
 import struct
 import zipfile
+import zlib
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
@@ -71,7 +72,7 @@ def _scan_log(archive: zipfile.ZipFile, info: dict[str, str], rate: float, readi
     # Each record has a checksum of its own. The archive's would lose a week for one wrong bit.
     stream._expected_crc = None  # type: ignore[attr-defined]
     is_asleep, scale, last_time = False, math.nan, 0
-    for kind, last_time, offset, payload in _records(stream, reading):
+    for kind, last_time, offset, payload in _records(stream, archive.getinfo("log.bin").CRC, reading):
         # A record of one byte marks that the cable was plugged in.
         if kind in _BITS_A_SAMPLE and 8 * len(payload) >= _BITS_A_SAMPLE[kind]:
             found.extend((offset, len(payload), last_time, kind))
@@ -103,12 +104,12 @@ def _scan_log(archive: zipfile.ZipFile, info: dict[str, str], rate: float, readi
     return Blocks(_FORMAT, stream, index[is_usual], rate, ACCELERATION, decode, {}, None, end_time, sleeps)
 
 
-def _records(stream: IO[bytes], reading: Reading) -> Iterator[tuple[int, int, int, bytes]]:
+def _records(stream: IO[bytes], whole_crc: int, reading: Reading) -> Iterator[tuple[int, int, int, bytes]]:
     """The type, time, place and payload of each record whose checksum is right."""
     data, base, tries, damaged = b"", 0, 0, list[int]()
-    last_time, is_lost = None, False
+    last_time, is_lost, crc = None, False, 0
     for chunk in chain(chunks(stream, reading), [b""]):
-        data, at = data + chunk, 0
+        data, at, crc = data + chunk, 0, zlib.crc32(chunk, crc)
         parities = np.bitwise_xor.accumulate(np.frombuffer(b"\0" + data, np.uint8)).tobytes()
         while at < len(data) - (_LONGEST_RECORD if chunk else 0):
             if not data[at]:
@@ -127,6 +128,8 @@ def _records(stream: IO[bytes], reading: Reading) -> Iterator[tuple[int, int, in
             following = data.find(_SEPARATOR, at + 1)
             at, is_lost = following if following > 0 else len(data), True
         data, base = data[at:], base + at
+    if crc != whole_crc and not damaged:
+        reading.warn("the archive's checksum is wrong, so some values or times may be too")
     if is_lost:
         reading.warn(f"the last {base - damaged.pop():,} bytes of the log are cut short or damaged")
     warn_of_damage(len(damaged), "part", min(damaged, default=0), reading)

@@ -50,6 +50,12 @@ def test_a_file_that_is_cut_short_gives_what_it_has(form):
         read_recording(FILES[form][:1200])
 
 
+def test_two_wrong_bits_that_a_records_checksum_misses():
+    assert "checksum is wrong" in read_recording(flipped(flipped(FILES["gt3x"], 100), 102)).warnings[0]
+    with pytest.raises(ValueError, match="a part is missing"):
+        read_recording(FILES["gt3x"][:100] + FILES["gt3x"][200:])
+
+
 def test_memory_that_was_never_written_is_no_damage():
     assert not read_recording(FILES["cwa"] + b"\xff" * 1024 + bytes(512)).warnings
 
