@@ -101,7 +101,9 @@ def read_fit(path: Path, reading: Reading) -> Table:
     for name, each in series.items():
         if each.has_overwritten:
             reading.warn("some seconds have several records, of which the last was kept")
-        if each.units:
+        if len(each.times) == 1 and len(series) > 1:
+            reading.warn(f"a lone {name} message was left out")
+        elif each.times:
             times, own = np.array(each.times), each.columns()
             times = _to_every_second(times, own, stops, reading) if name == "record" else times
             columns += [_time_column(name, times, switched_on), *own]
@@ -109,6 +111,8 @@ def read_fit(path: Path, reading: Reading) -> Table:
         raise ValueError(
             "it is a FIT file with no records or sensor data, such as a workout plan or settings"
         )
+    if len({column.kind for column in columns if column.role is Role.TIME}) > 1:
+        raise ValueError("it is a FIT file in which some sensors' times have a date and others have none")
     for column in columns:
         column.role = column.role or (Role.STATUS if column.name in _NO_SIGNAL else Role.CHANNEL)
     _to_g([column for column in columns if column.name.startswith("acc_") and column.unit == "g"], reading)
@@ -216,7 +220,7 @@ def _calibrate(counts: Floats, by: Message) -> Floats:
 
 
 def _to_g(axes: list[Column], reading: Reading) -> None:
-    if axes and np.nanmedian(np.linalg.norm([axis.values for axis in axes], axis=0)) > _MOST_G:
+    if axes and np.median(np.nansum([np.abs(axis.values) for axis in axes], axis=0)) > _MOST_G:
         reading.note("the acceleration was stored in thousandths of g")
         for axis in axes:
             axis.values /= 1000

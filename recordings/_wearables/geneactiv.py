@@ -1,6 +1,7 @@
 """GENEActiv's .bin: a header of text, and then pages of 300 samples, each sample as 12 hexadecimal digits."""
 
 import binascii
+import io
 import math
 import re
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 from ..._core.text import counted
 from .._reading import Reading
 from .._table import Floats
+from .._text.decoding import text_blocks
 from .blocks import (
     ACCELERATION,
     BLOCK,
@@ -40,11 +42,16 @@ _AS_DIGITS = bytes(each if each in _HEXADECIMAL else ord("0") for each in range(
 
 
 def is_geneactiv(start: bytes) -> bool:
-    return bool(re.match(rb"(\xef\xbb\xbf)?\s*Device Identity\s+Device Unique", start))
+    return bool(re.match(rb"[\x80-\xff]{0,3}\s*Device Identity\s+Device Unique", start.replace(b"\0", b"")))
 
 
 def scan_geneactiv(stream: IO[bytes], reading: Reading) -> Blocks:
-    header = stream.read(_LONGEST_HEADER).partition(_PAGE_MARK)[0]
+    if b"Device Identity" not in (start := stream.read(_LONGEST_HEADER)):
+        # An editor has saved it as UTF-16.
+        stream.seek(0)
+        stream = io.BytesIO(b"".join(text_blocks(stream, reading)))
+        start = stream.read(_LONGEST_HEADER)
+    header = start.partition(_PAGE_MARK)[0]
     gains, offsets = (
         np.array([_setting(header, f"{axis} {name}") for axis in "xyz"]) for name in ("gain", "offset")
     )

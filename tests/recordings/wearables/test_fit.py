@@ -117,6 +117,7 @@ def test_motion_sensors_beside_the_records():
     assert (recording.sample_rate, recording.kinds) == (50, ["acc"] * 3 + ["gyro"] * 3)
     assert recording.start_time == pytest.approx(START + 0.2, abs=1e-4)
     assert_allclose(recording.signal, np.c_[milli_g / 1000, turns], atol=1e-9)
+    assert read_recording(fit(records([0]) + sensors)).warnings == ["a lone record message was left out"]
     pulse = read_recording(content, channels="heart_rate")
     assert (pulse.sample_rate, pulse.start_time, pulse.signal[:, 0].tolist()) == (1, START, [*range(90, 101)])
     assert read_recording(content, channels="acc_x,heart_rate").signal[40, 1] == pytest.approx(91, abs=1e-3)

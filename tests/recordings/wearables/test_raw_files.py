@@ -82,6 +82,7 @@ def test_the_rate_that_geneactiv_rounds_to_85_7_keeps_time():
         lambda text: text.replace(b"\r\n", b"\n"),
         lambda text: text.replace(b"\r\n", b"\r"),
         lambda text: b"\xef\xbb\xbf" + text.rstrip(),
+        lambda text: text.decode().encode("utf-16"),
     ],
 )
 def test_geneactiv_from_other_computers(change):
