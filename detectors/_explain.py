@@ -32,7 +32,6 @@ _EVENTS: dict[int, Kind] = {LOST: "channel_lost", RESTORED: "channel_restored"}
 _KINDS = {"level": LEVEL, "power": POWER, "frequency": FREQUENCY}
 _NAMED = 0.7  # A channel is named if its own tests reach this share of their threshold,
 _PLAIN = 2.0  # or if it has changed by this magnitude, and by half as much as any.
-_MAJOR = 3.0  # In least changes, where a detector measures its own.
 _FEW = 24  # In samples.
 _LARGEST_MAGNITUDE = 1e6
 
@@ -101,7 +100,7 @@ class Explainer:
         if not (fired and named):
             return []
         largest = max(fired, key=lambda d: stream["sizes"][d])
-        size = min(max(float(stream["sizes"][largest]), 1.0), _LARGEST_MAGNITUDE)
+        size = min(float(np.nan_to_num(stream["sizes"][largest])), _LARGEST_MAGNITUDE)
         onset = self._row_of(index, int(stream["sample"]) - int(stream["onsets"][largest]))
         return [
             Alarm(
@@ -111,7 +110,7 @@ class Explainer:
                 tuple(names[d] for d in fired),
                 size,
                 ("frequency",),
-                "major" if size >= _MAJOR else "minor",
+                "major" if size >= 1 else "minor",
                 self._assembly.preset.words[names[largest]],
             )
         ]

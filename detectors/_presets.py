@@ -271,11 +271,13 @@ def _heart() -> Preset:
 
 
 def _ecg() -> Preset:
-    rate = BeatSeries(series=RATE, least=0.15, errors=2, unusual=1.25, window=12, reference=60, memory=120)
+    rate = BeatSeries(
+        series=RATE, least=0.15, major=0.4, errors=2.5, unusual=1.25, window=12, reference=60, memory=120
+    )
     on_beats = {
         "level": rate,
-        "energy": replace(rate, series=REGULARITY, least=0.3),
-        "delta_squared": replace(rate, series=SHAPES, least=0.25),
+        "energy": replace(rate, series=REGULARITY, least=0.2, major=1.2),
+        "delta_squared": replace(rate, series=SHAPES, least=0.22, major=0.7),
     }
     # On the waveform they find nothing that the beats do not show, so they run only if asked for.
     kullback = {name: test for name, test in _eeg().catalogue.items() if name.startswith("kullback")}

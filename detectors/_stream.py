@@ -77,7 +77,8 @@ STREAM = Layout(
         "since_beat": int,  # or how many samples ago it last did;
         "beat_at": float,  # where that beat lies,
         "interval": float,  # how many seconds after the one before,
-        "familiar": int,  # and how many familiar beats in a row end with it.
+        "familiar": int,  # how many familiar beats in a row end with it,
+        "is_sure": int,  # and whether its last two intervals can be trusted.
         "lacks_beats": int,
         "is_racing": int,
         "storm_count": float,  # These three are `_storm.py`'s.
@@ -85,7 +86,7 @@ STREAM = Layout(
         "stormy": int,
         "scores": (float, MAX_DETECTORS),  # Each detector's statistic over its threshold.
         "sinces": (int, MAX_DETECTORS),  # About how many samples ago it would place the onset.
-        "sizes": (float, MAX_DETECTORS),  # If it measures the change: in its own least changes.
+        "sizes": (float, MAX_DETECTORS),  # If it measures the change: 1 for a major one.
         "peaks": (float, MAX_DETECTORS),  # In the present row of statistics.
         "fired": (int, MAX_DETECTORS),
         "onsets": (int, MAX_DETECTORS),

@@ -1,11 +1,11 @@
 """A lasting change in a series that has one value, or one shape, for each heartbeat.
 
 The mean of the latest beats is held against that of the regime before them. The distance must pass a least
-change by two standard errors, and pass what the regime has shown. Only runs of three familiar beats count.
+change by some standard errors, and pass what the regime has shown. Only sure beats count.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,9 @@ class BeatSeries(Detector):
 
     series: int
     least: float
-    errors: float
-    unusual: float
+    major: float
+    errors: float  # Standard errors, on top of the least change.
+    unusual: float  # Times the peaks of the distance in this regime.
     window: float
     reference: float
     memory: float  # Of the peaks.
@@ -44,6 +45,7 @@ class BeatSeries(Detector):
             "column": int,
             "series": int,
             "least": float,
+            "major": float,
             "caution": float,
             "errors": float,
             "unusual": float,
@@ -61,6 +63,8 @@ class BeatSeries(Detector):
             "last_interval": float,
             "usual": USUAL,
             "shown": float,
+            "score": float,
+            "onset": int,
             "unshown": float,  # Seconds since `usual` was last told.
         },
         channel={
@@ -76,23 +80,20 @@ class BeatSeries(Detector):
         return setup.channels if self.series == SHAPES else 1
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
-        block = round(self.window / 2 + 2)
-        return {
-            name: getattr(self, name)
-            for name in ("series", "least", "errors", "unusual", "window", "reference")
-        } | {
-            "caution": setup.caution,
-            "watch": (0, block, self.memory / block),
-        }
+        block = round(self.window / 2 + 2)  # In seconds: a change is judged before it counts as shown.
+        constants = {name: value for name, value in asdict(self).items() if name != "memory"}
+        return constants | {"caution": setup.caution, "watch": (0, block, self.memory / block)}
 
     @staticmethod
     def step(stream: Record, own: Record) -> None:
         _forget(stream, own)
         if stream.beat:
-            if stream.familiar >= 3:
+            if stream.is_sure:
                 _take(stream, own)
                 _judge(stream, own)
             own.last_interval = stream.interval
+        if stream.frame_ends:
+            report(stream, own.column, own.score, stream.sample + 1 - own.onset)
 
 
 @routine
@@ -115,8 +116,7 @@ def _forget(stream: Record, own: Record) -> None:
         own.held -= 1
     for c in range(stream.count if own.series == SHAPES else 1):
         own.channels[c].young, own.channels[c].known = min(own.channels[c].young, own.held), 0.0
-    own.usual.count, own.shown = 0, 0.0
-    report(stream, own.column, 0.0, 0)
+    own.usual.count, own.shown, own.score = 0, 0.0, 0.0
 
 
 @routine
@@ -181,10 +181,8 @@ def _judge(stream: Record, own: Record) -> None:
     for ago in range(own.held):
         best = ago if own.gains[ago] > own.gains[best] else best
     needed = own.caution * max(own.least + own.errors * error, own.unusual * own.shown)
-    report(
-        stream, own.column, distance / needed, stream.sample + 1 - own.samples[(own.beats - 1 - best) & _MASK]
-    )
-    stream.sizes[own.column] = math.sqrt(own.gains[best] / trust / (best + 1)) / own.least
+    own.score, own.onset = distance / needed, own.samples[(own.beats - 1 - best) & _MASK]
+    stream.sizes[own.column] = math.sqrt(own.gains[best] / trust / (best + 1)) / own.major
 
 
 @routine

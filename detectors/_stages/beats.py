@@ -1,7 +1,7 @@
 """Finds heartbeats in all leads at once, and tells the familiar ones from artefacts and lone extra beats.
 
 A beat is a peak of the leads' mean loudness, in which a clean lead counts for most. It is familiar if one of
-the last twelve had its shape.
+the last twelve had its shape. The two intervals between three familiar beats are sure.
 """
 
 import math
@@ -25,8 +25,9 @@ _CENTRING = 0.12  # A beat lies at the centre of the loudness this near to its p
 _LAG = 0.1  # Of that centre behind the beat in the signal.
 _FIRST_POINT, _POINT_STEP = -0.2, 0.02  # Of a shape, from the centre.
 _KNOWN, _ALIKE = 12, 0.9  # Shapes are alike at this correlation.
+_STRANGE = 0.3  # Where this share of the beats is unfamiliar, some are alike by chance.
 _SHORT_HOLE = 0.03  # A longer one may hide a beat.
-_UNHEARD = 60  # Seconds without a familiar beat, after which the monitor warns.
+_UNHEARD = 60  # Seconds without a sure beat, after which the monitor warns.
 _MASK = 127
 
 
@@ -44,7 +45,13 @@ class Beats(Stage):
             "unheard": int,
             "likeness": (float, _KNOWN),
         },
-        state={"loudness": (float, _MASK + 1), "beats": int, "last_hole": int, "since_familiar": int},
+        state={
+            "loudness": (float, _MASK + 1),
+            "beats": int,
+            "strange": float,
+            "last_hole": int,
+            "since_sure": int,
+        },
         channel={"wave": (np.float32, _MASK + 1), "shapes": (np.float32, _KNOWN, SHAPE)},
     )
 
@@ -72,9 +79,9 @@ class Beats(Stage):
         stream.beat, stream.since_beat = 0, stream.since_beat + 1
         if stream.since_beat > own.apart and _is_beat(own, now - own.reach):
             _take_beat(stream, own, _centre(own, now - own.reach))
-        own.since_familiar = 0 if stream.beat and stream.familiar > 1 else own.since_familiar + is_seen
-        if stream.lacks_beats != (own.since_familiar > own.unheard):
-            stream.lacks_beats, stream.door_event = own.since_familiar > own.unheard, 1
+        own.since_sure = 0 if stream.beat and stream.is_sure else own.since_sure + is_seen
+        if stream.lacks_beats != (own.since_sure > own.unheard):
+            stream.lacks_beats, stream.door_event = own.since_sure > own.unheard, 1
 
 
 @routine
@@ -119,6 +126,8 @@ def _take_beat(stream: Record, own: Record, centre: float) -> None:
     if own.last_hole > stream.beat_at:
         stream.familiar = 0
     stream.familiar = stream.familiar + 1 if is_familiar else 0
+    own.strange += ((not is_familiar) - own.strange) / _KNOWN
+    stream.is_sure = stream.familiar >= 3 and own.strange < _STRANGE
     stream.interval, stream.beat_at = (at - stream.beat_at) / own.rate, at
     stream.beat, stream.since_beat, own.beats = 1, 0, own.beats + 1
 

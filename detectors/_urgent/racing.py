@@ -102,7 +102,9 @@ def _judge(stream: Record, own: Record) -> None:
         if own.looks[(own.frames - 1 - ago) & _LOOKS]:
             racing, since = racing + 1, ago + 1
     if own.is_raised:
-        own.is_raised = racing > _OVER * own.window
+        # A wave that fades and swells is one episode.
+        has_ended = stream.familiar > 1 or stream.since_beat > _WINDOW * own.rate
+        own.is_raised = racing > _OVER * own.window or not has_ended
     elif racing >= _MOSTLY * own.window:
         own.is_raised = 1
         onset = stream.sample + 1 - (since + own.span - 1) * stream.frame
