@@ -1,5 +1,6 @@
 """The beats of a whole ECG, as the live preset finds them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -46,7 +47,9 @@ class _Halt(Stage):
         stream.door_event |= stream.beat | stream.frame_ends
 
 
-def find_heartbeats(signal: NDArray[np.floating], sample_rate: float) -> Heartbeats:
+def find_heartbeats(
+    signal: NDArray[np.floating], sample_rate: float, progress: Callable[[float], object] = lambda share: None
+) -> Heartbeats:
     """`signal` is samples × leads, with NaN for what is missing."""
     leads, preset = signal.shape[1], PRESETS["ecg"]
     settings = Settings(sample_rate, leads, "ecg", detectors=("racing",), kinds=("ecg",) * leads)
@@ -73,6 +76,7 @@ def find_heartbeats(signal: NDArray[np.floating], sample_rate: float) -> Heartbe
                 frames.append((start + row, stream["is_racing"], trust, silences.copy()))
             stream["door_event"] = stream["urgent"] = stream["beat"] = stream["frame_ends"] = 0
         start += len(block)
+        progress(start / (len(lead_in) + len(signal) + len(lead_out) or 1))
 
     def column(table: list[Any], at: int, kind: Any, *shape: int) -> NDArray[Any]:
         return np.array([each[at] for each in table], kind).reshape(len(table), *shape)

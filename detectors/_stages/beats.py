@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.jit import routine
 from .._layout import Layout
-from .._numerics.records import TINY, Record
+from .._numerics.records import TINY, Floats, Record
 from .._stage import Setup, Stage
 from .._stream import SHAPE
 
@@ -28,6 +28,7 @@ _KNOWN, _ALIKE = 12, 0.9  # Shapes are alike at this correlation.
 _STRANGE = 0.3  # Where this share of the beats is unfamiliar, some are alike by chance.
 _SHORT_HOLE = 0.03  # A longer one may hide a beat.
 _UNHEARD = 60  # Seconds without a sure beat, after which the monitor warns.
+_LARGEST = 1e37  # That float32 holds with ease.
 _MASK = 127
 
 
@@ -52,7 +53,11 @@ class Beats(Stage):
             "last_hole": int,
             "since_sure": int,
         },
-        channel={"wave": (np.float32, _MASK + 1), "shapes": (np.float32, _KNOWN, SHAPE)},
+        channel={
+            "wave": (np.float32, _MASK + 1),
+            "loudness": (np.float32, _MASK + 1),
+            "shapes": (np.float32, _KNOWN, SHAPE),
+        },
     )
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
@@ -69,8 +74,9 @@ class Beats(Stage):
     def step(stream: Record, own: Record) -> None:
         loudness, trust, is_seen, now = 0.0, TINY, False, stream.sample
         for c in range(stream.count):
-            channel = stream.channels[c]
-            own.channels[c].wave[now & _MASK] = min(max(channel.centred, -1e37), 1e37)
+            channel, lead = stream.channels[c], own.channels[c]
+            lead.wave[now & _MASK] = min(max(channel.centred, -_LARGEST), _LARGEST)
+            lead.loudness[now & _MASK] = min(channel.loudness, _LARGEST)
             loudness, trust = loudness + channel.trust * channel.loudness, trust + channel.trust
             is_seen |= channel.trust > 0 and channel.hole <= own.short_hole and not channel.door.loose_for
         own.loudness[now & _MASK] = loudness / trust
@@ -78,7 +84,7 @@ class Beats(Stage):
             own.last_hole = now
         stream.beat, stream.since_beat = 0, stream.since_beat + 1
         if stream.since_beat > own.apart and _is_beat(own, now - own.reach):
-            _take_beat(stream, own, _centre(own, now - own.reach))
+            _take_beat(stream, own, now - own.reach)
         own.since_sure = 0 if stream.beat and stream.is_sure else own.since_sure + is_seen
         if stream.lacks_beats != (own.since_sure > own.unheard):
             stream.lacks_beats, stream.door_event = own.since_sure > own.unheard, 1
@@ -97,21 +103,23 @@ def _is_beat(own: Record, at: int) -> bool:
 
 
 @routine
-def _centre(own: Record, at: int) -> float:
-    moment = mass = 0.0
-    for away in range(-own.centring, own.centring + 1):
-        weight = (own.loudness[(at + away) & _MASK] / own.loudness[at & _MASK]) ** 4
+def _centre(loudness: Floats, peak: int, reach: int) -> float:
+    moment, mass = 0.0, TINY
+    for away in range(-reach, reach + 1):
+        weight = np.float64(loudness[(peak + away) & _MASK]) ** 4
         moment, mass = moment + away * weight, mass + weight
-    return at + moment / mass
+    return peak + moment / mass
 
 
 @routine
-def _take_beat(stream: Record, own: Record, centre: float) -> None:
+def _take_beat(stream: Record, own: Record, peak: int) -> None:
     trust, newest = TINY, own.beats % _KNOWN
     for known in range(_KNOWN):
         own.likeness[known] = 0.0
     for c in range(stream.count):
         channel, lead = stream.channels[c], own.channels[c]
+        # Each lead has its own centre, so that its shape does not move as others come and go.
+        centre = _centre(lead.loudness, peak, own.centring)
         _read_shape(channel, lead, centre + _FIRST_POINT * own.rate, _POINT_STEP * own.rate)
         trust += channel.trust
         for known in range(_KNOWN):
@@ -122,7 +130,11 @@ def _take_beat(stream: Record, own: Record, centre: float) -> None:
     is_familiar = False
     for known in range(_KNOWN):
         is_familiar |= own.likeness[known] > _ALIKE * trust
-    at = centre - _LAG * own.rate
+    at = _centre(own.loudness, peak, own.centring) - _LAG * own.rate
+    total = 0.0
+    for each in range(_MASK + 1):
+        total += own.loudness[each]
+    stream.prominence = own.loudness[peak & _MASK] * (_MASK + 1) / total
     if own.last_hole > stream.beat_at:
         stream.familiar = 0
     stream.familiar = stream.familiar + 1 if is_familiar else 0

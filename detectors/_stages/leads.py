@@ -17,9 +17,11 @@ _SMOOTHING, _BACKGROUND, _BLOCK = 0.08, 0.5, 1.6  # In seconds. Nearly every blo
 _BLOCKS = 7  # The beats' height is the median of so many blocks' peaks.
 _STANDS_OUT = 3.5  # Times the background, which noise does not reach.
 _LOUD, _FAINT = 0.25, 0.1  # In heights: what is no silence, and what is none if it stands out.
-_CLEAN = 0.15  # A background, in heights, below which all leads are trusted alike.
+_CLEAN = 0.25  # A background, in heights, below which all leads are trusted alike.
 _GROWTH = 1.02  # Of the usual height in a block, so that the end of an artefact is not taken for silence.
-_LOOSE_AFTER = 3  # In seconds.
+# The seconds of silence after which a lead is loose: if it hums, and if other leads beat. The second
+# leaves time to learn that its beats have only become small.
+_HUMMING, _ALONE = 3, 9
 _HUM = 3  # Times the steps that the lead took while it showed beats.
 _MASK = 7
 
@@ -34,7 +36,8 @@ class Leads(Stage):
             "smoothing": int,
             "gain": float,
             "block": int,
-            "loose_after": int,
+            "humming": float,
+            "alone": float,
             "ordered": (float, _MASK + 1),
         },
         state={},
@@ -51,6 +54,7 @@ class Leads(Stage):
             "height": float,
             "usual_height": float,
             "usual_step": float,
+            "suspicion": float,
         },
     )
 
@@ -60,7 +64,8 @@ class Leads(Stage):
             "smoothing": setup.samples(_SMOOTHING),
             "gain": 1 / setup.samples(_BACKGROUND),
             "block": setup.samples(_BLOCK),
-            "loose_after": setup.samples(_LOOSE_AFTER),
+            "humming": 1 / setup.samples(_HUMMING),
+            "alone": 1 / setup.samples(_ALONE),
         }
 
     @staticmethod
@@ -79,14 +84,15 @@ class Leads(Stage):
                 for ago in range(own.smoothing):
                     energy += lead.squares[(stream.sample - ago) & _MASK]
                 _listen(own, channel, lead, math.sqrt(energy / own.smoothing))
-                beating |= lead.blocks > 1 and 2 * channel.silent_for < own.loose_after
+                beating |= lead.blocks > 1 and channel.silent_for < own.block
         for c in range(stream.count):
-            channel = stream.channels[c]
-            if channel.silent_for >= own.loose_after and not channel.door.loose_for:
-                hums = channel.door.typical_step > _HUM * own.channels[c].usual_step
-                # A heart that pauses does so in every lead, and adds no hum.
-                if hums or (beating and stream.since_beat < own.loose_after):
-                    channel.door.loose_for = int(channel.silent_for * (ROW / stream.stride))
+            channel, lead = stream.channels[c], own.channels[c]
+            # A heart that pauses does so in every lead, and adds no hum.
+            hums = channel.door.typical_step > _HUM * lead.usual_step
+            lead.suspicion += own.humming if hums else own.alone * beating
+            lead.suspicion *= channel.silent_for > 0
+            if lead.suspicion >= 1 and not channel.door.loose_for:
+                channel.door.loose_for = int(channel.silent_for * (ROW / stream.stride))
 
 
 @routine
@@ -108,7 +114,9 @@ def _listen(own: Record, channel: Record, lead: Record, envelope: float) -> None
         channel.silent_for += 1
     channel.loudness = envelope / lead.height
     is_heard = channel.silent_for < own.block
-    channel.trust = (1.0 if is_heard else 1e-3) / max(lead.background / lead.height, _CLEAN) ** 4
+    channel.trust = (1.0 if is_heard else 1e-4) / max(
+        min(lead.background / lead.height / _CLEAN, 1e3), 1.0
+    ) ** 8
 
 
 @routine
@@ -122,9 +130,6 @@ def _learn(own: Record, channel: Record, lead: Record) -> None:
         lead.height = own.ordered[(known - 1) >> 1] + TINY
         is_young, step = lead.blocks <= _BLOCKS, channel.door.typical_step
         lead.usual_height = lead.height if is_young else min(lead.height, _GROWTH * lead.usual_height)
-        lead.usual_step = (
-            step
-            if lead.blocks == 1
-            else lead.usual_step + (min(step, _HUM * lead.usual_step + TINY) - lead.usual_step) / known
-        )
+        most = step if is_young else _HUM * lead.usual_step
+        lead.usual_step += (min(step, most) - lead.usual_step) / known
     lead.count, lead.peak, lead.total = 0, 0.0, 0.0

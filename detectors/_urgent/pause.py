@@ -8,7 +8,7 @@ from .._numerics.records import Record
 from .._stage import Setup, Urgent
 from .._stream import NEW_SIGNAL, PAUSE, raise_urgent
 
-_SECONDS = 5
+SECONDS = 5
 _BEATS = 4  # Familiar ones, before the first pause and between two.
 
 
@@ -19,7 +19,7 @@ class Pause(Urgent):
     layout = Layout(parameters={"least": int, "rate": float}, state={"beats": int}, channel={"unused": int})
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
-        return {"least": setup.samples(_SECONDS), "rate": setup.rate}
+        return {"least": setup.samples(SECONDS), "rate": setup.rate}
 
     def elements(self, setup: Setup) -> int:
         return 0

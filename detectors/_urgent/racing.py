@@ -18,9 +18,10 @@ from .._stream import NEW_SIGNAL, RACING, raise_urgent
 _BAND = (2, 9)  # In hertz.
 _IN_BAND = 0.68  # Of the power.
 _FULL = 0.75  # Mean size over root mean square: 0.9 for a sine, and about 0.55 for ordinary beats.
+_PROMINENT = 2.0  # The swells of a wave may be alike too, but stand out less.
 _ORDINARY, _VERY_FAST = 60 / 130, 60 / 190  # Intervals.
-_SPAN, _WINDOW = 1.6, 8  # In seconds: of one look, and of the looks that are counted.
-_MOSTLY, _OVER = 0.75, 0.4  # The shares of the window at which it is there, and has ended.
+SPAN, WINDOW = 1.6, 8  # In seconds: of one look, and of the looks that are counted.
+MOSTLY, OVER = 0.75, 0.4  # The shares of the window at which it is there, and has ended.
 _SIZE, _POWER, _BAND_POWER = range(3)
 _MASK, _LOOKS = 7, 63
 
@@ -43,8 +44,8 @@ class Racing(Urgent):
     def parameters(self, setup: Setup) -> dict[str, Any]:
         return {
             "sections": band_pass(_BAND[0] / setup.rate, _BAND[1] / setup.rate),
-            "span": min(setup.frames(_SPAN), _MASK),
-            "window": min(setup.frames(_WINDOW), _LOOKS),
+            "span": min(setup.frames(SPAN), _MASK),
+            "window": min(setup.frames(WINDOW), _LOOKS),
             "rate": setup.rate,
         }
 
@@ -73,7 +74,9 @@ class Racing(Urgent):
 @routine
 def _look(stream: Record, own: Record) -> bool:
     is_beating = stream.familiar > 1 and stream.since_beat < 2 * stream.interval * own.rate
-    own.ordinary[own.frames & _MASK] = is_beating and stream.interval > _ORDINARY
+    own.ordinary[own.frames & _MASK] = (
+        is_beating and stream.interval > _ORDINARY and stream.prominence > _PROMINENT
+    )
     if is_beating and stream.interval < _VERY_FAST:
         return True
     leads = waving = ordinary = 0
@@ -103,9 +106,9 @@ def _judge(stream: Record, own: Record) -> None:
             racing, since = racing + 1, ago + 1
     if own.is_raised:
         # A wave that fades and swells is one episode.
-        has_ended = stream.familiar > 1 or stream.since_beat > _WINDOW * own.rate
-        own.is_raised = racing > _OVER * own.window or not has_ended
-    elif racing >= _MOSTLY * own.window:
+        has_ended = stream.familiar > 1 or stream.since_beat > WINDOW * own.rate
+        own.is_raised = racing > OVER * own.window or not has_ended
+    elif racing >= MOSTLY * own.window:
         own.is_raised = 1
         onset = stream.sample + 1 - (since + own.span - 1) * stream.frame
         for c in range(stream.count):
