@@ -7,13 +7,14 @@ from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
 from ..._core.text import csv_cell, printable
-from .marks import Mark
+from .marks import MISSING, SKIPPED, Mark
 
 _DETAILS = (
     *("note", "verdict", "severity", "channels", "changes", "magnitude", "jump"),
     *("event", "urgent", "state", "state_name", "traits", "verdict_by"),
 )
 _COLUMNS = ("onset", "duration", "trial_type", "sample", "source", "index", *_DETAILS)
+_TRIAL_TYPES = {"gap": f"{SKIPPED} gap", "break": f"{SKIPPED} break", "missing": MISSING}
 _PIECE_ROWS = 1000
 
 
@@ -29,6 +30,7 @@ def _lines(marks: Sequence[Mark], zero: int, rate: float) -> str:
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for start, end, source, label, details in marks:
         seconds = round((start - zero) / rate, 6), round((end - start) / rate, 6)
+        label = _TRIAL_TYPES.get(source, label)
         writer.writerow(
             map(_cell, [*seconds, label, start - zero, source, start, *map(details.get, _DETAILS)])
         )

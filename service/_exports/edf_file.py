@@ -7,20 +7,17 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ..._core.kinds import SENSOR_KINDS
 from ...client._messages import Samples
 from .._records import Session
 from .._store import Store
 from .edf_header import DIGITAL_MAX, DIGITAL_MIN, header, signals
-from .edf_records import Annotator, Text, record_length
-from .marks import Mark
+from .edf_records import Annotator, Text, record_plan
+from .marks import MISSING, SKIPPED, Mark
 from .reading import BLOCK_VALUES, Stretches
 from .survey import Survey
 
-# MNE neither filters across an annotation that starts so, nor takes an epoch from it.
-_SKIPPED = "BAD_ACQ_SKIP"
 _DATES = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1985, 2085)]
-# A record's own time, and an annotation's.
-_BYTES_OF_TIMES = 40
 _MAX_BLOCK_RECORDS = 2000
 
 
@@ -30,6 +27,8 @@ class EdfFile:
     ) -> None:
         self._session, self._start, self._end = session, start, end
         channels = signals(session.channels, session.units, survey.low.tolist(), survey.high.tolist())
+        for place, kind in enumerate(session.kinds or ()):
+            channels[place] = channels[place]._replace(kind=kind if kind in SENSOR_KINDS else "")
         self._low, high = np.array([(float(each.low), float(each.high)) for each in channels]).T
         self._step = (high - self._low) / (DIGITAL_MAX - DIGITAL_MIN)
 
@@ -39,12 +38,12 @@ class EdfFile:
             for each in marks
             for text in (_text(each, labels), *_state_text(each))
         ]
-        overhead = _BYTES_OF_TIMES + max((len(each.text.encode()) for each in texts), default=0)
         length = end - start
-        rows, microseconds = record_length(length, len(channels), session.sample_rate, overhead)
-        total = -(-length // rows)
+        # mne-bids replaces a file's annotations with the BIDS events, and keeps only those of the bare text.
+        paddings = [Text(length, length, text) for text in (f"{SKIPPED} padding", SKIPPED)]
+        rows, microseconds, total = record_plan(length, len(channels), session.sample_rate, texts + paddings)
         if length < total * rows:
-            texts.append(Text(length, total * rows, f"{_SKIPPED} padding"))
+            texts += [each._replace(end=total * rows) for each in paddings]
 
         moment = datetime.fromtimestamp(began, UTC) if _DATES[0] <= began < _DATES[1] - 1 else None
         self._annotator = Annotator(texts, rows, microseconds, total, moment.microsecond if moment else 0)
@@ -60,11 +59,10 @@ class EdfFile:
         stride = min(max(1, 2 * BLOCK_VALUES // self._record_bytes), _MAX_BLOCK_RECORDS)
         for record in range(0, total, stride):
             first = self._start + record * rows
-            samples = await stretches.read(first, min(first + stride * rows, self._end))
-            yield await asyncio.to_thread(self._encode, record, samples)
+            samples = await stretches.read(*(min(each, self._end) for each in (first, first + stride * rows)))
+            yield await asyncio.to_thread(self._encode, record, min(stride, total - record), samples)
 
-    def _encode(self, first_record: int, samples: Samples) -> bytes:
-        count = -(-len(samples) // self._records.rows)
+    def _encode(self, first_record: int, count: int, samples: Samples) -> bytes:
         # EDF has no missing value, so those stand at the nearest to 0.
         physical = np.zeros((count * self._records.rows, samples.shape[1]))
         np.copyto(physical[: len(samples)], samples, where=~np.isnan(samples))
@@ -81,12 +79,12 @@ class EdfFile:
 def _text(mark: Mark, labels: dict[str, str]) -> str:
     match mark.source:
         case "gap":
-            return f"{_SKIPPED} gap"
+            return f"{SKIPPED} gap"
         case "break":
-            return f"{_SKIPPED} break {mark.details['jump']:+.3f} s"
+            return f"{SKIPPED} break {mark.details['jump']:+.3f} s"
         case "missing":
             # MNE's way to name the channel.
-            return f"BAD_missing@@{labels[mark.details['channels'][0]]}"
+            return f"{MISSING}@@{labels[mark.details['channels'][0]]}"
         case "alarm":
             facts = ", ".join(
                 filter(None, [mark.details["urgent"] and "urgent", mark.details.get("verdict")])

@@ -15,11 +15,16 @@ _SPELLED = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "²": 
 
 class Signal(NamedTuple):
     label: str
-    #: The channel's whole name. It goes in the field for the transducer, which is longer.
     name: str
     unit: str
     low: str
     high: str
+    kind: str = ""
+
+    @property
+    def transducer(self) -> str:
+        """This longer field has the channel's whole name, if the label does not; else the kind of sensor."""
+        return _ascii(self.name)[:80] if self.name != self.label else self.kind.upper()
 
 
 class Records(NamedTuple):
@@ -77,7 +82,7 @@ def header(session: str, began: datetime | None, channels: Sequence[Signal], rec
     date = f"{began.day:02}-{_MONTHS[began.month - 1]}-{began.year}" if began else "X"
     code = _ascii(session).replace(" ", "_")[:48]
     duration = format(Decimal(records.microseconds).scaleb(-6).normalize(), "f")
-    every = [*channels, Signal(_ANNOTATIONS, "", "", "-1", "1")]
+    every = [*channels, Signal(_ANNOTATIONS, _ANNOTATIONS, "", "-1", "1")]
     fields: list[tuple[int, Sequence[object]]] = [
         (8, ["0"]),
         (80, ["X X X X", f"Startdate {date} {code} X Hinkley"]),
@@ -87,7 +92,7 @@ def header(session: str, began: datetime | None, channels: Sequence[Signal], rec
         (8, [records.total, duration]),
         (4, [len(every)]),
         (16, [each.label for each in every]),
-        (80, ["" if each.name == each.label else _ascii(each.name)[:80] for each in every]),
+        (80, [each.transducer for each in every]),
         (8, [each.unit for each in every]),
         (8, [each.low for each in every]),
         (8, [each.high for each in every]),

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import Refusal
 from .edf_header import Records
 
 _MAX_RECORDS = 99_999_999
-_LONGEST_SECONDS, _MAX_RECORD_VALUES = 10, 2**20
+# The format's limit, and the part of it that is kept for annotations whatever the file holds.
+MAX_RECORD_BYTES, _KEPT_BYTES = 61_440, 4096
+_LONGEST_SECONDS = 10
+# A record's own time, and an annotation's.
+_BYTES_OF_CLOCK, _BYTES_OF_TIMES = 24, 40
 # Ending on the last sample may take short records, each with room for the longest annotation.
 _AFFORDED_SHARE, _AFFORDED_BYTES = 0.25, 16 * 2**20
 
@@ -22,23 +27,46 @@ class Text(NamedTuple):
     text: str
 
 
-def record_length(length: int, width: int, rate: float, overhead: int) -> tuple[int, int]:
-    """The samples and microseconds of a record.
+def record_plan(length: int, width: int, rate: float, texts: Sequence[Text]) -> tuple[int, int, int]:
+    """The samples and microseconds of a record, and how many records there are.
 
-    The file's rate is their quotient, so that comes first; then an end without padding; then about a second.
+    Of the sizes that give the rate: one with room for the annotations, then an end without padding, then
+    about a second. Only where the annotations fit in none do records of padding follow to hold them.
     """
-    rows = np.arange(1, min(max(round(_LONGEST_SECONDS * rate), 100), _MAX_RECORD_VALUES // width) + 1)
+    rows, microseconds = _sizes_at(rate, width)
+    sizes = [_BYTES_OF_TIMES + len(each.text.encode()) for each in texts]
+    longest = _BYTES_OF_CLOCK + max(sizes, default=0)
+    spare = np.maximum(MAX_RECORD_BYTES - 2 * rows * width - longest - 2, 1)
+    filled = -(-length // rows)
+    totals = np.maximum(filled, -(-sum(sizes) // spare))
+    afforded = max(_AFFORDED_SHARE * 2 * length * width, _AFFORDED_BYTES)
+    is_padded = (length % rows != 0) | (filled * longest > afforded)
+    added = (totals - filled) * rows
+    best = np.lexsort((np.abs(np.log(rows / rate)), is_padded, added, totals > _MAX_RECORDS))[0]
+    if totals[best] > _MAX_RECORDS:
+        raise Refusal("over_limit", f"{length:,} samples are too many for one EDF file; export a range")
+    return int(rows[best]), int(microseconds[best]), int(totals[best])
+
+
+def _sizes_at(rate: float, width: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The samples and microseconds of the records that give the rate.
+
+    A reader divides one by the other in floating point, and MNE joins no files whose rates differ in the
+    last bit. So all give one quotient: the rate itself, or else the nearest to it.
+    """
+    rows = np.arange(1, (MAX_RECORD_BYTES - _KEPT_BYTES) // (2 * width) + 1)
     seconds = rows / rate
     # What eight characters can say.
     step = 10 ** np.clip(np.floor(np.log10(seconds)), 0, 6)
     microseconds = np.maximum(np.round(seconds * 1e6 / step) * step, 1)
-    error = np.round(np.abs(microseconds / 1e6 / seconds - 1), 12)
-    afforded = max(_AFFORDED_SHARE * 2 * length * width, _AFFORDED_BYTES)
-    is_padded = (length % rows != 0) | (length / rows * overhead > afforded)
-    best = np.lexsort((np.abs(np.log(seconds)), is_padded, error))[0]
-    if length / rows[best] > _MAX_RECORDS:
-        raise Refusal("over_limit", f"{length:,} samples are too many for one EDF file; export a range")
-    return int(rows[best]), int(microseconds[best])
+    quotients = rows / (microseconds / 1e6)
+    if seconds[0] >= 1e8:
+        raise Refusal("over_limit", f"EDF cannot hold a rate of {rate:g} Hz; export it as Parquet")
+    # A long record is worth its padding only if it gives the very rate.
+    is_usable = (seconds < 1e8) & ((quotients == rate) | (rows <= max(_LONGEST_SECONDS * rate, 100)))
+    nearest = quotients[np.argmin(np.where(is_usable, np.abs(quotients - rate), np.inf))]
+    fitting = is_usable & (quotients == nearest)
+    return rows[fitting], microseconds[fitting].astype(np.int64)
 
 
 class Annotator:

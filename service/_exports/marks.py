@@ -15,6 +15,8 @@ from .survey import Survey
 Included = Literal["annotations", "alarms", "events", "segments"]
 Source = Literal["annotation", "alarm", "segment", "gap", "missing", "break"]
 
+# MNE takes no epoch from an annotation that starts with BAD, and does not filter across the first of these.
+SKIPPED, MISSING = "BAD_ACQ_SKIP", "BAD_missing"
 _ALARM_DETAILS = ("key", "channels", "changes", "magnitude", "severity", "event", "urgent")
 
 

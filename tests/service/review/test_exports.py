@@ -4,8 +4,10 @@ import warnings
 
 import edfio
 import mne
+import mne_bids
 import numpy as np
 import pyarrow.parquet as pq
+import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +16,7 @@ from hinkley.offline import segment
 from hinkley.recordings import read_recording
 from hinkley.service._exports import summaries
 from hinkley.service._exports.edf_header import bounds
+from hinkley.service._exports.edf_records import Annotator, Text, record_plan
 from hinkley.service._exports.survey import Holes
 from support.streams import gateway, record, refusal
 
@@ -115,6 +118,73 @@ def test_any_rate_length_and_name_makes_a_valid_edf(service, name, tmp_path, rat
     assert edfio.read_edf(content).is_continuous
 
 
+def record_bytes(content):
+    count = int(content[252:256])
+    return sum(2 * int(content[256 + 216 * count + 8 * place :][:8]) for place in range(count))
+
+
+def test_edf_files_of_any_length_join_in_mne_and_open_in_edflib(service, whole, tmp_path):
+    raws = []
+    for end in (7, 1096, 2057, 6007):
+        raws.append(opened(exported(service, whole[0], format="edf", end=end), tmp_path))
+        with pyedflib.EdfReader(str(tmp_path / "export.edf")) as reader:
+            assert (reader.getSampleFrequency(0), reader.getNSamples()[0]) == (100, end)
+    joined = mne.concatenate_raws(raws, verbose="error")
+    assert (joined.info["sfreq"], joined.n_times) == (100, 7 + 1096 + 2057 + 6007)
+
+
+@pytest.mark.parametrize("width", [1, 6, 64, 256])
+@pytest.mark.parametrize("rate", [1 / 30, 1, 12.5, 51.2, 100, 104, 250, 256, 360, 2048, 44_100, 85.7, 173.61])
+def test_a_record_gives_one_rate_whatever_the_length_and_keeps_to_the_formats_limit(rate, width):
+    quotients = set()
+    for length, notes in [(1, 0), (6028, 3), (6007, 500), (137, 500), (10**7 + 19, 0)]:
+        texts = [Text(0, length, "歩" * 256)] * notes
+        rows, microseconds, total = record_plan(length, width, rate, texts)
+        quotients.add(rows / float(f"{microseconds}e-6"))
+        records = Annotator(texts, rows, microseconds, total, 999_999).records
+        assert 2 * rows * width + records.annotation_bytes <= 61_440 and total * rows >= length
+    [quotient] = quotients
+    is_possible = width <= {44_100: 64, 85.7: 6, 173.61: 1}.get(rate, 256)
+    assert quotient == (rate if is_possible else pytest.approx(rate, rel=3e-6))
+
+
+def test_annotations_that_fit_in_no_record_get_records_of_padding(service, name, tmp_path):
+    signal = np.random.default_rng(0).normal(size=(20, 200)).astype("f4")
+    path = post(service, name, signal, {"sample_rate": 1024, "channels": 200, "detectors": []}, index=0)
+    spans = [(number % 20, 20, f"{number:03}" + "歩" * 150) for number in range(300)]
+    edit(service, path, add=[{"start": a, "end": b, "label": label} for a, b, label in spans])
+    raw = opened(content := exported(service, path, format="edf"), tmp_path)
+    assert (record_bytes(content) <= 61_440, raw.info["sfreq"], raw.n_times > 32) == (True, 1024, True)
+    assert sorted(each for each in events_of(raw) if each[0] < 20) == sorted(spans)
+    assert_same_to_16_bits(raw.get_data().T[:20], signal)
+
+
+def test_no_filler_counts_as_signal_in_mne_bids_or_when_read_back(service, name, tmp_path):
+    signal = np.random.default_rng(0).normal(5, 1, size=(1001, 2)).astype("f4")
+    signal[300:400], signal[600:610, 1] = np.nan, np.nan
+    path = post(
+        service,
+        name,
+        signal,
+        {"sample_rate": 256, "channels": ["C3", "chest"], "kinds": ["eeg", "ecg"]},
+        index=0,
+    )
+    place = mne_bids.BIDSPath(
+        "bed1", task="rest", datatype="eeg", suffix="eeg", extension=".edf", root=tmp_path
+    )
+    place.mkdir().fpath.write_bytes(content := exported(service, path, format="edf"))
+    place.copy().update(suffix="events", extension=".tsv").fpath.write_bytes(
+        exported(service, path, format="bids")
+    )
+    with warnings.catch_warnings(action="ignore"):
+        raw = mne_bids.read_raw_bids(place, verbose="error")
+    kept = raw.get_data(reject_by_annotation="NaN", verbose="error")[0]
+    np.testing.assert_array_equal(np.flatnonzero(np.isnan(kept)), np.r_[300:400, 600:610, 1001:1024])
+    assert read_recording(content).kinds == ["eeg", "ecg"]
+    for found in (read_recording(content).signal, read_recording(opened(content, tmp_path)).signal):
+        np.testing.assert_array_equal(np.isnan(found), np.r_[np.isnan(signal), np.ones((23, 2), bool)])
+
+
 @given(*[st.floats(width=32, allow_nan=False, allow_infinity=False)] * 2)
 def test_an_edf_range_holds_its_values_in_eight_characters(a, b):
     lower, upper = bounds(min(a, b), max(a, b))
@@ -166,9 +236,9 @@ def test_bids_events_list_annotations_alarms_gaps_and_breaks(service, whole):
         (0.02, 14.96, LABELS[1][2]),
         (9.95, 30, "unlabelled"),
         ((alarm["onset"] - 5) / 100, 0, "change"),
-        (19.95, 1, "gap"),
-        (39.95, 0, "break"),
-        (49.95, 0.1, "missing"),
+        (19.95, 1, "BAD_ACQ_SKIP gap"),
+        (39.95, 0, "BAD_ACQ_SKIP break"),
+        (49.95, 0.1, "BAD_missing"),
         (59.85, 0.17, r"a\tb\x14c\n"),
     ]
     assert (rows[0]["verdict"], rows[2]["verdict"], rows[4]["jump"]) == ("n/a", "confirmed", "3600.0")
