@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("hinkley.detectors")
 
+_RATE_OF_EVERY_PRESET = 1000
+
 
 @dataclass(frozen=True)
 class Arguments(Settings):
@@ -55,4 +57,5 @@ class Arguments(Settings):
 
 def check_monitor_options(options: dict[str, Any]) -> None:
     """Raise the ValueError that these would whatever the signal. Kinds and limits depend on its channels."""
-    Settings(1, 1, **{name: each for name, each in options.items() if name not in ("kinds", "limits")})
+    general = {name: each for name, each in options.items() if name not in ("kinds", "limits")}
+    Settings(_RATE_OF_EVERY_PRESET, 1, **general)

@@ -98,6 +98,8 @@ def _plot_paths(recordings: list[Path], plot: Path) -> dict[str, Path]:
     if folder.exists() and not folder.is_dir():
         raise ValueError(printable(f"{folder} is no folder, and --plot needs one for several files"))
     folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise ValueError(printable(f"cannot write in {folder}: permission is denied"))
     places = [Path(os.path.normpath(path.absolute())) for path in recordings]
     top = os.path.commonpath([place.parent for place in places])
     names = [Path("_".join(place.relative_to(top).parts)[-200:]) for place in places]

@@ -10,12 +10,11 @@ from .._output.results import write_text
 from .._output.tables import format_table
 
 _HEADER = ["option", "metric", "best value", "default's score", "best's score", "on files left out"]
-_OF_OTHER_COSTS = ("kernel_width", "max_frequency", "frequencies", "periods", "order")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, with the score of each value tried")
-    add_scoring_arguments(parser, without=[*TUNED, *_OF_OTHER_COSTS])
+    add_scoring_arguments(parser, without=TUNED)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -15,6 +15,7 @@ from ..._core.text import csv_cell, printable
 from ...recordings import Annotation, Recording
 from ...recordings._frames import seconds_at
 from .._flags.files import known_rate
+from .edf_records import in_short_records
 from .tables import wall_clock
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -199,4 +200,4 @@ def _as_edf(events: list[Annotation], recording: Recording) -> bytes:
     )
     if not annotations:
         edf.drop_annotations("none")
-    return edf.to_bytes()
+    return in_short_records(edf.to_bytes())

@@ -23,6 +23,7 @@ class SegmentScore:
     #: None if the labels name no states.
     states: float | None
     cuts: Matches
+    count: int
 
 
 class Judge:
@@ -60,6 +61,7 @@ class Judge:
             match(
                 result.change_points, truth.changes, truth.unjudged, self._margin, self._margin, self._rate
             ),
+            len(result.segments),
         )
 
     def alarms(self, **options: Any) -> Matches | None:

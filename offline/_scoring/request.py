@@ -118,7 +118,7 @@ def _named(recordings: Any, failures: dict[str, str]) -> Iterator[tuple[str, Any
     if isinstance(recordings, Mapping):
         yield from ((str(name), source) for name, source in recordings.items())
         return
-    is_one = is_recording(recordings) or isinstance(recordings, str) or hasattr(recordings, "shape")
+    is_one = is_recording(recordings) or isinstance(recordings, str | bytes) or hasattr(recordings, "shape")
     paths = []
     for at, source in enumerate(
         [recordings] if is_one or not isinstance(recordings, Iterable) else recordings
@@ -144,7 +144,7 @@ def _opened(source: Any, preset: str | None) -> "Recording":
     if is_recording(source):
         return as_recording(source)
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"it must be a path, a Recording or an MNE Raw; got {type(source).__name__}")
+        return open_recording(source, preset=preset)
     recording = open_recording(source, preset=preset)
     for warning in recording.warnings:
         logger.warning("%s: %s", source, warning)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.text import counted
 from .._numerics.arrays import Floats
-from .choice import PENALTIES, SENSITIVITIES, best
+from .choice import PENALTIES, PENALTIES_OF_A_COST, SENSITIVITIES, best
 from .judge import Judge
 from .matching import Matches
 from .request import Request, for_each
@@ -17,16 +17,18 @@ if TYPE_CHECKING:
     from ...recordings import Recording
 
 #: What tuning sets, and so does not take.
-TUNED = ("cost", "n_segments", "max_segments", "penalty", "sensitivity")
+TUNED = ("n_segments", "max_segments", "penalty", "sensitivity")
 # A gain counts if chance would give it at most this often, and if it is large enough to notice.
 _CHANCE, _LEAST_GAIN = 0.05, 0.005
+# Segments for each labelled stretch.
+_TOO_FINE = 10
 
 
 @dataclass(frozen=True)
 class Trials:
-    """One recording's score with each of `PENALTIES` and `SENSITIVITIES`."""
+    """One recording's score with each penalty, and with each of `SENSITIVITIES`."""
 
-    coverings: list[float]
+    coverings: dict[float | None, float]
     alarms: list[Matches]
     notes: list[str]
 
@@ -63,8 +65,8 @@ class Tuning:
 
     @classmethod
     def of(cls, trials: dict[str, Trials], failures: dict[str, str]) -> "Tuning":
-        coverings = [[(covering, 1.0) for covering in each.coverings] for each in trials.values()]
-        fits = {"penalty": _fit("covering", PENALTIES, np.array(coverings))}
+        coverings = [[(covering, 1.0) for covering in each.coverings.values()] for each in trials.values()]
+        fits = {"penalty": _fit("covering", list(next(iter(trials.values())).coverings), np.array(coverings))}
         alarms = [each.alarms for each in trials.values() if each.alarms]
         if counts := [[(2 * m.found, 2 * m.found + m.missed + m.false) for m in each] for each in alarms]:
             fits["sensitivity"] = _fit("alarm_f1", SENSITIVITIES, np.array(counts, float))
@@ -110,18 +112,23 @@ def tune(recordings: Any, **options: Any) -> Tuning:
     """Find the `penalty` of `segment` and the `sensitivity` of `Monitor` that fit the recordings' labels.
 
     Each recording is also scored with the values that the others chose. Unless that beats the default
-    clearly, the default is kept. Takes what `score` takes, but for the cost and what decides the count.
+    clearly, the default is kept. Takes what `score` takes, but for those two and a count.
     """
     if given := [name for name in TUNED if options.get(name) is not None]:
-        raise ValueError(
-            f"tune takes no {given[0]}: it finds the default cost's penalty, and the sensitivity"
-        )
+        raise ValueError(f"tune takes no {given[0]}, since it finds the penalty and the sensitivity itself")
     return Tuning.of(*for_each(recordings, Request.of(options), try_all))
 
 
 def try_all(recording: "Recording", request: Request) -> Trials:
     judge = Judge(recording, request)
-    coverings = [judge.segments(penalty=penalty).covering for penalty in PENALTIES]
+    is_named = request.cutting.get("cost", "auto") != "auto"
+    coverings = dict.fromkeys(PENALTIES_OF_A_COST if is_named else PENALTIES, 0.0)
+    for penalty in coverings:
+        found = judge.segments(penalty=penalty)
+        coverings[penalty] = found.covering
+        # Lower ones would cut yet more finely, and take ever longer. They count as 0.
+        if is_named and penalty and found.count > _TOO_FINE * len(judge.truth.stretches):
+            break
     alarms = [judge.alarms(sensitivity=sensitivity) for sensitivity in SENSITIVITIES]
     return Trials(coverings, [each for each in alarms if each], judge.notes)
 
