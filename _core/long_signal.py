@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-#: Segmenting this many values takes about 400 MB. A longer signal is read and segmented in pieces.
-MOST_VALUES_AT_ONCE = 6_000_000
+#: A longer signal is read and segmented in pieces, since segmenting takes about 100 bytes a value.
+MOST_VALUES_AT_ONCE = 4_000_000
 _VALUES_A_PIECE = 1_000_000
 
 
