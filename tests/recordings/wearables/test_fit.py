@@ -62,7 +62,7 @@ def motion(kind, stem, values, rate):
 
 
 def bare_fit(*messages):
-    """For what fit-tool cannot write. A message is its number, and for each field a struct's code and values."""
+    """For what fit-tool cannot write. A message is its number, and each field's struct code and values."""
     body, types = b"", {"B": 2, "H": 0x84, "i": 0x85, "I": 0x86}
     for number, fields in messages:
         packed = [struct.pack(f"<{len(values)}{code}", *values) for code, *values in fields.values()]
