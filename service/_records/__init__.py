@@ -34,6 +34,8 @@ class SessionSettings(MonitorSettings):
     channels: list[str]
     if TYPE_CHECKING:
         preset: str
+        sensitivity: float
+        detectors: list[str] | None
 
 
 class Buffering(BaseModel):
@@ -158,7 +160,7 @@ class Session(BaseModel):
 
 
 class JobSource(BaseModel):
-    task: Literal["segmentation", "detection"] = "segmentation"
+    task: Literal["segmentation", "detection", "tuning"] = "segmentation"
     session: str | None = None
     file_name: str | None = None
     start: int
@@ -181,7 +183,7 @@ class Job(BaseModel):
     created_at: float
     result: dict[str, Any] | None = Field(
         default=None,
-        description="`Segmentation.to_dict()` or a detection's `alarms`, in the source's indices",
+        description="`Segmentation.to_dict()`, a detection's `alarms` or a tuning, in the source's indices",
     )
     error: str | None = None
 

@@ -1,7 +1,8 @@
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from fastapi import APIRouter, Request, Response
+from pydantic import Field
 
 from ..._core.monitor_settings import Settings as MonitorArguments
 from ..._core.option_models import model_of
@@ -37,6 +38,12 @@ class ReplayRequest(DetectionOptions, RangeFields):
     """Options that are left out are the session's."""
 
 
+class TuningRequest(RangeFields):
+    unlabelled: Literal["ignore", "background"] = Field(
+        default="ignore", description="`background` says that nothing happens outside the annotations"
+    )
+
+
 class SignalDetection(DetectionOptions, PostedSignal):
     pass
 
@@ -61,6 +68,23 @@ async def replay_range(
         node, source, sum(last - first for first, last in parts), monitor_settings(source, session, options)
     )
     return await submit(node, response, source.model_copy(update={"task": "detection"}), options)
+
+
+@router.post("/sessions/{id}/tunings", status_code=202)
+async def suggest_sensitivity(
+    session: ReadableSession,
+    node: ThisNode,
+    response: Response,
+    query: ClockRange,
+    request: TuningRequest | None = None,
+) -> Job:
+    """Replay a stored range at many sensitivities, and say which fits its verdicts and annotations best."""
+    request = request or TuningRequest()
+    if session.settings.detectors == []:
+        raise Refusal("bad_request", "the session runs no detectors, so its sensitivity has no effect")
+    source, _ = await stored_source(node, session, request.asked(query))
+    options = {"unlabelled": request.unlabelled}
+    return await submit(node, response, source.model_copy(update={"task": "tuning"}), options)
 
 
 @router.post("/detections", status_code=202, openapi_extra=signal_or_file(SignalDetection, FileDetection))

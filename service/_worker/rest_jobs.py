@@ -14,6 +14,7 @@ from .._store import Store
 from .._timeline.lookup import session_clock
 from .ranges import Piece, Result, segment_pieces
 from .replay_jobs import detect_posted, replay_stored
+from .tuning_jobs import tune_stored
 
 logger = logging.getLogger("hinkley.worker")
 
@@ -67,6 +68,8 @@ async def _work(store: Store, job: Job, progress: _Progress) -> Result:
         return await _segment(store, job, session, progress)
     if session is None:
         return await detect_posted(store, job, progress)
+    if source.task == "tuning":
+        return await tune_stored(store, job, session, progress)
     return await replay_stored(store, job, session, progress)
 
 

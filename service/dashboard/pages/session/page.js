@@ -15,6 +15,7 @@ import { annotationPanel } from "../../review/annotations/panel.js";
 import { judgedList } from "../../review/judged-list.js";
 import { replayPanel } from "../../review/replay-panel.js";
 import { trainingPanel } from "../../review/training-panel.js";
+import { tuningPanel } from "../../review/tuning-panel.js";
 import { noAlarmsText, surroundings } from "../../widgets/alarms.js";
 import { button, problemLine } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
@@ -137,6 +138,7 @@ function workCard({ record, view, chosen, annotator, redraw, pointedAt }, signal
   };
   const annotating = annotationPanel(annotator, record, { newRange, pointedAt }, signal);
   const replay = replayPanel(record, view, { range, onChange: redraw }, signal);
+  const tuning = tuningPanel(record, signal);
 
   const keep = button("", () => annotator.adopt(again.lanes().at(-1).segments, { replaces: true }), {
     disabled: !may("review"),
@@ -175,6 +177,7 @@ function workCard({ record, view, chosen, annotator, redraw, pointedAt }, signal
     Annotate: () => annotating,
     "Re-segment": () => withRange(again),
     Replay: () => (replay.show(), withRange(replay)),
+    Tune: () => tuning,
     Train: trainingPanel(record, annotations, signal),
   });
   annotator.addEventListener("choice", () => card.open("Annotate"), { signal });
