@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,11 +17,13 @@ from ..._core.monitor_settings import Settings as MonitorArguments
 from ..._core.option_models import Strict, model_of
 from ..._core.options import offered
 from ..._core.signals import as_signal
+from ..._core.text import printable
 from ...client._messages import Positive, Rows, as_array
 from ...offline._options import Options as SegmentArguments
-from ...recordings import read_recording
+from ...recordings import Recording, read_recording
 from ...recordings._channels.fitting import choice_note, fitted
 from ...recordings._channels.limits import on_channels, parse_limits
+from ...recordings._labels import LABEL_COLUMN, events_in
 from ...recordings._options import Options as ReaderArguments
 from ...recordings._shown_labels import Label, shown_labels
 from .._bulk import loads
@@ -34,6 +37,7 @@ from .common import compute
 
 _PREVIEW_VALUES = 64_000
 _MOST_FILES = 32
+_EVENTS, _MOST_EVENT_BYTES = "_events.tsv", 4 * 2**20
 _MOST_LABEL_LETTERS = 256
 
 
@@ -90,7 +94,11 @@ class PostedFile(_ReaderFields, JobOptions):
 def signal_or_file(as_json: type[PostedSignal], as_form: type[PostedFile]) -> dict[str, Any]:
     form = as_form.model_json_schema()
     file = {"type": "string", "format": "binary"}
-    companions = {"type": "array", "items": file, "description": "The data and label files of a header"}
+    companions = {
+        "type": "array",
+        "items": file,
+        "description": "A header's other files, and NAME_events.tsv",
+    }
     form["properties"] = {"file": file, "companion": companions, **form["properties"]}
     content = {
         "application/json": {"schema": as_json.model_json_schema()},
@@ -148,16 +156,7 @@ async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> P
             raise Refusal("bad_request", "a job takes one `file`; send its data files as `companion`")
         posted = await compute(node, lambda: model.model_validate(_fields_of(form), strict=False))
         name, limit = (upload.filename or "")[-255:], node.settings.max_job_values
-        recording = await compute(
-            node,
-            lambda: read_recording(
-                _zipped([upload, *companions]) if companions else upload.file.read(),
-                name=name or None,
-                max_values=limit,
-                preset=posted.given().get("preset"),
-                **posted.for_reader(),
-            ),
-        )
+        recording = await compute(node, lambda: _recording(upload, companions, posted, name, limit))
     options = posted.given()
     preset, terms, kinds = options.get("preset"), posted.for_reader()["channels"], options.pop("kinds", None)
     limits = await compute(node, lambda: on_channels(options.get("limits") or {}, recording.channels))
@@ -179,6 +178,36 @@ async def _read_file(node: Node, request: Request, model: type[PostedFile]) -> P
     )
     labels = await compute(node, lambda: shown_labels(recording))
     return Posted(np.asarray(recording.signal, np.float64), source, options, *labels)
+
+
+def _recording(
+    upload: UploadFile, companions: Sequence[UploadFile | str], posted: PostedFile, name: str, limit: int
+) -> Recording:
+    events = [c for c in companions if isinstance(c, UploadFile) and (c.filename or "").endswith(_EVENTS)]
+    data = [each for each in companions if each not in events]
+    recording = read_recording(
+        _zipped([upload, *data]) if data else upload.file.read(),
+        name=name or None,
+        max_values=limit,
+        preset=posted.given().get("preset"),
+        **posted.for_reader(),
+    )
+    if len(events) > 1:
+        raise Refusal("bad_request", f"a job takes one file whose name ends in {_EVENTS}")
+    return _with_events(recording, events[0]) if events else recording
+
+
+def _with_events(recording: Recording, events: UploadFile) -> Recording:
+    """Labels are only drawn, so a file of them that cannot be read does not stop the job."""
+    name, warnings, found = printable((events.filename or "")[-255:]), list(recording.warnings), []
+    try:
+        if len(content := events.file.read(_MOST_EVENT_BYTES + 1)) > _MOST_EVENT_BYTES:
+            raise ValueError(f"it is over {_MOST_EVENT_BYTES >> 20} MiB")
+        found = events_in(content, name, recording.sample_rate, LABEL_COLUMN, warnings.append)
+    except ValueError as error:
+        cause = printable(str(error).removesuffix("; see --label-column"))[:500]
+        warnings.append(f"the labels in {name} are left out: {cause}")
+    return replace(recording, annotations=found or recording.annotations, warnings=warnings)
 
 
 def _zipped(uploads: Sequence[UploadFile | str]) -> bytes:

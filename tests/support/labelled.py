@@ -5,7 +5,7 @@ import pytest
 
 
 def write_labelled(stem, signal, marks):
-    """One channel at 100 Hz as BrainVision. A mark is a first sample, a length and a text. Returns the header."""
+    """One channel at 100 Hz as BrainVision. A mark is a start, a length and a text. Returns the header."""
     events = [
         {"onset": start, "duration": max(length, 1), "description": text, "type": "Comment"}
         for start, length, text in marks

@@ -20,6 +20,7 @@ def table(page, name):
 def test_several_files_each_get_a_result_or_an_error_and_share_one_table(visit, service, tmp_path):
     write_labelled(tmp_path / "trial", LEVEL, MARKS)
     np.savetxt(tmp_path / "=bare.csv", LEVEL[600:], "%.3f", header="left", comments="")
+    (tmp_path / "=bare_events.tsv").write_text("onset\tduration\ttrial_type\n12\t24\tlifted\n")
     (tmp_path / "letter.txt").write_text("Dear reader,\nthere are no numbers here.\n")
     page = visit(service, "/#/file", expects_refusals=True)
     page.locator("input[type=file]").set_input_files(list(tmp_path.iterdir()))
@@ -40,6 +41,7 @@ def test_several_files_each_get_a_result_or_an_error_and_share_one_table(visit, 
     page.get_by_label("Rate in Hz").fill("50")
     button(page, "Segment").click()
     expect(listed(page, "Alarms")).not_to_have_count(0)
+    wait_for_drawn(page, "lifted · 24 s")
     button(page, "All files").click()
     expect(page.get_by_label("Rate in Hz")).to_have_value("")
     mended = expected_alarms(LEVEL[600:], sample_rate=50, channels=["left"])

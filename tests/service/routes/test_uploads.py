@@ -6,9 +6,11 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pybv
+import pytest
 from scipy.io import savemat
 
 from hinkley.cli import main
+from hinkley.recordings import read_recording
 
 SIGNAL = np.random.default_rng(0).normal(size=(600, 2)).round(2) + np.repeat([0, 9], 300)[:, None]
 
@@ -62,3 +64,17 @@ def test_a_lab_file_streams_the_channels_that_fit(service, name, tmp_path):
     )
     session = service.get(f"/v1/sessions/{name}")
     assert (session["channels"], session["next_index"]) == (["C3"], 600)
+
+
+@pytest.mark.parametrize("name", ["axivity_ax3.cwa", "geneactiv.bin", "actigraph.gt3x"])
+def test_a_wearables_own_file_is_read_as_the_library_reads_it(service, shared, name):
+    file = shared / "cases" / name
+    job, recording = (
+        service.finished(upload(service, name, file.read_bytes(), preset="auto")),
+        read_recording(file),
+    )
+    assert (job["status"], job["options"]["preset"]) == ("done", "imu")
+    assert (job["source"]["end"], job["source"]["start_time"]) == (
+        len(recording.signal),
+        recording.start_time,
+    )
