@@ -24,8 +24,6 @@ _STRIDE_HARMONICS = np.array(
 )
 # How far the trunk leans forward, in radians.
 _PITCHES = {"walking": 0.15, "sitting": -0.5, "lying": -np.pi / 2, "fallen": np.pi / 2}
-# The P, Q, R, S and T waves: place and width as shares of a beat, and size in mV.
-_WAVES = [(0.2, 0.03, 0.12), (0.37, 0.01, -0.1), (0.4, 0.012, 1.1), (0.43, 0.01, -0.25), (0.68, 0.05, 0.28)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,14 +160,6 @@ def simulate_activity(
         strides = np.sin(2 * np.pi * 0.9 * time[:, None] * harmonics + harmonics**2)
         signal += np.interp(time, [2, 3], [0, 1])[:, None] * (strides @ _STRIDE_HARMONICS[:3, :6].T)
     return np.asarray(signal + random.normal(0, 0.02, signal.shape))
-
-
-def simulate_heart(beats_a_minute: Floats, rate: int, random: np.random.Generator) -> Floats:
-    """For the demo: one ECG lead in mV, from a heart rate for each second. It holds whole beats."""
-    beats = np.cumsum(np.repeat(beats_a_minute, rate)) / 60 / rate
-    phase = (beats * max(round(beats[-1]), 1) / beats[-1]) % 1
-    signal = sum(size * np.exp(-0.5 * ((phase - at) / width) ** 2) for at, width, size in _WAVES)
-    return np.asarray(signal + random.normal(0, 0.01, len(phase)))[:, None]
 
 
 def simulate_eeg(seed: int = 0) -> Simulation:

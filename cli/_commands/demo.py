@@ -17,7 +17,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ...client import Gateway, subscribe
-from ...recordings import Simulation, simulate_eeg, simulate_fall, simulate_walk
+from ...recordings import Simulation, simulate_ecg, simulate_eeg, simulate_fall, simulate_walk
 from ...recordings._channels.fitting import choice_note
 from ...recordings._simulate import simulate_pulse
 from ...service._processes.supervisor import serve
@@ -26,11 +26,14 @@ from .._output.event_lines import print_event
 from .._sources.playback import play
 from .._sources.ward import LEAST_ROOMS, MOST_ROOMS, supply_ward
 
+_RHYTHMS = [("steady", 40), ("fast", 30), ("steady", 30), ("racing", 15), ("steady", 25)]
 #: By session: its signal for a seed, and its settings beside the preset, which is auto.
 _SOURCES: dict[str, tuple[Callable[[int], Simulation], dict[str, Any]]] = {
     "walk": (simulate_walk, {}),
     "fall": (simulate_fall, {}),
     "eeg": (simulate_eeg, {}),
+    # Another seed would be another heart.
+    "ecg": (lambda _: simulate_ecg(rhythms=_RHYTHMS), {}),
     "pulse": (simulate_pulse, {"detectors": [], "limits": {"hr": (40, 150)}}),
 }
 

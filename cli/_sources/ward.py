@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...client import Gateway, ServiceError, subscribe
-from ...recordings._simulate import simulate_activity, simulate_heart
+from ...recordings import simulate_ecg
+from ...recordings._simulate import simulate_activity
 from .._output.event_lines import print_event
 from .rest import Rest, session_path
 
@@ -60,11 +61,8 @@ class Wearer:
             pulse = {"channels": ["hr"], "units": ["bpm"], "detectors": [], "limits": {"hr": (40, 150)}}
             sensors.append(self._send(url, "hr", 1, (each[:, None] for each in self._pulse()), **pulse))
         if self.room % 6 == ROOM_THAT_FALLS:
-            random = np.random.default_rng(self.room)
-            ecg = (simulate_heart(each, _ECG_RATE, random) for each in self._pulse())
-            sensors.append(
-                self._send(url, "ecg", _ECG_RATE, ecg, channels=["ecg"], units=["mV"], detectors=[])
-            )
+            ecg = {"channels": ["ecg"], "units": ["mV"], "preset": "ecg"}
+            sensors.append(self._send(url, "ecg", _ECG_RATE, self._ecg(), **ecg))
         await asyncio.gather(*sensors)
 
     def _planned(self) -> Plan:
@@ -80,13 +78,21 @@ class Wearer:
             yield rests[random.integers(len(rests))], int(random.integers(30, 400))
             yield "walking", int(random.integers(30, 120))
 
-    def _motion(self) -> Iterator[Signal]:
-        random, before = np.random.default_rng(self.room), self.activity_at(0)
+    def _spells(self) -> Iterator[tuple[str, int]]:
         for number in itertools.count():
             activity = self.activity_at(self._ends[number])
-            seconds = self._ends[number + 1] - self._ends[number]
+            yield activity, self._ends[number + 1] - self._ends[number]
+
+    def _motion(self) -> Iterator[Signal]:
+        random, before = np.random.default_rng(self.room), self.activity_at(0)
+        for activity, seconds in self._spells():
             yield simulate_activity(activity, before, seconds, _MOTION_RATE, random)
             before = activity
+
+    def _ecg(self) -> Iterator[Signal]:
+        for activity, seconds in self._spells():
+            spell, pulse = [("steady", seconds)], _PULSES[activity]
+            yield simulate_ecg(self.room, sample_rate=_ECG_RATE, rhythms=spell, heart_rate=pulse).signal
 
     def _pulse(self) -> Iterator[Signal]:
         """A value a second, which follows the activity with some delay."""

@@ -25,7 +25,7 @@ logger = logging.getLogger("hinkley.ingest")
 _MAX_BUFFER_VALUES = 4_000_000
 _CONTEXT_SECONDS = 30
 # A faint change of rhythm needs some 25 s on each side to show.
-_EEG_CONTEXT_SECONDS = 90
+_RHYTHM_CONTEXT_SECONDS = 90
 _LEAST_CONTEXT = 200
 _OVERVIEW_BINS = 120
 # With no usable checkpoint, this much is replayed to warm the detectors up again.
@@ -148,7 +148,7 @@ def plan_buffers(settings: SessionSettings, seconds: float) -> Buffering:
     most = _MAX_BUFFER_VALUES // len(settings.channels)
     wanted = min(max(round(seconds * settings.sample_rate), 1), most)
     step = max(1, round(wanted / _OVERVIEW_BINS))
-    before = _EEG_CONTEXT_SECONDS if settings.preset == "eeg" else _CONTEXT_SECONDS
+    before = _RHYTHM_CONTEXT_SECONDS if settings.preset in ("eeg", "ecg") else _CONTEXT_SECONDS
     context = min(max(round(before * settings.sample_rate), _LEAST_CONTEXT), most // 2)
     return Buffering(buffer=step * round(wanted / step), context=context, overview_step=step)
 

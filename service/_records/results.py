@@ -26,6 +26,14 @@ class Phase(NamedTuple):
     is_moving: bool | None = None
 
 
+class Pulse(NamedTuple):
+    """The heart rate of the samples [start, end), in beats a minute. None where no beats were found."""
+
+    start: int
+    end: int
+    rate: float | None
+
+
 class BufferResult(BaseModel):
     """The worker's view from `handover` to `end`. It holds up to the next result's handover.
 
@@ -48,6 +56,8 @@ class BufferResult(BaseModel):
     recorded: str | None = None
     #: The statistics of its segments; see _timeline/figures.py.
     figures: str = ""
+    #: Under the `ecg` preset, one between each two of its cuts.
+    pulses: list[Pulse] = []
 
     def phase_at(self, index: int) -> Phase:
         return next((each for each in reversed(self.phases) if each.start <= index), Phase(index))

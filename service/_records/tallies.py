@@ -14,6 +14,9 @@ class Tally(BaseModel):
     recorded: float = 0
     still: float = 0
     moving: float = 0
+    #: The time that has a heart rate, and the beats in it.
+    beating: float = 0
+    beats: float = 0
     states: dict[int, float] = {}
     alarms: dict[str, int] = {}
 

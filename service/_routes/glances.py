@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from .._errors import Refusal
 from .._records import check_name
 from .._store import Store
-from .._timeline.glance import CurrentState, current_state, sparkline
+from .._timeline.glance import CurrentState, current_state, latest_heart_rate, sparkline
 from .common import Caller, ThisNode
 
 router = APIRouter(prefix="/v1/glances", tags=["sessions"])
@@ -22,6 +22,9 @@ class NamedState(CurrentState):
 class Glance(BaseModel):
     session: str
     current: NamedState | None = Field(default=None, description="The state of its last segment")
+    heart_rate: float | None = Field(
+        default=None, description="Only under `ecg`: at the end of its last segment"
+    )
     sparkline: list[tuple[float, float] | None] | None = Field(
         default=None, description="While it streams, the minima and maxima of its last seconds, from −1 to 1"
     )
@@ -31,7 +34,7 @@ class Glances(BaseModel):
     items: list[Glance]
 
 
-@router.get("")
+@router.get("", response_model_exclude_unset=True)
 async def glance_at_sessions(
     node: ThisNode,
     caller: Caller,
@@ -50,11 +53,13 @@ async def glance_at_sessions(
 async def _glance(store: Store, name: str) -> Glance | None:
     if (session := await store.sessions.find(name)) is None:
         return None
-    glance = Glance(session=name)
+    glance = Glance(session=name, current=None, sparkline=None)
     # One session's damaged file must not blank the others.
     with contextlib.suppress(Refusal):
         if session.state == "open":
             glance.sparkline = await sparkline(store, session)
+        if session.settings.preset == "ecg":
+            glance.heart_rate = await latest_heart_rate(store, session)
         if current := await current_state(store, session):
             states = await store.states.of(name)
             called, traits = states.name_of(current.state), states.traits_of(current.state)

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from .._errors import Refusal
+from .._timeline.heart_rates import DECIMALS
 from .._timeline.periods import Every, LocalCalendar, Period
 from .._timeline.summary import Totals, listed_periods, totals_by_period
 from .common import ReadableSession, ThisNode, json_response
@@ -26,6 +27,8 @@ class SummaryItem(BaseModel):
     moving_seconds: float
     states: dict[int, float] = Field(description="Seconds by state")
     alarms: dict[str, int] = Field(description="Counts by event")
+    heart_rate: float | None = Field(default=None, description="Only under `ecg`: mean beats a minute")
+    heart_rate_seconds: float = Field(default=0, description="Only under `ecg`: the time that has a rate")
 
 
 class Summary(BaseModel):
@@ -50,7 +53,8 @@ async def get_summary(
     names = (await node.store.states.of(session.id)).names
 
     def answer() -> Response:
-        items = [_item(each, totals.get(each, Totals())) for each in listed_periods(totals, calendar, limits)]
+        periods, is_ecg = listed_periods(totals, calendar, limits), session.settings.preset == "ecg"
+        items = [_item(each, totals.get(each, Totals()), is_ecg) for each in periods]
         state_names = {str(state): name for state, name in sorted(names.items())}
         return json_response(
             {"items": items, "state_names": state_names, "segmented_until": session.segmented_until}
@@ -66,7 +70,11 @@ def _zone(name: str) -> tzinfo:
         raise Refusal("bad_request", f"there is no zone {name!r}; give a name such as Europe/Paris") from None
 
 
-def _item(period: Period, totals: Totals) -> dict[str, object]:
+def _item(period: Period, totals: Totals, is_ecg: bool) -> dict[str, object]:
+    heart = {
+        "heart_rate": round(60 * totals.beats / totals.beating, DECIMALS) if totals.beating else None,
+        "heart_rate_seconds": round(totals.beating, _DECIMALS),
+    }
     return {
         "from": period.begins,
         "to": period.ends,
@@ -75,4 +83,5 @@ def _item(period: Period, totals: Totals) -> dict[str, object]:
         "moving_seconds": round(totals.moving, _DECIMALS),
         "states": {state: round(seconds, _DECIMALS) for state, seconds in sorted(totals.states.items())},
         "alarms": dict(sorted(totals.alarms.items())),
+        **(heart if is_ecg else {}),
     }

@@ -16,6 +16,7 @@ from .._records.tallies import Tally
 from .._store import Store
 from . import recorded
 from .alarms import every_alarm
+from .heart_rates import HeartRates
 from .lookup import ROUNDING_SECONDS, session_clock
 from .periods import Calendar
 from .segments import phases_of
@@ -94,13 +95,18 @@ def _add_time(
 ) -> None:
     phases = phases_of(results)
     starts, ends = [each.start for each in phases], [each.end for each in tallies]
-    edges = np.unique(np.clip([tallies[0].start, *starts, *ends], tallies[0].start, ends[-1]))
+    rates = HeartRates(results)
+    pulse_edges = [edge for pulse in rates.pulses for edge in (pulse.start, pulse.end)]
+    edges = np.unique(np.clip([tallies[0].start, *starts, *ends, *pulse_edges], tallies[0].start, ends[-1]))
     for edge, seconds in zip(edges[:-1].tolist(), (samples.between(edges) / rate).tolist(), strict=True):
         tally, (_, state, is_moving) = (
             tallies[bisect_right(ends, edge)],
             phases[bisect_right(starts, edge) - 1],
         )
         tally.recorded += seconds
+        if heart_rate := rates.at(edge):
+            tally.beating += seconds
+            tally.beats += heart_rate * seconds / 60
         if seconds and state is not None:
             tally.states[state] = tally.states.get(state, 0) + seconds
             tally.moving += seconds * (is_moving is True)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from ..._core.channel_use import channel_kinds
 from .._records import Session
 from .._store import Store
+from .heart_rates import HeartRates
 from .lookup import session_clock
 
 Values = NDArray[np.float64]
@@ -38,6 +39,11 @@ async def current_state(store: Store, session: Session) -> CurrentState | None:
             time = (await session_clock(store, session, start, start + 1)).known_time_at(start)
             return CurrentState(state=state, start=start, time=time, end=last.end)
     return None
+
+
+async def latest_heart_rate(store: Store, session: Session) -> float | None:
+    results = await store.buffers.latest(session.id, 1)
+    return next((HeartRates([last]).at(last.end - 1) for last in results), None)
 
 
 async def sparkline(store: Store, session: Session) -> list[tuple[float, float] | None]:

@@ -14,6 +14,7 @@ from .._records.clock import DeviceClock, TimeSource
 from .._records.results import BufferResult, Cut, Phase, Stretch
 from .._records.states import SessionStates
 from .._store import Store
+from .heart_rates import HeartRates
 from .lookup import session_clock
 from .seams import clip
 
@@ -25,6 +26,9 @@ class TimedSegment(Stretch):
     )
     state: int | None = Field(default=None, description="Alike segments share it, for the session's life")
     state_name: str | None = Field(default=None, description="What a person has called that state")
+    heart_rate: float | None = Field(
+        default=None, description="Beats a minute, if the preset is `ecg` and most of it has beats"
+    )
 
 
 class Failure(BaseModel):
@@ -116,6 +120,9 @@ def join(
                 )
             )
     _label(segments, labelled)
+    if (rates := HeartRates(results)).pulses:
+        for each in segments:
+            each.heart_rate = rates.of(each.start, each.end)
     return cuts[1:], segments
 
 

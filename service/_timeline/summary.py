@@ -22,6 +22,8 @@ class Totals:
     recorded: float = 0
     still: float = 0
     moving: float = 0
+    beating: float = 0
+    beats: float = 0
     states: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     alarms: Counter[str] = field(default_factory=Counter)
 
@@ -29,6 +31,8 @@ class Totals:
         self.recorded += tally.recorded
         self.still += tally.still
         self.moving += tally.moving
+        self.beating += tally.beating
+        self.beats += tally.beats
         for state, seconds in tally.states.items():
             self.states[state] += seconds
         self.alarms.update(tally.alarms)

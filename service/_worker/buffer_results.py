@@ -3,18 +3,21 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.channel_use import channel_kinds
 from ...offline import Classifier, segment
+from ...offline._ecg.series import heart_rates
 from .._records import Session
 from .._records.clock import DeviceClock
-from .._records.results import BufferResult, Cut, Phase, Stretch
+from .._records.results import BufferResult, Cut, Phase, Pulse, Stretch
 from .._records.runs import Run
 from .._records.states import KnownStates, SessionStates
 from .._timeline import figures, recorded
+from .._timeline.heart_rates import DECIMALS, pulses_until
 from .._timeline.seams import Window, choose_handover, clip
 from .numbering import Numbering
 
@@ -82,6 +85,8 @@ class NextBuffer:
         result.labels = clip(labels, result.handover, self.end)
         result.recorded = self._recorded([run for runs in groups for run in runs])
         result.figures = figures.encode(*self._blocks(windows, result, before))
+        if session.settings.preset == "ecg":
+            result.pulses = [pulse for window in windows for pulse in self._pulses(window, result)]
         return self._after(kept, result) if kept else result, numbering.known()
 
     def _carried_on(self) -> BufferResult:
@@ -192,6 +197,17 @@ class NextBuffer:
             found.append(figures.blocks_in(window, edges, next_window, session.sample_rate))
         return found
 
+    def _pulses(self, window: Window, result: BufferResult) -> list[Pulse]:
+        """Not those of `segment`'s own segments, which reach into the context and may have been joined."""
+        session = self.session
+        low, high = max(result.handover, int(window.indices[0])), int(window.indices[-1]) + 1
+        edges = [low, *(cut.index for cut in result.cuts if low < cut.index < high), high]
+        spans = [(start, end) for start, end in pairwise(edges) if start < end]
+        rows = [(first, last) for first, last in np.searchsorted(window.indices, spans).tolist()]
+        kinds = channel_kinds(session.channels, session.kinds)
+        rates = heart_rates(window.samples, session.sample_rate, kinds, rows)
+        return [Pulse(*span, rate and round(rate, DECIMALS)) for span, rate in zip(spans, rates, strict=True)]
+
     def _after(self, kept: BufferResult, result: BufferResult) -> BufferResult:
         handover, width = result.handover, len(self.session.channels)
         earlier, blocks = figures.decode(kept.figures, width), figures.decode(result.figures, width)
@@ -203,6 +219,7 @@ class NextBuffer:
             "cuts": [cut for cut in kept.cuts if cut.index < handover] + result.cuts,
             "labels": clip(kept.labels, kept.handover, handover) + result.labels,
             "phases": phases + result.phases[goes_on:],
+            "pulses": pulses_until(kept.pulses, handover) + result.pulses,
             "figures": figures.encode(
                 earlier[earlier["end"] <= blocks["start"].min(initial=self.end)], blocks
             ),

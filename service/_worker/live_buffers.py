@@ -10,6 +10,7 @@ from .._records.runs import Run
 from .._records.states import KnownStates
 from .._store import Store
 from .._timeline.envelope import Bins
+from .._timeline.heart_rates import HeartRates
 from .._timeline.lookup import session_clock
 from .._timeline.seams import parted
 from .buffer_results import NextBuffer, next_extent
@@ -74,9 +75,10 @@ async def _store(
         for run in runs:
             bins.add_run(run, session.statistics_step)
         overview = bins.to_bytes()
-    states = [
-        result.phase_at(index).state for index in (result.handover, *(cut.index for cut in result.cuts))
-    ]
+    starts = [result.handover, *(cut.index for cut in result.cuts)]
+    states = [result.phase_at(index).state for index in starts]
+    is_ecg = session.settings.preset == "ecg"
+    rates = {"heart_rates": list(map(HeartRates([result]).at, starts))} if is_ecg else {}
     event = event_json(
         "segmentation",
         session.id,
@@ -87,6 +89,7 @@ async def _store(
         labels=[stretch.model_dump() for stretch in result.labels],
         states=states,
         state_names=list(map(buffer.states.name_of, states)),
+        **rates,
         error=result.error,
     )
     is_stored = await store.buffers.store(session, result, overview, event, known, buffer.states.revision)

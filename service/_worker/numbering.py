@@ -24,7 +24,7 @@ class Numbering:
     @property
     def overrules_cuts(self) -> bool:
         """Unlike segments may share a state in a crowded book, or by a shape that other presets cut at."""
-        return self._session.settings.preset in ("imu", "eeg") and len(self._book) <= ROOMY
+        return self._session.settings.preset in ("imu", "eeg", "ecg") and len(self._book) <= ROOMY
 
     def entry_of(self, state: int | None) -> int | None:
         return next((entry for entry, number in self._numbers.items() if number == state), None)

@@ -175,8 +175,13 @@ def test_the_demo_shows_alarms_and_segments_of_its_signals_then_stops():
     assert (result.returncode, result.stderr) == (0, "")
     assert re.match(r"Dashboard: http://127\.0\.0\.1:\d+ ", result.stdout)
     urgent = re.findall(r"^(\w+) +alarm .*: (\w+) in .* \(major, URGENT\)", result.stdout, re.MULTILINE)
-    assert sorted(urgent) == [("eeg", "lasting_surge"), ("fall", "fall"), ("pulse", "high")]
-    for session, preset in ("walk", "imu"), ("fall", "imu"), ("eeg", "eeg"):
+    assert sorted(urgent) == [
+        ("ecg", "racing"),
+        ("eeg", "lasting_surge"),
+        ("fall", "fall"),
+        ("pulse", "high"),
+    ]
+    for session, preset in ("walk", "imu"), ("fall", "imu"), ("eeg", "eeg"), ("ecg", "ecg"):
         assert re.search(rf"^{session} +preset +auto chose the {preset} preset", result.stdout, re.MULTILINE)
         assert re.search(rf"^{session} +alarm ", result.stdout, re.MULTILINE)
         assert re.search(rf"^{session} +segmentation .* cuts at .*; states \d, ", result.stdout, re.MULTILINE)

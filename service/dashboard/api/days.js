@@ -30,6 +30,10 @@ export function totalOf(items) {
     for (const table of ["states", "alarms"])
       for (const [key, amount] of Object.entries(item[table])) total[table][key] = (total[table][key] ?? 0) + amount;
   }
+  const timed = items.filter((item) => item.heart_rate != null);
+  const sum = (measure) => timed.reduce((before, item) => before + measure(item), 0);
+  const seconds = sum((item) => item.heart_rate_seconds);
+  total.heart_rate = seconds ? sum((item) => item.heart_rate * item.heart_rate_seconds) / seconds : null;
   return total;
 }
 

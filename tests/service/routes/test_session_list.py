@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hinkley.recordings._simulate import simulate_pulse, simulate_walk
+from support.processes import eventually
 from support.streams import pages, record
 
 PULSE = {"sample_rate": 1, "channels": ["hr"], "detectors": [], "limits": {"hr": [40, 150]}}
@@ -30,8 +31,12 @@ def test_sessions_are_chosen_by_tag_and_paged(service, name):
 
 
 def unseen(service, session):
-    [listed] = service.get("/v1/sessions", prefix=session)["items"]
-    assert listed == service.get(f"/v1/sessions/{session}")
+    def agreed():
+        # The worker may move on between the two requests.
+        [listed] = service.get("/v1/sessions", prefix=session)["items"]
+        return listed == service.get(f"/v1/sessions/{session}") and listed
+
+    listed = eventually(agreed, 10)
     return listed["unseen_urgent_count"], listed["unseen_urgent"]
 
 

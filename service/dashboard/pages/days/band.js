@@ -3,7 +3,7 @@
 import { hasAnything, urgentCount } from "../../api/days.js";
 import { box, clear, keepDrawn, line, upright, write } from "../../chart/draw/canvas.js";
 import { dayName, minuteOf } from "../../core/days.js";
-import { duration } from "../../core/format.js";
+import { beats, duration } from "../../core/format.js";
 import { clamp } from "../../core/viewport.js";
 import { verdictOf } from "../../widgets/alarms.js";
 import { h, oncePerFrame, setText } from "../../widgets/dom.js";
@@ -150,5 +150,7 @@ function quarterText(quarter, states) {
   const { recorded_seconds: recorded } = quarter;
   const content = shares.length ? shares : [recorded ? `${duration(recorded, 1)} recorded` : "not recorded"];
   const urgent = urgentCount(quarter) ? [`${urgentCount(quarter)} urgent`] : [];
-  return [`${minuteOf(quarter.from)} – ${minuteOf(quarter.to)}`, ...content, ...urgent].join(" · ");
+  return [`${minuteOf(quarter.from)} – ${minuteOf(quarter.to)}`, ...content, beats(quarter.heart_rate), ...urgent]
+    .filter(Boolean)
+    .join(" · ");
 }

@@ -10,13 +10,14 @@ import { zoneAt } from "../../core/format.js";
 import { BRIEF } from "../../core/shades.js";
 import { stateNames } from "../../review/state-names.js";
 import { alarmMark } from "../../widgets/alarms.js";
-import { button, card, choice, iconButton, problemLine } from "../../widgets/controls.js";
+import { button, card, choice, icon, iconButton, problemLine } from "../../widgets/controls.js";
 import { fill, h, say, setText } from "../../widgets/dom.js";
 import { statePaint, stateText, swatch } from "../../widgets/states.js";
 import { daysLink, sessionLink } from "../routes.js";
 import { whileSessionExists } from "../session/existence.js";
 import { tagLinks } from "../session/heading.js";
 import { dayRow } from "./row.js";
+import { saveDays } from "./table.js";
 
 const SPANS = { 1: "1 day", 7: "7 days", 14: "14 days", 31: "31 days" };
 const SPAN_KEY = "hinkley.days";
@@ -130,7 +131,9 @@ function showDays(main, chosenDate, { id, tags }, onGone, signal) {
   const namesCard = card("Name states", {}, names.element);
   const daysCard = card("Days", { count: zone, tools }, legend, rows);
   const title = h("h1", {}, h("bdi", {}, id));
-  const back = h("div.tools", {}, h("a.button", { href: sessionLink(id) }, "Signal"));
+  const save = () => saveDays(id, [...shown.values()].map(({ day }) => day), states);
+  const download = button([icon("download"), "CSV"], save, { "aria-label": "Days as CSV" });
+  const back = h("div.tools", {}, download, h("a.button", { href: sessionLink(id) }, "Signal"));
   [rows.ariaBusy, namesCard.hidden] = ["true", true];
   fill(
     main,

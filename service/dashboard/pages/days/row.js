@@ -2,7 +2,7 @@
 
 import { hasAnything } from "../../api/days.js";
 import { dayName, minuteOf } from "../../core/days.js";
-import { counted, duration, whole } from "../../core/format.js";
+import { beats, counted, duration, whole } from "../../core/format.js";
 import { alarmMark, inWords, verdictBadge, whatHappened } from "../../widgets/alarms.js";
 import { button } from "../../widgets/controls.js";
 import { fill, h, setText } from "../../widgets/dom.js";
@@ -48,7 +48,14 @@ export function dayRow(id, scene, signal) {
   return { element: h("li.day", { "data-date": date }, title, band.element, summary, links), refresh };
 }
 
-function summaryText({ recorded_seconds: recorded, still_seconds: still, moving_seconds: moving, alarms }) {
+function heartText({ heart_rate: mean, quarters }) {
+  const rates = quarters.flatMap(({ heart_rate: rate }) => rate ?? []);
+  const [low, high] = [whole(Math.min(...rates)), whole(Math.max(...rates))];
+  return `heart rate ${beats(mean)}${low === high ? "" : ` (${low} to ${high} by the quarter hour)`}`;
+}
+
+function summaryText(day) {
+  const { recorded_seconds: recorded, still_seconds: still, moving_seconds: moving, alarms } = day;
   const counts = Object.entries(alarms).sort((a, b) => b[1] - a[1]);
   const time = (seconds) => (seconds ? duration(seconds, 1) : "0 min");
   const total = counts.reduce((sum, [, count]) => sum + count, 0);
@@ -57,6 +64,7 @@ function summaryText({ recorded_seconds: recorded, still_seconds: still, moving_
   return [
     `Recorded ${time(recorded)}`,
     ...(still || moving ? [`still ${time(still)}`, `moving ${time(moving)}`] : []),
+    ...(day.heart_rate === null ? [] : [heartText(day)]),
     `${counted(total, "alarm")}${total ? ` (${events.join(", ")})` : ""}`,
   ].join(" · ");
 }

@@ -1,7 +1,7 @@
 // One row of the table: who it is, whether they are heard from, what they are doing, and their alarm.
 
 import { serviceTime } from "../../api/client.js";
-import { ago, counted, duration, hertz, names, timeOfDay, whole } from "../../core/format.js";
+import { ago, beats, counted, duration, hertz, names, timeOfDay, whole } from "../../core/format.js";
 import {
   alarmKey,
   alarmMark,
@@ -30,7 +30,7 @@ function whenChanged(show) {
   return (version, ...facts) => shown !== (shown = version) && show(...facts);
 }
 
-/** Its element, and `show(row, glance, place, paint)`. `paint` changes with the theme and the width. */
+/** Its element, and `show(row, glanceAt, place, paint)`. `paint` changes with the theme and the width. */
 export function tableRow(first, onSeen) {
   const link = h("a.name", { href: linkOf(first), title: first.name }, h("bdi", {}, first.name));
   const [tags, facts] = [h("span.tags"), h("span.detail")];
@@ -55,8 +55,9 @@ export function tableRow(first, onSeen) {
     fill(alarm, latest ? alarmLine(latest) : h("span.muted", {}, "None")),
   );
 
-  function show(row, glance, place, paint) {
-    const { lead, unseen, unseenCount } = row;
+  function show(row, glanceAt, place, paint) {
+    const { lead, unseen, unseenCount, heart } = row;
+    const glance = glanceAt(lead);
     element.dataset.concern = unseenCount ? "urgent" : row.state;
     [days.href, days.hidden] = [daysLink(lead.id), row.wearers > 1];
     const shared = sharedTags(row);
@@ -66,7 +67,8 @@ export function tableRow(first, onSeen) {
 
     const [state, stateDetail] = presentState(lead, glance?.current);
     setText(doing, (doing.title = state));
-    setText(doingSince, stateDetail);
+    const heartRate = heart && isUpToDate(heart, glanceAt(heart)?.current) && beats(glanceAt(heart).heart_rate);
+    setText(doingSince, [heartRate, stateDetail].filter(Boolean).join(" · "));
     const isLive = stateOf(lead) === "open" && !secondsBehind(lead);
     showSignal(`${isLive && glance?.version} ${paint}`, isLive && glance?.sparkline);
 
@@ -80,6 +82,10 @@ export function tableRow(first, onSeen) {
 
   return { element, show };
 }
+
+/** Any alarm since the worker's last segment, such as of a lost lead, may have ended that heart rate. */
+const isUpToDate = ({ backlog_until: backlog, last_alarm: alarm }, current) =>
+  current && current.end >= Math.max(backlog ?? 0, alarm?.index ?? 0);
 
 /** Segments trail the signal, so a later alarm or a silence puts the state in the past. */
 function presentState(session, current) {

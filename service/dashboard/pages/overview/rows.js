@@ -48,6 +48,7 @@ function rowOf(key, sessions, tag) {
     wearers: new Set(sessions.map((session) => groupOf(session, WEARER_TAG))).size,
     state: STATES_BY_CONCERN.find((state) => sessions.some((session) => session.state === state)),
     lead: sessions.reduce((best, session) => (leadRank(session) > leadRank(best) ? session : best)),
+    heart: sessions.find(({ state, settings }) => state === "open" && settings.preset === "ecg"),
     unseen: sessions.flatMap((session) => session.unseen_urgent).sort(newestFirst),
     unseenCount: sessions.reduce((count, session) => count + session.unseen_urgent_count, 0),
     lastAlarm: alarms.sort(newestFirst)[0],

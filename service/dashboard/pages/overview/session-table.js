@@ -51,10 +51,10 @@ export function sessionTable(choices, onSeen, signal) {
 
     // One wearer's state must not stand for a whole wing.
     const glanced = page.filter((row) => row.wearers === 1 && row.lead.state !== "closed");
-    latest.watch(glanced.map((row) => row.lead));
+    latest.watch([...new Set(glanced.flatMap((row) => [row.lead, row.heart ?? row.lead]))]);
     const paint = `${themeChanges} ${table.clientWidth}`;
     showRows(page).forEach((element, number) =>
-      views.get(element).show(page[number], latest.of(page[number].lead), number, paint),
+      views.get(element).show(page[number], latest.of, number, paint),
     );
   }
 

@@ -1,6 +1,6 @@
 // The worker's segments, newest first. A click on one brings it into view.
 
-import { duration, whole } from "../../core/format.js";
+import { beats, duration, whole } from "../../core/format.js";
 import { card } from "../../widgets/controls.js";
 import { h, say, setText } from "../../widgets/dom.js";
 import { longList } from "../../widgets/long-list.js";
@@ -18,11 +18,13 @@ export function segmentList(record, view, signal) {
     height: 46,
     keyOf: (segment) => segment.number,
     versionOf: (each) =>
-      JSON.stringify([each.start, each.end, each.label, each.state, each.shade, each.stateText, time(each)]),
+      JSON.stringify([each.start, each.end, each.label, each.state, each.shade, each.stateText, each.heart_rate, time(each)]),
     describe: (segment) => {
       const { number, start, end, label, state, shade, stateText } = segment;
       const name = h("strong", {}, `#${number}`, label && [" ", h("bdi", {}, label)]);
-      const facts = ` · ${duration(end - start, rate)}${state == null ? "" : ` · state ${state}`}`;
+      const facts = [duration(end - start, rate), beats(segment.heart_rate), state != null && `state ${state}`]
+        .filter(Boolean)
+        .map((fact) => ` · ${fact}`);
       const title = h("span", {}, name, h("span.muted", {}, facts));
       const detail = stateText && h("span.detail", { title: stateText }, h("bdi", {}, stateText));
       return [swatch(statePaint(shade)), title, h("time", {}, time(segment)), detail];
