@@ -11,7 +11,7 @@ from .._channels.kinds import take_hint
 from .._channels.roles import is_time_name
 from .._reading import Reading
 from .._table import Column, Kind, Role, Table, allow_columns
-from .apple_ecg import apple_ecg_header
+from .apple_ecg import apple_ecg_header, one_number_a_row
 from .bare_numbers import take_bare_numbers
 from .cells import ColumnReader
 from .header import read_header
@@ -45,7 +45,8 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
     studied = max(skipped, first_line) + _LINES_TO_STUDY
     lines = [line.decode() for line in first.split(b"\n", studied)[:studied]]
     lines = [""] * len(lines[:skipped]) + join_quoted_lines(lines[skipped:])
-    layout, header = apple_ecg_header(lines, reading) or (find_layout(lines, reading, first_line), None)
+    apple_ecg = apple_ecg_header(lines, reading)
+    layout, header = apple_ecg or (find_layout(lines, reading, first_line), None)
     if layout.width > 1:
         reading.note(f"fields separated by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}")
     if (reading.decimal or layout.decimal) == ",":
@@ -59,7 +60,8 @@ def read_delimited(blocks: Iterator[bytes], reading: Reading) -> Table:
         ColumnReader(name or f"ch{place}", reading, layout.decimal) for place, name in enumerate(names)
     ]
     body = b"".join(first.split(b"\n", header.first_row)[header.first_row :])
-    RowReader(layout, header, readers, reading).read(chain([body], blocks))
+    rows = chain([body], blocks)
+    RowReader(layout, header, readers, reading).read(map(one_number_a_row, rows) if apple_ecg else rows)
 
     columns = [reader.finish(header.banner.date_order) for reader in readers]
     for column, name, unit, rate in zip_longest(columns, names, header.units[:width], header.rates[:width]):

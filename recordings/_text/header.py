@@ -78,7 +78,7 @@ def _rates(cells: list[str]) -> list[float | None]:
     rates: list[float | None] = []
     others, keys = 0, set()
     for cell in cells:
-        match = _RATE.fullmatch(cell[:60].lower().strip("()[]"))
+        match = _RATE.fullmatch(" ".join(cell[:60].split()).lower().strip("()[]"))
         if match and (match["unit"] or is_labelled or names_a_rate(match["key"] or "")):
             rate = float(match["value"].replace(",", ".")) * (1000 if match["unit"] == "khz" else 1)
             keys.add(match["key"])

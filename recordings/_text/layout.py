@@ -120,6 +120,9 @@ def _likeliest_delimiter(lines: list[str]) -> str:
     used = list(filter(is_used, DELIMITERS))
     if used == [" "] and unexplained(";") <= unexplained(" "):
         return ";"
+    if "\t" in used and len({line.count("\t") for line in lines[1:-1]}) == 1 and "\t\t" in lines[-2]:
+        # Taken as blanks, the tabs around an empty cell would be one, and shift the columns after it.
+        used = [each for each in used if each != " "]
     # Splitting text at its spaces always explains a little more.
     return min(used, key=lambda each: unexplained(each) * (2 if each == " " else 1), default=";")
 

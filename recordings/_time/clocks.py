@@ -14,6 +14,7 @@ from .stamps import DAY
 
 SPREADSHEET_DAYS_AT_EPOCH = 25569
 _STEPS_TO_STUDY = 50_000
+_LOGGERS_SECONDS = (2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300)
 # Where clocks start again. A binary counter or a day may end in a gap; the others count only if the
 # step across them is an ordinary one: parts of a second, hh:mm, mm:ss, summer time's end, and 12 hours.
 _SURE_WRAPS = {Kind.NUMBER: (2.0**16, 2.0**24, 2.0**31, 2.0**32), Kind.CLOCK: (DAY,), Kind.DATE: ()}
@@ -68,7 +69,7 @@ def _find_unit(clock: Clock, value: float, reading: Reading) -> None:
             unit = by_size
     if unit:
         clock.unit, clock.epoch = SECONDS_IN[unit], 0.0 if unit == by_size else None
-    elif step < 2e-5 and SPREADSHEET_DAYS_AT_EPOCH < value < 3 * SPREADSHEET_DAYS_AT_EPOCH:
+    elif _is_step_in_days(step) and SPREADSHEET_DAYS_AT_EPOCH < value < 3 * SPREADSHEET_DAYS_AT_EPOCH:
         clock.unit, clock.epoch = DAY, -SPREADSHEET_DAYS_AT_EPOCH * DAY
     elif {"sample", "time", "fine"} <= words:
         # Movella's DOT counts microseconds, and its MTi ticks at 10 kHz.
@@ -80,6 +81,11 @@ def _find_unit(clock: Clock, value: float, reading: Reading) -> None:
     elif 2e6 <= step <= 2e8:
         clock.unit = 1e-9
         clock.doubt = "was taken as nanoseconds; if it is not, give --time-unit"
+
+
+def _is_step_in_days(step: float) -> bool:
+    """Too short to be seconds, or an interval that loggers use, such as 10 s, whose rate nothing has."""
+    return step < 2e-5 or any(abs(step * DAY / seconds - 1) < 1e-3 for seconds in _LOGGERS_SECONDS)
 
 
 def best_clock(clocks: list[Clock], reading: Reading) -> Clock:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._table import Floats, Integers
 from .beat import LONGEST_PACKET, STEPS_TO_STUDY, follow_beat, lattice_positions
+from .dropouts import steady_positions
 
 
 @dataclass
@@ -101,6 +102,11 @@ def fit_grid(stamps: Floats, counted: Integers | None, expected: float | None = 
     steps = np.diff(stamps)
     if (positions := lattice_positions(steps, expected)) is not None:
         return _finish(stamps, positions, burst=0.0, irregular=False)
+    if counted is None and (chunk := _dated_chunk(steps)):
+        # The unit is unknown here, so ten chunks stand for a second.
+        period, rate = float(np.median(steps)), max(250, 10 * chunk)
+        positions = steady_positions(stamps / (period * rate), rate)
+        return _finish(stamps, positions, chunk * period, irregular=False)
     positions = np.arange(len(stamps)) if counted is None else counted
     burst = _burst_spacing(steps)
     period = _rough_period(stamps, positions, steps, burst)
@@ -120,6 +126,20 @@ def fit_grid(stamps: Floats, counted: Integers | None, expected: float | None = 
     if expected and 0.5 < expected / period < 1:
         period = expected
     return grid if counted is not None else _on_the_beat(stamps, period, burst, grid)
+
+
+def _dated_chunk(steps: Floats) -> int | None:
+    """The rows of a chunk, if they were dated back from its arrival at a steady pace, as LSL does.
+
+    An early chunk then overlaps the one before it.
+    """
+    steps = steps[:STEPS_TO_STUDY]
+    usual = np.median(steps)
+    odd = np.flatnonzero(np.abs(steps - usual) > 0.3 * usual)
+    if not usual > 0 or len(odd) > len(steps) / 5 or np.count_nonzero(steps < 0) < max(8, len(odd) / 20):
+        return None
+    chunk = int(np.quantile(np.diff(odd), 0.25))
+    return chunk if chunk > 2 else None
 
 
 def _on_the_beat(stamps: Floats, period: float, burst: float, rival: Grid) -> Grid:

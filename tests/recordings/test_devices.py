@@ -389,3 +389,31 @@ def test_the_shared_ecg_and_idle_accelerometer(shared):
     assert (ecg.signal.shape, ecg.signal[0, 0]) == ((5120, 1), -78.114)
     idle = np.isnan(read_recording(shared / "cases/actigraph_zero_rows.csv").signal).all(axis=1)
     np.testing.assert_array_equal(np.flatnonzero(idle), np.arange(3000, 5000))
+
+
+@pytest.mark.parametrize("row", ["{};{}", "{}\t{}", '"{}","{}"', "{}, {}", "{},{},", "{}.{},"])
+def test_apples_ecg_outlives_a_spreadsheet(row):
+    top = "Name,A\nDatum,2025-03-01 10:15:00 +0100\nMessrate,512 Hertz\nAbleitung,Ableitung I\nEinheit,µV\n\n"
+    rows = [row.format(whole, f"{whole + 50:03}") for whole in range(-40, 60) if whole]
+    recording = read_recording((top + "\n".join(rows) + "\n").encode())
+    assert recording.signal[:, 0].tolist() == [float(f"{n}.{n + 50:03}") for n in range(-40, 60) if n]
+    assert (recording.sample_rate, recording.kinds, recording.warnings) == (512, ["ecg"], [])
+
+
+@pytest.mark.parametrize("seconds", [2, 10, 60, 300])
+def test_a_slow_loggers_dates_may_be_a_spreadsheets_days(seconds):
+    rows = [f"{45382.5 + n * seconds / 86400:.10f},{n % 7}.5" for n in range(100)]
+    recording = read_recording("\n".join(["timestamp,a", *rows]).encode())
+    assert (recording.sample_rate, recording.start_time) == (pytest.approx(1 / seconds), 1711886400)
+
+
+def test_a_row_of_rates_may_hold_a_space_that_does_not_break():
+    rows = [f"{n % 7}.5,{n % 5}.5" for n in range(100)]
+    recording = read_recording("\n".join(["a,b", "200\u00a0Hz,200 Hz", *rows]).encode())
+    assert (recording.channels, recording.sample_rate) == (["a", "b"], 200)
+
+
+def test_empty_cells_between_tabs_shift_no_column_though_other_cells_hold_spaces():
+    rows = [f"{n % 7}.5\t\t{n % 5}.5\t0 / 21\t{n % 3}.5" for n in range(100)]
+    recording = read_recording("\n".join(["a\tb\tc\tsatellites\td", *rows]).encode())
+    assert (recording.channels, recording.signal[4].tolist()) == (["a", "c", "d"], [4.5, 4.5, 1.5])

@@ -7,6 +7,7 @@ import edfio
 import hdf5storage
 import mne
 import numpy as np
+import pandas as pd
 import pyedflib
 import pytest
 import pyxdf
@@ -331,3 +332,14 @@ def test_the_shared_files_that_lost_time(shared):
     markers = read_recording(shared / "cases/xdf_markers_nominal_rate.xdf").annotations
     assert [each.index for each in markers[:4]] == [1250, 1325, 1475, 1525]
     assert read_recording(shared / "cases/xdf_eeg_and_imu.xdf", preset="imu").kinds == ["acc"] * 3
+
+
+@pytest.mark.parametrize(("rate", "chunk"), [(256, 12), (500, 32), (1000, 50)])
+def test_a_table_of_chunks_that_were_dated_back_has_only_its_real_gap(rate, chunk):
+    places, rng = np.r_[: 200 * chunk, 230 * chunk : 500 * chunk], np.random.default_rng(0)
+    stamps = 9 + places / rate + np.repeat(rng.normal(0, 0.003, 470), chunk)
+    values = rng.normal(size=len(places))
+    recording = read_recording(pd.DataFrame({"time_s": stamps, "C3": values}))
+    np.testing.assert_array_equal(recording.signal[present(recording), 0], values)
+    assert np.abs(present(recording) - places).max() <= 0.005 * rate
+    assert recording.sample_rate == pytest.approx(rate, rel=1e-4)
