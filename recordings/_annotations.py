@@ -1,16 +1,19 @@
 """A file's events and its columns of labels, as annotations on the recording's samples."""
 
+import re
+
 import numpy as np
 
 from .._core.text import counted
 from ._channels.roles import is_label_name
 from ._reading import Reading, quoted
 from ._recording import Annotation
-from ._table import Column, Integers, Kind, Role, Table, runs_of
+from ._table import Column, Integers, Kind, Role, Table, runs_of, words_of
 from ._time.sensors import Sensor
 from ._time.timing import Timing
 
 _MOST_ANNOTATIONS = 10_000
+_CLASS = re.compile(r"\b(?:label|class|gesture|condition)\b|^activity$")
 
 
 def annotations_of(
@@ -34,14 +37,25 @@ def annotations_of(
         seen |= {column.name for column in columns}
         if columns and (own := timing if sensor is leader else _own_timing(sensor, reading)):
             found += [each for column in columns for each in _runs(column, own, timing, reading)]
+    found = found or _one_label(leader.columns, timing)
     if found:
         reading.note(counted(len(found), "annotation"))
     return sorted(found, key=lambda annotation: annotation.index)
 
 
 def _marks_rows(column: Column) -> bool:
-    is_one_label = column.role is Role.CONSTANT and is_label_name(column.name)
-    return bool(len(column.values) and (column.role is Role.MARKER or column.texts or is_one_label))
+    return bool(len(column.values) and (column.role is Role.MARKER or column.texts))
+
+
+def _one_label(columns: list[Column], timing: Timing) -> list[Annotation]:
+    """A column that gives every row the same class."""
+    for column in columns:
+        is_constant = (column.role is Role.CONSTANT or len(column.texts) == 1) and not np.isnan(
+            column.values
+        ).any()
+        if is_constant and _CLASS.search(" ".join(words_of(column.name))):
+            return [Annotation(0, timing.grid.length, _text(column, column.values[0]))]
+    return []
 
 
 def _own_timing(sensor: Sensor, reading: Reading) -> Timing | None:
@@ -73,7 +87,7 @@ def _runs(column: Column, own: Timing, timing: Timing, reading: Reading) -> list
     is_label, values = is_label_name(column.name), column.values[own.rows]
     starts, lengths = runs_of(values)
     marked = ~np.isnan(values[starts]) & ((values[starts] != 0) | (column.kind is Kind.TEXT) | is_label)
-    if len(starts) == 1 and not is_label:
+    if len(starts) == 1:
         return []
     if marked.sum() > max(
         10, min(_MOST_ANNOTATIONS, len(values) / (1 if is_label and own is not timing else 4))

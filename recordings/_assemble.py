@@ -175,6 +175,8 @@ def _borrowed(
     else:
         outside = (places < -1) | (places >= own.grid.length)
         reading.warn(f"interpolated onto the grid of the other channels: {names}")
+    if sensor.part and own.start_time is None and not any(c.role is Role.TIME for c in sensor.columns):
+        reading.warn(f"{names} have no times, and were taken to start with the other channels")
     if sensor.part and outside.all():
         raise ValueError(f"{names} share no time with the other channels; name one file with --part")
     return {

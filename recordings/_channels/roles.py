@@ -86,7 +86,7 @@ def bookkeeping_role(column: Column) -> Role | None:
     # Scaling from the stored whole numbers leaves a count a little off.
     if any(map(_COUNTER.fullmatch, words)) and _counts(column.values[:_ROWS_TO_STUDY].round(1), hinted=True):
         return Role.OTHER_COUNTER
-    if is_label_name(column.name) and are_codes(column.values):
+    if is_label_name(column.name) and not column.unit and are_codes(column.values):
         return Role.MARKER
     # Here a digital input was recorded on purpose.
     return Role.STATUS if any(map(_STATUS.fullmatch, {*words} - {"digital", "button"})) else None
@@ -105,7 +105,7 @@ def are_codes(values: Floats) -> bool:
     """Whole numbers that mostly hold still. Scaling from what a format stores leaves them a little off."""
     values = values[~np.isnan(values)]
     are_whole = len(values) > 1 and np.abs(values - values.round()).max() < 0.01
-    return bool(are_whole and np.mean(np.diff(values.round()) != 0) < 0.5)
+    return bool(are_whole and 0 < np.mean(np.diff(values.round()) != 0) < 0.5)
 
 
 def is_time_name(column: Column) -> bool:

@@ -9,9 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.kinds import kinds_of
 from ..._core.signals import as_sample_rate
 from ..._core.text import counted
-from .._channels.kinds import take_hint
+from .._channels.kinds import suited_kinds, take_hint
 from .._channels.roles import TIME_UNITS, are_codes, bookkeeping_role, is_label_name, is_marker_name
 from .._reading import Reading, listed, quoted
 from .._table import MOST_TEXTS, Column, Event, Floats, Integers, Kind, Role, Table, allow_columns, words_of
@@ -59,9 +60,11 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
     others = [name for name in members if name not in (rate_key, names_key)]
     # Beside a capital X, y holds labels. Beside a small one, it is an axis.
     described = [name for name in others if describes_rows(name) and (name != "y" or "x" not in members)]
-    others = [name for name in others if name not in (*described, "change_points")] or others
+    untimed = [name for name in others if not is_time_key(name)]
+    others = [name for name in others if name not in (*described, "change_points")] or untimed
     key = reading.part or find(SIGNAL_KEYS) or (others[0] if len(others) == 1 else None)
-    if key not in members:
+    keys = [key] if key in members else _sensor_keys(others, reading)
+    if not keys or not {*keys} <= {*members}:
         raise ValueError(f"it holds the arrays {listed(list(members))}; name the signal with --part")
     names = None
     if names_key:
@@ -69,11 +72,17 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
             names = texts_of(load(names_key).ravel()[:4096])
         except _Pickled:
             reading.warn(f"{quoted(names_key)} needs pickle, and was not read; save it with dtype=str")
-    columns = array_columns(load(key), names, reading)
+    columns = []
+    for each in keys:
+        own = array_columns(load(each), names if len(keys) == 1 else None, reading)
+        columns += own if key in members else named_after(each, own)
+        reading.allow_values(len(columns) * len(own[0].values))
     rows = len(columns[0].values)
+    if any(len(column.values) != rows for column in columns):
+        raise ValueError(f"{listed(keys)} differ in length")
     beside = {}
     for name in members:
-        if name != key and name in (*described, "change_points"):
+        if name not in keys and name in (*described, "change_points"):
             try:
                 beside[name] = load(name)
             except _Pickled:
@@ -83,14 +92,33 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Table:
         rates = load(rate_key)
         rate = as_sample_rate(rates.item() if rates.size == 1 else f"an array of shape {rates.shape}")
     points = beside.pop("change_points", None)
-    events = [] if points is None else _segments(points, beside.get("labels"), rows, reading)
+    events = [] if points is None else labelled_segments(points, beside.get("labels"), rows, reading)
     if points is not None and events and events[0].duration:
         del beside["labels"]
     columns += side_columns(beside, rows, reading)
     return Table("NumPy archive", columns, rate, whole=True, row_events=events)
 
 
-def _segments(points: NDArray[Any], labels: NDArray[Any] | None, rows: int, reading: Reading) -> list[Event]:
+def _sensor_keys(names: list[str], reading: Reading) -> list[str]:
+    """The arrays that `part` lists, or else those whose names suit the preset."""
+    if reading.part is not None:
+        return [term.strip() for term in reading.part.split(",")]
+    kinds = kinds_of(names)
+    wanted = suited_kinds(reading.preset, [], kinds)
+    return [name for name, kind in zip(names, kinds, strict=True) if kind in wanted]
+
+
+def named_after(array: str, columns: list[Column], keep_names: bool = False) -> list[Column]:
+    for place, column in enumerate(columns):
+        if not keep_names:
+            column.name = array if len(columns) == 1 else f"{array} {place}"
+        take_hint(column, array)
+    return columns
+
+
+def labelled_segments(
+    points: NDArray[Any], labels: NDArray[Any] | None, rows: int, reading: Reading
+) -> list[Event]:
     """Some lists of change points start with 0, and some end with the length."""
     points = points.ravel()
     if points.size and (points.dtype.kind not in "iuf" or not np.all((points >= 0) & (points <= rows))):

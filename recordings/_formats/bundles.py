@@ -16,8 +16,10 @@ from .._reading import Reading, listed, quoted
 from .._table import Event, Role, Table, words_of
 from .._text.decoding import text_blocks
 from .._text.delimited import read_delimited
+from .libraries import HEADER_SUFFIXES
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
+_OTHER_RECORDINGS = (*HEADER_SUFFIXES, ".edf", ".bdf", ".gdf", ".fif", ".xdf", ".mat", ".npy", ".parquet")
 # These name another form of the same sensor's values.
 _VARIANT = re.compile(r"uncalibrated|calibrated|total|linear|raw|user|gravity")
 _MARKS = re.compile(r"annotations?|tags|markers|events|labels")
@@ -28,19 +30,25 @@ _LONGEST_PREFIX = 32
 
 def read_bundle(archive: zipfile.ZipFile, reading: Reading) -> Table | None:
     """None unless the archive's names show one recording, or `part` names several of its tables."""
-    names = [
+    files = [
         member.filename
         for member in archive.infolist()
-        if member.file_size and member.filename.lower().endswith(_SUFFIXES)
-        if not PurePosixPath(member.filename).name.startswith(".")
+        if member.file_size and not PurePosixPath(member.filename).name.startswith(".")
     ]
+    names = [name for name in files if name.lower().endswith(_SUFFIXES)]
     marks = [name for name in names if _MARKS.fullmatch(_stem(name).lower())]
-    tables = [name for name in names if name not in marks and not _SETTINGS.fullmatch(_stem(name).lower())]
-    chosen = _one_recording(tables) if reading.part is None else _named(names, reading.part)
+    # Apps put their settings in a folder beside the data.
+    tables = [name for name in files if "/" not in name] or files
+    tables = [name for name in tables if name not in marks and not _SETTINGS.fullmatch(_stem(name).lower())]
+    if reading.part is not None:
+        chosen = _named(names, reading.part)
+    elif any(name.lower().endswith(_OTHER_RECORDINGS) for name in tables):
+        return None
+    else:
+        chosen = _one_recording([name for name in tables if name in names])
     folders = {PurePosixPath(name).parent for name in chosen}
     marks = [name for name in marks if PurePosixPath(name).parent in folders and name not in chosen]
-    is_alone = sum(PurePosixPath(name).parent in folders for name in archive.namelist()) == 1
-    if not chosen or is_alone or (len(chosen) == 1 and reading.part is not None and not marks):
+    if not chosen or len(files) == 1 or (len(chosen) == 1 and reading.part is not None and not marks):
         return None
     if reading.part is None and (others := [name for name in tables if name not in chosen]):
         reading.warn(f"not read: {listed(others)}; --part takes several files, as in a.csv,b.csv")
@@ -107,11 +115,11 @@ def _read_tables(archive: zipfile.ZipFile, names: list[str], reading: Reading) -
 def _name_after_files(parts: dict[str, Table]) -> None:
     """`x` becomes `Gyroscope x`. A name that tells its sensor, and is no other file's, stays."""
     every = [column.name for part in parts.values() for column in part.columns]
-    for name, part in parts.items():
-        stem = _stem(name)
-        prefix = (
-            stem if len(stem) <= _LONGEST_PREFIX else next(iter(sensors_in(stem)), stem[:_LONGEST_PREFIX])
-        )
+    stems = [_stem(name) for name in parts]
+    prefixes = [s if len(s) <= _LONGEST_PREFIX else next(iter(sensors_in(s)), s) for s in stems]
+    if len({*prefixes}) < len(prefixes):
+        prefixes = [name.rpartition(".")[0] for name in parts]
+    for prefix, part in zip(prefixes, parts.values(), strict=True):
         for column in part.columns:
             if column.role is not Role.TIME and (every.count(column.name) > 1 or not kind_of(column.name)):
                 column.name = f"{prefix} {column.name}"

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._core.kinds import SENSOR_KINDS, kind_of
 from ..._core.signals import as_sample_rate
-from .._channels.kinds import suited_kinds, take_hint
+from .._channels.kinds import suited_kinds
 from .._reading import Reading, listed, quoted
 from .._table import Column, Kind, Role, Table
 from .._time.stamps import DAY
@@ -19,6 +19,8 @@ from .arrays import (
     array_columns,
     describes_rows,
     is_time_key,
+    labelled_segments,
+    named_after,
     side_columns,
 )
 
@@ -40,7 +42,9 @@ def variables_table(arrays: Arrays, reading: Reading) -> Table:
     if len(keys) == 1:
         shape = series[keys[0]].shape
         widths = shape if len(shape) > 1 else (1,)
-        lists = (each for name, each in near.items() if _field(name).lower() in _NAME_KEYS)
+        # Beside change points, labels are those of the segments.
+        words = {*_NAME_KEYS} - ({"labels"} if "change_points" in map(_field, near) else set())
+        lists = (each for name, each in near.items() if _field(name).lower() in words)
         names = next((e for e in lists if e.dtype.kind == "U" and e.size == min(widths)), None)
         columns = array_columns(series[keys[0]], None if names is None else names.ravel().tolist(), reading)
         if names is None and _field(keys[0]).lower() not in _SIGNAL_KEYS:
@@ -63,7 +67,10 @@ def variables_table(arrays: Arrays, reading: Reading) -> Table:
     described = {name: each for name, each in reversed(fitting) if _describes_rows(name)}
     for column in side_columns(described, rows, reading):
         columns.append(_as_dates(column, reading) if column.role is Role.TIME else column)
-    return Table("MATLAB", columns, _rate(near, keys[0]), whole=True)
+    fields = {_field(name): each for name, each in reversed(near.items())}
+    points = fields.get("change_points")
+    events = [] if points is None else labelled_segments(points, fields.get("labels"), rows, reading)
+    return Table("MATLAB", columns, _rate(near, keys[0]), whole=True, row_events=events)
 
 
 def _field(name: str) -> str:
@@ -131,11 +138,7 @@ def _as_dates(column: Column, reading: Reading) -> Column:
 
 
 def _named_after(key: str, columns: list[Column], keep_names: bool = False) -> list[Column]:
-    name = ".".join(key.split(".")[-_MOST_FIELDS_IN_A_NAME:])
-    for place, column in enumerate(columns):
-        if not keep_names:
-            column.name = name if len(columns) == 1 else f"{name} {place}"
-        take_hint(column, name)
+    for column in named_after(".".join(key.split(".")[-_MOST_FIELDS_IN_A_NAME:]), columns, keep_names):
         column.measures = _sensor(key) if kind_of(_field(key)) in SENSOR_KINDS else column.measures
     return columns
 

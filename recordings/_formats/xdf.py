@@ -13,6 +13,7 @@ from .._channels.kinds import suited_parts
 from .._channels.roles import epoch_unit, is_marker_name
 from .._reading import Reading, listed, quoted
 from .._table import Column, Event, Floats, Integers, Role, Table, allow_columns
+from .._time.clocks import wild_stamps
 from .._time.dropouts import steady_positions, without_jitter
 from .._time.rates import plainest_rate
 from .arrays import signal_column, spread_out
@@ -36,6 +37,7 @@ def read_xdf(path: Path, reading: Reading) -> Table:
         # Its stamps are treated like those of a text file.
         times = stamps - stamps[0]
         table = Table("XDF", [*columns, Column("time (s)", times, role=Role.TIME)], whole=True)
+        times = np.arange(float(len(stamps))) if reading.closes_gaps else times
     else:
         rate, positions, stamps = _steady(stamps, _nominal_rate(stream) or 1.0, reading)
         spread_out(columns, positions, rate, reading)
@@ -144,6 +146,8 @@ def _columns(stream: Stream) -> list[Column]:
 
 def _steady(stamps: Floats, nominal: float, reading: Reading) -> tuple[float, Integers, Floats]:
     """The rate, the sample that each row is, and each row's stamp without its jitter."""
+    if (sound := np.flatnonzero(np.isfinite(stamps) & ~wild_stamps(stamps, 1 / nominal))).size:
+        stamps = np.interp(np.arange(len(stamps)), sound, stamps[sound])
     steps = np.diff(stamps)
     resets = np.flatnonzero(steps < -_SECONDS_OF_A_BREAK) + 1
     warn_of_joins((resets / nominal).tolist(), reading)

@@ -136,7 +136,7 @@ def mend_stamps(clock: Clock, values: Floats, reading: Reading) -> Floats:
     name = quoted(clock.column.name)
     known = np.flatnonzero(~np.isnan(values))
     stamps = values[known]
-    wild = _wild_stamps(stamps, clock.step)
+    wild = wild_stamps(stamps, clock.step)
     known, stamps = known[~wild], stamps[~wild]
 
     for wrap in _SURE_WRAPS[clock.column.kind] + _LIKELY_WRAPS[clock.column.kind]:
@@ -156,7 +156,7 @@ def mend_stamps(clock: Clock, values: Floats, reading: Reading) -> Floats:
     return np.asarray(np.interp(rows, known, stamps) + pace * (rows - np.clip(rows, known[0], known[-1])))
 
 
-def _wild_stamps(stamps: Floats, step: float) -> NDArray[np.bool]:
+def wild_stamps(stamps: Floats, step: float) -> NDArray[np.bool]:
     """Single stamps far from two neighbours that agree, and zeros written before the clock was set."""
     wild = np.zeros(len(stamps), bool)
     if len(stamps) > 2:

@@ -41,9 +41,12 @@ def _losses(stamps: Floats, window: int) -> tuple[Integers, float]:
     period = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if len(stamps) > 1 else 0.0
     # Losses bias the first guess at the period, which biases their lengths.
     for _ in range(3):
-        if period > 0:
-            lost = _lost_before(stamps, period, window)
-            period = _shared_period(stamps, np.cumsum(lost > 0)) or period
+        if not period > 0:
+            break
+        lost, guess = _lost_before(stamps, period, window), period
+        period = _shared_period(stamps, np.cumsum(lost > 0)) or period
+        if not lost.any() and abs(period / guess - 1) * window < 0.25:
+            break
     return lost, period
 
 

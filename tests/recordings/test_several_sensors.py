@@ -162,3 +162,18 @@ def test_the_shared_files_of_several_sensors(shared):
             pd.read_csv(archive.open(f"{name}.csv"))[[*"zyx"]] for name in ("Accelerometer", "Gyroscope")
         ]
     np.testing.assert_allclose(phone.signal, np.hstack(tables), rtol=1e-12)
+
+
+def test_files_of_one_name_in_two_folders_keep_their_channels_apart():
+    content = zipped({"left/acc.csv": logged(ACC), "right/acc.csv": logged(OTHER)})
+    recording = read_recording(content, part="left/acc.csv,right/acc.csv")
+    np.testing.assert_array_equal(recording.signal, np.c_[ACC, OTHER])
+    assert recording.channels[::3] == ["left/acc z", "right/acc z"]
+
+
+@pytest.mark.parametrize("options", [{"preset": "imu"}, {"part": "acc,gyro"}])
+def test_an_archives_arrays_are_picked_by_preset_or_by_name(options):
+    np.savez(content := io.BytesIO(), acc=ACC, ecg=OTHER, gyro=GYRO, fs=50)
+    recording = read_recording(content.getvalue(), **options)
+    np.testing.assert_array_equal(recording.signal, np.c_[ACC, GYRO])
+    assert (recording.sample_rate, recording.kinds) == (50, ["acc"] * 3 + ["gyro"] * 3)

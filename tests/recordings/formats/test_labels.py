@@ -111,3 +111,12 @@ def test_matlabs_serial_dates_are_dates():
     recording = read_recording(saved(savemat, {"data": SIGNAL, "time": days}))
     np.testing.assert_array_equal(present(recording), PLACES)
     assert (recording.sample_rate, recording.start_time) == (100, pytest.approx(START.timestamp(), abs=1e-4))
+
+
+def test_matlab_holds_change_points_and_labels_as_an_archive_does():
+    arrays = {"signal": SIGNAL, "change_points": [200, 500], "labels": np.array([*"abc"], object)}
+    recording = read_recording(saved(savemat, arrays))
+    assert (recording.channels[0], marks(recording)) == (
+        "ch0",
+        [(0, 200, "a"), (200, 300, "b"), (500, 100, "c")],
+    )

@@ -343,3 +343,11 @@ def test_a_table_of_chunks_that_were_dated_back_has_only_its_real_gap(rate, chun
     np.testing.assert_array_equal(recording.signal[present(recording), 0], values)
     assert np.abs(present(recording) - places).max() <= 0.005 * rate
     assert recording.sample_rate == pytest.approx(rate, rel=1e-4)
+
+
+@pytest.mark.parametrize("wild", [0, 1e6, np.nan])
+def test_one_wild_xdf_stamp_is_no_pause(wild, tmp_path):
+    stamps = np.where(np.arange(600) == 300, wild, 50 + np.arange(600) / 100)
+    path = xdf_of(tmp_path, ("Amp", "EEG", 100, stamps, SIGNAL), ("Cues", "Markers", 0, [55], ["a"]))
+    recording = read_recording(path)
+    assert (len(recording.signal), marks(recording), recording.warnings) == (600, [(500, 0, "a")], [])
