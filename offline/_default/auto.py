@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._ecg.cuts import Beats
 from .._ecg.series import BeatSeries
 from .._intervals import Interval
 from .._numerics.arrays import Floats, grid
@@ -46,8 +47,11 @@ def solve_auto(
     With no count or penalty, `overrule` gets the cuts and the description's name, and returns those to keep.
     """
     notes: list[str] = []
-    description = _describe(
-        prepared, values, kinds, options, notes, progress.stage(0, 0.5 if options.counts else 0.9)
+    describing = progress.stage(0, 0.5 if options.counts else 0.9)
+    description = (
+        Beats(prepared, beats, options, describing)
+        if beats
+        else _describe(prepared, values, kinds, options, notes, describing)
     )
     points = description.cuts
     if options.penalty is not None:

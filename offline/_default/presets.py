@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import next_fast_len
 
+from ..._core.monitor_settings import LEAST_ECG_RATE
 from .._intervals import Interval
 from .._numerics.arrays import Floats
 from .._progress import Progress
@@ -17,7 +18,7 @@ from .bands import Bands, band_powers, shared_by
 from .description import Cut, Subject
 
 #: In hertz: the least rate that holds what each preset looks at.
-LEAST_RATES = {"imu": 10, "eeg": 32}
+LEAST_RATES = {"imu": 10, "eeg": 32, "ecg": LEAST_ECG_RATE}
 
 # The weights of a channel's level and of its bands, in g or in radians a second. A turn is a level of the
 # gyroscope, and counts for more than a tilt.

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.channel_use import channel_kinds, left_out, preset_for
 from ..._core.signals import as_signal
+from .._ecg.series import beat_series
 from .._numerics.arrays import Floats, Indices
 from .._progress import Progress
 from .choice import description_for
@@ -84,7 +85,8 @@ class StateBook:
         unused = left_out(preset, kinds, values, sample_rate)
         used = [channel for channel in range(len(kinds)) if channel not in unused]
         values = values[:, used] if unused else values
-        description = description_for(values, sample_rate, preset, [kinds[channel] for channel in used])
+        beats = beat_series(values, sample_rate, preset, Progress())
+        description = description_for(values, sample_rate, preset, [kinds[c] for c in used], beats)
         rows, counts = description.rows(values, edges, Progress()), samples_in(values, edges)
         going_on = {} if first_was is None else {int(np.searchsorted(edges[1:], new_from)): first_was}
         news = samples_in(values, edges, new_from)

@@ -6,9 +6,11 @@ import numpy as np
 
 from .._default.presets import LEAST_RATES
 from .._default.sensors import Sensors, identify
+from .._ecg.series import BeatSeries
 from .._numerics.arrays import Floats
 from .description import Description
 from .frames import plain_means
+from .heartbeats import Heartbeats
 from .motion import Motion
 from .patterns import Patterns
 from .rhythms import Rhythms
@@ -27,11 +29,14 @@ def description_for(
     rate: float | None,
     preset: str | None,
     kinds: list[str],
+    beats: BeatSeries | None = None,
     *,
     are_cuts_tested: bool = False,
     are_cuts_of_shape: bool = False,
 ) -> Description:
     """`values` and `kinds` are those of the channels that the preset watches."""
+    if beats:
+        return Heartbeats(beats)
     if preset in ("imu", "eeg") and rate and LEAST_RATES[preset] <= rate <= _HIGHEST_RATE:
         if preset == "eeg":
             return Rhythms(values.shape[1], rate)

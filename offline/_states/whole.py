@@ -44,6 +44,7 @@ def find_states(
         options.sample_rate,
         options.preset,
         kinds,
+        beats,
         are_cuts_tested=by_default,
         are_cuts_of_shape=representation == "shapes",
     )
@@ -56,14 +57,16 @@ def find_states(
         stands = _standing(description, rows, counts, found)
     kept = list(compress(found.tolist(), [True, *stands]))
     places = {number: place for place, number in enumerate(dict.fromkeys(kept))}
-    notes = [
+    traits = [book.traits[number].text for number in places]
+    return States([places[number] for number in kept], traits, stands.tolist(), crowding_notes(book))
+
+
+def crowding_notes(book: StateBook) -> list[str]:
+    note = (
         f"There can be at most {MOST_STATES} states. This signal has so many kinds of segment "
         "that some states hold several."
-    ]
-    traits = [book.traits[number].text for number in places]
-    return States(
-        [places[number] for number in kept], traits, stands.tolist(), notes * (len(book) > ROOMY + 1)
     )
+    return [note] if len(book) > ROOMY + 1 else []
 
 
 def _standing(description: Description, rows: Floats, counts: Indices, states: Indices) -> Flags:
