@@ -20,6 +20,9 @@ class Pipe(io.RawIOBase):
     def __init__(self, content):
         self._content = io.BytesIO(content)
 
+    def readable(self):
+        return True
+
     def read(self, size=-1):
         return self._content.read(7)
 
@@ -28,7 +31,13 @@ def test_file_objects(tmp_path):
     (path := tmp_path / "wrist.csv").write_text(TEXT, "cp1252")
     whole, packed = read_recording(TEXT.encode()), gzip.compress(TEXT.encode())
     with path.open("rb") as binary, path.open(encoding="cp1252") as text:
-        for file in binary, text, io.StringIO(TEXT), Pipe(packed), gzip.open(io.BytesIO(packed), "rt"):
+        for file in (
+            binary,
+            text,
+            io.StringIO(TEXT),
+            Pipe(packed),
+            io.TextIOWrapper(Pipe(TEXT.encode()), "utf-8"),
+        ):
             recording = read_recording(file, encoding="cp1252" if file in (binary, text) else None)
             assert (recording.sample_rate, recording.channels) == (50, ["x (µT)", "y"])
             assert_array_equal(recording.signal, whole.signal)
