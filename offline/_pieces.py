@@ -22,6 +22,7 @@ from ._options import Options
 from ._progress import Progress
 from ._result import Segment, Segmentation
 from ._states.book import StateBook
+from ._states.whole import crowding_notes
 from ._summary import summarise
 
 _VALUES_A_WINDOW = 1_500_000
@@ -107,13 +108,14 @@ class _Windows:
 
     def fill(self) -> Floats:
         held, rows = [(self.indices, self._values)], len(self.indices)
-        while rows < self._size and not self.is_last:
+        # A short rest joins this window, since alone it could be too short to segment.
+        while rows < 1.2 * self._size and not self.is_last:
             if piece := next(self._pieces, None):
                 held.append(piece)
                 rows += len(piece[0])
             self.is_last = piece is None
         self.indices, self._values = (np.concatenate(each) for each in zip(*held, strict=True))
-        return self._values
+        return self._values if self.is_last else self._values[: self._size]
 
     def drop(self, rows: int) -> None:
         self.indices, self._values = self.indices[rows:], self._values[rows:]
@@ -157,7 +159,7 @@ def _joined(
     notes = [
         f"The signal is long, so it was segmented in {counted(len(results), 'overlapping window')}, "
         "each scaled and judged on its own. States are the same throughout.",
-        *dict.fromkeys(note for each in results for note in each.notes),
+        *dict.fromkeys([*(note for each in results for note in each.notes), *crowding_notes(book)]),
     ]
     traits = book.traits
     return replace(

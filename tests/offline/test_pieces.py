@@ -58,6 +58,14 @@ def test_a_change_at_any_place_of_a_seam_is_found_once(step):
     assert (found.change_points, found.states) == ([step], [0, 1])
 
 
+def test_a_last_window_is_never_too_short():
+    values = np.random.default_rng(0).normal(size=(WINDOW + 1, 3))
+    values[6101:] += 9
+    values[-100:] = np.nan
+    found = segment(as_long(values), cost="mean", penalty=60, min_size=200)
+    assert found.change_points == [6101] and found.n_samples == WINDOW + 1
+
+
 def test_a_count_needs_the_whole_signal():
     values = np.repeat([[0.0] * 3, [1.0] * 3], 5000, axis=0)
     signal = LongSignal(values.shape, lambda first, end: values[first:end])
