@@ -11,7 +11,17 @@ from support.streams import walks
 from .pages import RECORD_TEXTS, TOKENS, record
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+# Each window would load the address bar's suggestions as web pages of their own, and start a spare renderer.
+_COSTLY = "WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,SpareRendererForSitePerProcess"
+# Chromium reads only the last list of disabled features, so ours repeats Playwright's.
+_PLAYWRIGHTS = (
+    "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,HttpsUpgrades,LensOverlay,"
+    "HttpsFirstBalancedModeAutoEnable,PaintHolding,SuppressFullscreenFromUnfocusedView,OptimizationHints,"
+    "ThirdPartyStoragePartitioning,AvoidCorsURLLoaderRestartOnRedirect,NetworkTimeServiceQuerying,AimEnabled,"
+    "PreconnectToSearch,MediaRouter"
+)
 _FLAGS = [
+    f"--disable-features={_PLAYWRIGHTS},{_COSTLY}",
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
