@@ -102,7 +102,10 @@ async def segments_csv(store: Store, session: Session, start: int, end: int) -> 
     width = len(session.channels)
     stored = await asyncio.to_thread(StoredFigures, results, width)
     figures = [f"{figure} {name}" for figure in FIGURES for name in session.channels]
-    yield _lines([[*_STRETCH_COLUMNS, "time", "time_source", "after_break", *figures, *_STATE_COLUMNS]])
+    heart = ["heart_rate"] if session.settings.preset == "ecg" else []
+    yield _lines(
+        [[*_STRETCH_COLUMNS, "time", "time_source", "after_break", *figures, *_STATE_COLUMNS, *heart]]
+    )
 
     def row(each: TimedSegment, table: NDArray[np.float64] | None) -> list[Any]:
         values = [math.nan] * len(figures) if table is None else table.ravel().tolist()
@@ -110,6 +113,7 @@ async def segments_csv(store: Store, session: Session, start: int, end: int) -> 
             *(*_stretch(each.start, each.end, each.label, rate), each.time, found.time_source),
             *(int(each.start in breaks), *(None if math.isnan(value) else value for value in values)),
             *(each.state, csv_cell(each.state_name or ""), csv_cell(states.traits_of(each.state) or "")),
+            *([each.heart_rate] if heart else []),
         ]
 
     expired = [each for each in found.segments if each.start < session.first_index]

@@ -8,9 +8,9 @@ import { recordingsIn } from "./recordings.js";
 import { fileSettings } from "./settings.js";
 
 const FORMATS =
-  "CSV and other text exports, Excel, EDF, BDF, WAV, NumPy, Parquet and MATLAB. If the service has their " +
-  "extras, also XDF, WFDB, BrainVision, EEGLAB, FIF, GDF, and the files of Axivity (.cwa), GENEActiv (.bin), " +
-  "ActiGraph (.gt3x) and Garmin (.fit). Give a header together with its data files.";
+  "CSV and other text exports, Excel, EDF, BDF, WAV, NumPy, Parquet, MATLAB, Axivity (.cwa), GENEActiv (.bin) " +
+  "and ActiGraph (.gt3x); XDF, WFDB, BrainVision, EEGLAB, FIF, GDF and Garmin (.fit) if the service has their " +
+  "extras. Give a header together with its data files.";
 
 export function filePage(main, { files }, signal) {
   const chooser = h("input", {
