@@ -77,6 +77,7 @@ STREAM = Layout(
         "since_beat": int,  # or how many samples ago it last did;
         "beat_at": float,  # where that beat lies,
         "interval": float,  # how many seconds after the one before,
+        "last_interval": float,  # as that one did,
         "prominence": float,  # how many times louder it is than the signal around it,
         "familiar": int,  # how many familiar beats in a row end with it,
         "is_sure": int,  # and whether its last two intervals can be trusted.

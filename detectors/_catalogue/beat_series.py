@@ -24,7 +24,7 @@ RATE, REGULARITY, SHAPES = range(3)
 _LEAST_WINDOW, _LEAST_REFERENCE = 8, 6  # In beats.
 _SMALLEST_STEP, _LARGEST_STEP = 0.03, 0.5  # Of the log of an interval.
 _LONGEST = 2.0  # The seconds that one interval counts for at most.
-_MASK = 63
+_MASK = 31  # So the window is shorter above 155 beats a minute.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,6 @@ class BeatSeries(Detector):
             "held": int,  # Beats in the window,
             "seconds": (float, _MASK + 1),  # how long each lasted,
             "samples": (int, _MASK + 1),  # and where it began.
-            "last_interval": float,
             "usual": USUAL,
             "shown": float,
             "score": float,
@@ -87,11 +86,9 @@ class BeatSeries(Detector):
     @staticmethod
     def step(stream: Record, own: Record) -> None:
         _forget(stream, own)
-        if stream.beat:
-            if stream.is_sure:
-                _take(stream, own)
-                _judge(stream, own)
-            own.last_interval = stream.interval
+        if stream.beat and stream.is_sure:
+            _take(stream, own)
+            _judge(stream, own)
         if stream.frame_ends:
             report(stream, own.column, own.score, stream.sample + 1 - own.onset)
 
@@ -124,9 +121,9 @@ def _take(stream: Record, own: Record) -> None:
     at, interval = own.beats & _MASK, stream.interval
     own.seconds[at], own.samples[at] = min(interval, _LONGEST), int(stream.beat_at)
     if own.series == RATE:
-        own.channels[0].values[at, 0] = math.log(interval + own.last_interval)
+        own.channels[0].values[at, 0] = math.log(interval + stream.last_interval)
     elif own.series == REGULARITY:
-        step = abs(math.log(interval / own.last_interval))
+        step = abs(math.log(interval / stream.last_interval))
         own.channels[0].values[at, 0] = math.log(min(step, _LARGEST_STEP) + _SMALLEST_STEP)
     leads = stream.count if own.series == SHAPES else 1
     for c in range(leads):
@@ -172,11 +169,10 @@ def _judge(stream: Record, own: Record) -> None:
             blame(stream, c, c + 1 if own.series == SHAPES else stream.count, score)
     distance, error = distance / trust, error / trust
     own.unshown += min(stream.interval, _LONGEST)
-    while own.unshown >= 1:
-        own.shown, own.unshown = (
-            shown_peak(own.usual, own.watch, distance * (own.usual.count > 0)),
-            own.unshown - 1,
-        )
+    for _ in range(int(min(own.unshown, _LONGEST + 1))):
+        # The first distance would count as shown at once.
+        own.shown = shown_peak(own.usual, own.watch, distance if own.usual.count else 0.0)
+    own.unshown %= 1
     best = 0
     for ago in range(own.held):
         best = ago if own.gains[ago] > own.gains[best] else best

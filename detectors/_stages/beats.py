@@ -26,7 +26,7 @@ _LAG = 0.1  # Of that centre behind the beat in the signal.
 _FIRST_POINT, _POINT_STEP = -0.2, 0.02  # Of a shape, from the centre.
 _KNOWN, _ALIKE = 12, 0.9  # Shapes are alike at this correlation.
 _STRANGE = 0.3  # Where this share of the beats is unfamiliar, some are alike by chance.
-_SHORT_HOLE = 0.03  # A longer one may hide a beat.
+_SHORT_HOLE = 0.1  # A longer one may hide a beat.
 _UNHEARD = 60  # Seconds without a sure beat, after which the monitor warns.
 _LARGEST = 1e37  # That float32 holds with ease.
 _MASK = 127
@@ -140,6 +140,7 @@ def _take_beat(stream: Record, own: Record, peak: int) -> None:
     stream.familiar = stream.familiar + 1 if is_familiar else 0
     own.strange += ((not is_familiar) - own.strange) / _KNOWN
     stream.is_sure = stream.familiar >= 3 and own.strange < _STRANGE
+    stream.last_interval = stream.interval
     stream.interval, stream.beat_at = (at - stream.beat_at) / own.rate, at
     stream.beat, stream.since_beat, own.beats = 1, 0, own.beats + 1
 

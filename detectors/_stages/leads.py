@@ -106,17 +106,14 @@ def _listen(own: Record, channel: Record, lead: Record, envelope: float) -> None
         return
     loud = _LOUD * lead.usual_height
     # Fibrillation may have little power in the band, so the whole wave counts too.
-    if lead.swing > loud or envelope > max(
-        _FAINT * lead.usual_height, min(loud, _STANDS_OUT * lead.background)
-    ):
+    audible = max(_FAINT * lead.usual_height, min(loud, _STANDS_OUT * lead.background))
+    if lead.swing > loud or envelope > audible:
         channel.silent_for = channel.door.loose_for = 0
     elif not math.isnan(channel.raw):
         channel.silent_for += 1
     channel.loudness = envelope / lead.height
-    is_heard = channel.silent_for < own.block
-    channel.trust = (1.0 if is_heard else 1e-4) / max(
-        min(lead.background / lead.height / _CLEAN, 1e3), 1.0
-    ) ** 8
+    noise = min(max(lead.background / lead.height / _CLEAN, 1.0), 1e3)
+    channel.trust = (1.0 if channel.silent_for < own.block else 1e-4) / noise**8
 
 
 @routine

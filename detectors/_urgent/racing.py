@@ -1,25 +1,29 @@
-"""`racing`: for most of eight seconds, the beats come very fast or have given way to one unbroken wave.
+"""`racing`: for most of eight seconds, the beats come very fast, or fast and wide, or as one unbroken wave.
 
-Such a wave lies mostly between 2 and 9 Hz and never rests on the baseline, in half the leads or more. Wide
-beats can look the same, so it counts only while no familiar beats come at an ordinary rate.
+Wide beats and such a wave lie mostly between 2 and 9 Hz, in half the leads or more, and the wave never rests
+on the baseline. Neither counts while the beats keep the wearer's usual shape, as they do in exercise, or
+stand out at an ordinary rate.
 """
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..._core.jit import routine
 from .._layout import Layout
 from .._numerics.filters import apply_sections, band_pass
 from .._numerics.records import TINY, Record
 from .._stage import Setup, Urgent
-from .._stream import NEW_SIGNAL, RACING, raise_urgent
+from .._stream import NEW_SIGNAL, RACING, SHAPE, raise_urgent
 
 _BAND = (2, 9)  # In hertz.
 _IN_BAND = 0.68  # Of the power.
 _FULL = 0.75  # Mean size over root mean square: 0.9 for a sine, and about 0.55 for ordinary beats.
 _PROMINENT = 2.0  # The swells of a wave may be alike too, but stand out less.
-_ORDINARY, _VERY_FAST = 60 / 130, 60 / 190  # Intervals.
+_ALIKE, _LEAST_BEATS, _BEATS = 0.85, 16, 64  # The usual shape: a correlation, and the beats that make it.
+_FAST, _VERY_FAST = 60 / 130, 60 / 190  # Intervals.
 SPAN, WINDOW = 1.6, 8  # In seconds: of one look, and of the looks that are counted.
 MOSTLY, OVER = 0.75, 0.4  # The shares of the window at which it is there, and has ended.
 _SIZE, _POWER, _BAND_POWER = range(3)
@@ -34,11 +38,13 @@ class Racing(Urgent):
         parameters={"sections": (float, 2, 5), "span": int, "window": int, "rate": float},
         state={
             "frames": int,
-            "ordinary": (int, _MASK + 1),
+            "beats": int,
+            "is_usual": int,
+            "calm": (int, _MASK + 1),
             "looks": (int, _LOOKS + 1),
             "is_raised": int,
         },
-        channel={"sections": (float, 2, 2), "sums": (float, _MASK + 1, 3)},
+        channel={"sections": (float, 2, 2), "sums": (float, _MASK + 1, 3), "usual": (np.float32, SHAPE)},
     )
 
     def parameters(self, setup: Setup) -> dict[str, Any]:
@@ -61,8 +67,11 @@ class Racing(Urgent):
             sums[_POWER] += channel.centred * channel.centred
             sums[_BAND_POWER] += passed * passed
         if not goes_on:
-            own.frames = own.is_raised = 0
-        elif stream.frame_ends:
+            own.frames = own.beats = own.is_raised = 0
+            return
+        if stream.beat:
+            _compare_with_usual(stream, own)
+        if stream.frame_ends:
             stream.is_racing = own.looks[own.frames & _LOOKS] = _look(stream, own)
             own.frames += 1
             for c in range(stream.count):
@@ -72,29 +81,50 @@ class Racing(Urgent):
 
 
 @routine
-def _look(stream: Record, own: Record) -> bool:
-    is_beating = stream.familiar > 1 and stream.since_beat < 2 * stream.interval * own.rate
-    own.ordinary[own.frames & _MASK] = (
-        is_beating and stream.interval > _ORDINARY and stream.prominence > _PROMINENT
-    )
-    if is_beating and stream.interval < _VERY_FAST:
-        return True
-    leads = waving = ordinary = 0
-    for ago in range(own.span):
-        ordinary += own.ordinary[(own.frames - ago) & _MASK]
+def _compare_with_usual(stream: Record, own: Record) -> None:
+    learns = stream.is_sure and not (stream.is_racing or own.is_raised)
+    own.beats += learns
+    likeness, trust = 0.0, TINY
     for c in range(stream.count):
-        if stream.channels[c].trust > 0 and not stream.channels[c].door.loose_for:
-            leads, waving = leads + 1, waving + _is_waving(stream, own, c)
-    return bool(2 * ordinary <= own.span and 2 * waving >= leads > 0)
+        channel, usual = stream.channels[c], own.channels[c].usual
+        product = squares = 0.0
+        for point in range(SHAPE):
+            product, squares = product + usual[point] * channel.shape[point], squares + usual[point] ** 2
+            if learns:
+                usual[point] += (channel.shape[point] - usual[point]) / min(own.beats, _BEATS)
+        likeness, trust = (
+            likeness + channel.trust * product / math.sqrt(squares + TINY),
+            trust + channel.trust,
+        )
+    own.is_usual = own.beats >= _LEAST_BEATS and likeness > _ALIKE * trust
 
 
 @routine
-def _is_waving(stream: Record, own: Record, c: int) -> bool:
+def _look(stream: Record, own: Record) -> bool:
+    is_beating = stream.familiar > 1 and stream.since_beat < 2 * stream.interval * own.rate
+    interval = max(stream.interval, stream.last_interval)  # An early beat is not a fast rhythm.
+    is_fast = is_beating and interval < _FAST
+    is_ordinary = not is_fast and stream.prominence > _PROMINENT
+    own.calm[own.frames & _MASK] = is_beating and (own.is_usual or is_ordinary)
+    if is_beating and interval < _VERY_FAST:
+        return True
+    leads = waving = calm = 0
+    for ago in range(own.span):
+        calm += own.calm[(own.frames - ago) & _MASK]
+    full = 0.0 if is_fast and own.beats >= _LEAST_BEATS else _FULL
+    for c in range(stream.count):
+        if stream.channels[c].trust > 0 and not stream.channels[c].door.loose_for:
+            leads, waving = leads + 1, waving + _is_waving(stream, own, c, full)
+    return bool(2 * calm <= own.span and 2 * waving >= leads > 0)
+
+
+@routine
+def _is_waving(stream: Record, own: Record, c: int, full: float) -> bool:
     size = power = band_power = 0.0
     for ago in range(own.span):
         sums = own.channels[c].sums[(own.frames - ago) & _MASK]
         size, power, band_power = size + sums[_SIZE], power + sums[_POWER], band_power + sums[_BAND_POWER]
-    is_full = size > _FULL * math.sqrt(own.span * stream.frame * power + TINY)
+    is_full = size > full * math.sqrt(own.span * stream.frame * power + TINY)
     return bool(is_full and band_power > _IN_BAND * power and stream.channels[c].silent_for < own.rate)
 
 

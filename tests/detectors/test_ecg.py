@@ -204,6 +204,22 @@ def test_the_magnitude_of_a_new_rate_is_its_log_ratio_against_a_major_one():
     assert (alarm.magnitude, alarm.severity) == (pytest.approx(np.log(ratio) / 0.4, rel=0.15), "major")
 
 
+def test_the_usual_beat_may_be_wide_and_grow_fast_but_a_new_one_is_racing():
+    def wide(*heart_rates):
+        return np.vstack([heart(("wide", 30), heart_rate=each).signal for each in heart_rates])
+
+    assert "racing" not in events(wide(80, 100, 120, 140, 160))
+    assert "racing" in events(np.vstack([heart().signal, wide(160)]))
+
+
+def test_the_papers_tests_run_on_the_waveform_if_asked():
+    x = heart(("steady", 60), ("chaotic", 30)).signal
+    alarm = alarms_of(x, detectors=["kullback_scalar"])[0]
+    assert (alarm.event, alarm.severity) == ("shape", "minor")
+    assert ONSET < alarm.index / RATE < ONSET + 10
+    assert set(events(x, thresholds="paper")) == {"shape"}
+
+
 def test_urgent_detectors_run_only_if_named_once_any_is():
     x = heart(("steady", 30), ("racing", 15), ("pause", 10)).signal
     assert events(x, detectors=["pause"]) == ["pause"]

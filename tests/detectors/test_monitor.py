@@ -3,7 +3,7 @@
 import copy
 import json
 import zlib
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -22,6 +22,7 @@ SETUPS = [
     {"sample_rate": 17.6, "preset": "imu"},
     {"sample_rate": 128, "preset": "eeg"},
     {"sample_rate": 2000, "preset": "heart"},
+    {"sample_rate": 128, "preset": "ecg"},
 ]
 setups, seeds = st.sampled_from(SETUPS), st.integers(0, 2**32 - 1)
 
@@ -158,8 +159,13 @@ def test_settings_out_of_range_are_refused(name, values):
             Monitor(**{"sample_rate": 100, "channels": 2, name: value})
 
 
-@pytest.mark.parametrize("preset", ["generic", "imu", "eeg", "heart"])
-@pytest.mark.parametrize("sample_rate", [1e-8, 1, 12.5, 43, 200_000])
+@pytest.mark.parametrize(
+    ("preset", "sample_rate"),
+    [
+        *product(["generic", "imu", "eeg", "heart"], [1e-8, 1, 12.5, 43, 200_000]),
+        *product(["ecg"], [50, 67.3, 200_000]),
+    ],
+)
 def test_the_extremes_of_every_setting_run_in_bounded_memory(preset, sample_rate):
     for channels, rate, dial in ((1, 3600, 10), (7, 0.0001, 0.1), (256, 1, 1)):
         monitor = Monitor(sample_rate, channels, preset, rate, sensitivity=dial)

@@ -35,6 +35,7 @@ FLOORS = {
     "live_counts": "lowest>=0.9",
     "live_seizures": "recall>=0.86 headband_per_hour<=0.5 rest_per_hour<=0",
     "live_soon": "lowest>=0.95",
+    "live_ecg": "recall>=0.8 steady_per_hour<=6 urgent_recall>=0.9 urgent_per_hour<=0 in_motion_per_hour<=0",
 }
 
 
@@ -78,7 +79,7 @@ def test_the_heart_preset_marks_the_start_of_each_heart_sound(score):
 
 
 @pytest.mark.parametrize(
-    ("preset", "rate", "channels"), [("imu", 100, 6), ("eeg", 250, 4), ("heart", 4000, 1)]
+    ("preset", "rate", "channels"), [("imu", 100, 6), ("eeg", 250, 4), ("heart", 4000, 1), ("ecg", 250, 2)]
 )
 def test_steady_noise_is_no_change_to_a_preset(preset, rate, channels):
     x = np.random.default_rng(0).normal(size=(200_000, channels))
