@@ -27,8 +27,8 @@ class Alarm:
         severity: "major" if someone could be paged for it, else "minor". A lost channel is major only if
             it leaves nothing to watch.
         event: One word for what happened, such as "start", "fall", "surge", "low" or "lost".
-        urgent: True for the few that are worth waking someone for: "fall", "lasting_surge", "low" and
-            "high". They are major too.
+        urgent: True for the few that are worth waking someone for: "fall", "lasting_surge", "racing",
+            "pause", "low" and "high". They are major too.
     """
 
     index: int

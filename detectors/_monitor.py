@@ -41,6 +41,10 @@ _NO_GRAVITY = (
     "gravity left in and any offset taken off. A converter's counts also do, once the sensor has lain still "
     "on several of its sides"
 )
+_NO_BEATS = (
+    "no run of heartbeats has been found for a minute, so no change of rhythm is told. Check the electrodes, "
+    "the sample rate, and that the channels are ECG"
+)
 
 
 class Monitor:
@@ -278,6 +282,8 @@ class Monitor:
             now["alarm_storm"] = before.get("alarm_storm") or storm_warning(self._assembly.settings)
         if stream["lacks_gravity"] and self._assembly.settings.detectors != ():
             now["no_gravity"] = _NO_GRAVITY
+        if stream["lacks_beats"] and self._assembly.settings.detectors != ():
+            now["no_beats"] = _NO_BEATS
         if now != before:
             self._warnings = MappingProxyType(now)
         return {code: text for code, text in now.items() if code not in before}

@@ -49,6 +49,7 @@ class Leads(Stage):
             "count": int,  # Samples in this block,
             "peak": float,  # their largest envelope,
             "total": float,  # and the sum.
+            "last_peak": float,
             "blocks": int,
             "peaks": (float, _MASK + 1),
             "height": float,
@@ -112,8 +113,10 @@ def _listen(own: Record, channel: Record, lead: Record, envelope: float) -> None
     elif not math.isnan(channel.raw):
         channel.silent_for += 1
     channel.loudness = envelope / lead.height
-    noise = min(max(lead.background / lead.height / _CLEAN, 1.0), 1e3)
-    channel.trust = (1.0 if channel.silent_for < own.block else 1e-4) / noise**8
+    # A lead whose beats have shrunk is no cleaner for that.
+    height = min(lead.height, max(lead.peak, lead.last_peak) + TINY)
+    noise = min(max(lead.background / height / _CLEAN, 1.0), 1e3)
+    channel.trust = min(height / lead.height + 1e-3, 1.0) ** 2 / noise**8
 
 
 @routine
@@ -129,4 +132,4 @@ def _learn(own: Record, channel: Record, lead: Record) -> None:
         lead.usual_height = lead.height if is_young else min(lead.height, _GROWTH * lead.usual_height)
         most = step if is_young else _HUM * lead.usual_step
         lead.usual_step += (min(step, most) - lead.usual_step) / known
-    lead.count, lead.peak, lead.total = 0, 0.0, 0.0
+    lead.last_peak, lead.count, lead.peak, lead.total = lead.peak, 0, 0.0, 0.0

@@ -7,7 +7,7 @@ from hinkley.detectors import Monitor
 from hinkley.detectors._heartbeats import find_heartbeats
 from hinkley.recordings import simulate_ecg
 
-WITH_BEATS = [(name, 15) for name in ("steady", "fast", "slow", "irregular", "alternating", "wide")]
+WITH_BEATS = [(name, 15) for name in ("steady", "fast", "slow", "irregular", "alternating", "wide", "racing")]
 
 
 def share_near(these, those, slack):

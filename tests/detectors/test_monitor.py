@@ -22,9 +22,9 @@ SETUPS = [
     {"sample_rate": 17.6, "preset": "imu"},
     {"sample_rate": 128, "preset": "eeg"},
     {"sample_rate": 2000, "preset": "heart"},
-    {"sample_rate": 128, "preset": "ecg"},
 ]
-setups, seeds = st.sampled_from(SETUPS), st.integers(0, 2**32 - 1)
+setups = st.sampled_from([*SETUPS, {"sample_rate": 128, "preset": "ecg"}])
+seeds = st.integers(0, 2**32 - 1)
 
 
 def eventful(seed=0):
