@@ -7,6 +7,7 @@ import numpy as np
 from river.drift import PageHinkley
 
 from hinkley.detectors import Monitor, warm_up
+from hinkley.recordings import simulate_ecg
 
 GAIT = Path(__file__).resolve().parents[2] / "shared" / "data" / "gait"
 ROUNDS = 5
@@ -69,6 +70,9 @@ def main():
         ("eeg", rng.normal(size=(30_000, 8)), 250, 25, 1, ""),
         ("eeg", rng.normal(size=(15_000, 32)), 500, 50, 1, ""),
         ("eeg", rng.normal(size=(30_000, 64)), 1000, 100, 1, "≥ 20 × real time"),
+        ("eeg", rng.normal(size=(150_000, 1)), 250, 250, 1, ""),
+        ("ecg", simulate_ecg().signal, 250, 250, 1, "≤ `eeg`"),
+        ("ecg", simulate_ecg(leads=8).signal, 250, 25, 1, "≤ `eeg`"),
         ("heart", rng.normal(size=(240_000, 1)), 4000, 400, 1, ""),
         ("generic", rng.normal(size=(100_000, 1)), 100, 100, 1, ""),
         ("generic", rng.normal(size=(30_000, 8)), 100, 100, 1, ""),
