@@ -21,7 +21,7 @@ from .comparison import Alarm
 # With false alarms alone, the best monitor would be a deaf one.
 LEAST_CHANGES = 5
 # One mistake more or less is chance.
-_LEAST_MISTAKES_SAVED, _LEAST_SHARE_SAVED = 2, 0.1
+_LEAST_MISTAKES_SAVED, _LEAST_F1_GAINED = 2, 0.05
 
 Span = tuple[int, int]
 
@@ -111,19 +111,21 @@ class Evidence:
 def advise(trials: Sequence[Trial]) -> Advice:
     """The first trial has the session's own sensitivity, and of equals the earlier wins."""
     own = trials[0]
-    # More alarms that nobody has judged are no gain, unless they find more.
-    fair = {
-        each.sensitivity: each
-        for each in trials
-        if each.urgent_kept >= own.urgent_kept and (each.alarms <= own.alarms or each.found > own.found)
-    }
-    winner = fair[best({sensitivity: each.f1 for sensitivity, each in fair.items()})]
-    mistakes = own.missed + own.false
-    if mistakes - winner.missed - winner.false < max(_LEAST_MISTAKES_SAVED, _LEAST_SHARE_SAVED * mistakes):
+    better = {each.sensitivity: each for each in trials if _is_clearly_better(each, own)}
+    if not better:
         message = f"Keep {own.sensitivity:g}: no other value does clearly better. It {_record(own)}."
         return Advice("keep", own.sensitivity, message)
+    winner = better[best({sensitivity: each.f1 for sensitivity, each in better.items()})]
     message = f"Try {winner.sensitivity:g}: it {_record(winner)}, where {own.sensitivity:g} {_record(own)}."
     return Advice("change", winner.sensitivity, message)
+
+
+def _is_clearly_better(trial: Trial, own: Trial) -> bool:
+    finds_more = trial.found - own.found >= _LEAST_MISTAKES_SAVED
+    # False alarms that only give way to more unjudged ones are no gain.
+    is_quieter = own.false - trial.false >= _LEAST_MISTAKES_SAVED and trial.alarms <= own.alarms
+    scores_higher = trial.f1 - own.f1 >= _LEAST_F1_GAINED
+    return scores_higher and (finds_more or is_quieter) and trial.urgent_kept >= own.urgent_kept
 
 
 def is_ordinary_change(kind: str, event: str) -> bool:

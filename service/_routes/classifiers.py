@@ -207,6 +207,9 @@ async def _annotated(node: Node, sessions: list[Session], labels: list[str] | No
         for each in (await node.store.annotations.within(session.id)).items:
             if not each.label.strip() or (labels is not None and each.label not in labels):
                 continue
+            # An instant, such as a file's marker, is no example of anything.
+            if each.end - each.start == 1 and labels is None:
+                continue
             parts = pieces(changes, max(each.start, session.first_index), each.end)
             for start, end in parts or [(0, 0)]:
                 if (room := room - (end - start) * len(session.channels)) < 0:

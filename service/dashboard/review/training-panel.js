@@ -75,7 +75,8 @@ export function trainingPanel(record, annotations, signal) {
 
   function show() {
     const counts = new Map();
-    for (const { label } of annotations.items) counts.set(label, (counts.get(label) ?? 0) + 1);
+    for (const { label, start, end } of annotations.items)
+      if (end - start > 1) counts.set(label, (counts.get(label) ?? 0) + 1);
     const labels = annotations.labels.filter((label) => counts.has(label)).slice(0, MOST_LABELS);
     showLabels(labels).forEach((row, number) => setText(row.lastChild, whole(counts.get(labels[number]))));
     const isTooFew = wanted().length < 2;

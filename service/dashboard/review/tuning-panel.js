@@ -20,16 +20,17 @@ export function tuningPanel(record, signal) {
   const scroller = h("div.scroller", { tabindex: 0, role: "group", "aria-label": "Sensitivities tried" }, table);
   const outcome = h("div.outcome", {}, basis, remark);
   const result = h("div.result", { hidden: true }, h("header", {}, summary, apply), notes, outcome, scroller);
-  let found = null;
+  /** The result, and the session's sensitivity when its table was filled. */
+  let [found, tabledAt] = [null, null];
 
   async function work({ solve }) {
     const body = { unlabelled: isComplete.checked ? "background" : "ignore" };
     found = (await solve("Trying sensitivities", () => request(`${path}/tunings`, { method: "POST", body }))).result;
+    tabledAt = null;
     const [advice, ...reason] = found.message.split(":");
     fill(summary, h("strong", {}, advice), ":", reason.join(":"));
     say(notes, explain(sentences(found.warnings)));
     setText(basis, basisOf(found, record.clock));
-    fillTable(table, found);
     [result.hidden, scroller.hidden] = [false, !found.trials.length];
     show();
   }
@@ -38,6 +39,7 @@ export function tuningPanel(record, signal) {
     if (!found) return;
     const live = record.session.settings.sensitivity;
     const isApplied = found.sensitivity === live;
+    if (tabledAt !== (tabledAt = live)) fillTable(table, found, live);
     setText(apply, `Apply sensitivity ${found.sensitivity}`);
     [apply.hidden, apply.disabled] = [found.outcome !== "change", isApplied || !may("admin")];
     const isRefused = !apply.hidden && !may("admin");
@@ -70,8 +72,8 @@ function basisOf({ labels, trials, start, end }, clock) {
   return sentences(remarks);
 }
 
-function fillTable(table, { trials, labels, current, sensitivity: suggested }) {
-  const badge = (value) => (value === current ? "was set" : value === suggested ? "suggested" : null);
+function fillTable(table, { trials, labels, sensitivity: suggested }, current) {
+  const badge = (value) => (value === current ? "current" : value === suggested ? "suggested" : null);
   const columns = [
     ["Sensitivity", ({ sensitivity }) => [`${sensitivity} `, badge(sensitivity) && h("span.badge", {}, badge(sensitivity))]],
     ["Found", ({ found }) => `${whole(found)} of ${whole(labels.changes)}`],

@@ -69,7 +69,8 @@ def test_a_session_with_no_detectors_has_nothing_to_tune(service, name):
         ({"false": 5}, "keep"),
         ({"urgent_kept": 0}, "keep"),
         ({"alarms": 90}, "keep"),
-        ({"alarms": 90, "found": 9, "missed": 1}, "change"),
+        ({"alarms": 90, "found": 10, "missed": 0}, "change"),
+        ({"f1": 0.7}, "keep"),
     ],
 )
 def test_advice_ignores_a_small_gain_a_lost_urgent_alarm_and_more_unjudged_alarms(other, outcome):

@@ -56,6 +56,11 @@ def test_stream_stores_each_label_once_and_leaves_later_edits(service, name, fil
     items = stream(service, file, name)
     assert extents(items) == STORED and items[-1]["note"] == "Comment/" + "x" * 300
     assert "stored 4 labels of the file" in capsys.readouterr().err
+    trained = service.http.post("/v1/classifiers", json={"name": name, "annotations_of": [name]})
+    assert sorted(trained.json()["labels"]) == sorted(
+        label for start, end, label in STORED if end > start + 1
+    )
+    service.http.delete(f"/v1/classifiers/{name}").raise_for_status()
     edit = {"remove": [{"key": items[2]["key"]}], "update": [{"key": items[0]["key"], "label": "lying"}]}
     assert service.http.patch(f"/v1/sessions/{name}/annotations", json=edit).status_code == 200
     assert extents(stream(service, file, name)) == [(0, 300, "lying"), STORED[1], STORED[3]]

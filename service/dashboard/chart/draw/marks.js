@@ -55,7 +55,7 @@ function drawSegment(frame, lane, segment, { top, height }) {
   const { context, rate } = frame;
   const [left, right] = frame.pixels(segment.start, segment.end);
   const width = right - left;
-  if (width < 5) box(context, left, top + 3, width, height - 6, paintOf(lane, segment));
+  if (width < 5) box(context, left, top + 3, lane.tone === "annotation" ? Math.max(width, 2) : width, height - 6, paintOf(lane, segment));
   else box(context, left + 1, top + 3, width - 2, height - 6, paintOf(lane, segment), 4);
   const name = segment.label || segment.stateText || (segment.number ? `#${segment.number}` : null);
   const length = lengthOf(segment, rate);
