@@ -37,8 +37,8 @@ def plots(folder):
     def run(*words):
         subprocess.run(words, cwd=folder, check=True, capture_output=True)
 
-    run(sys.executable, ROOT / "examples/sample_walk.py", "walk.csv")
-    run(*HINKLEY, "segment", "walk.csv", "--preset", "auto", "--plot", "segments.png")
+    run(sys.executable, ROOT / "examples/sample_walk.py", "study", "--study")
+    run(*HINKLEY, "segment", "study/walk-1.csv", "--preset", "auto", "--plot", "segments.png")
     keep(folder / "segments.png")
 
     directions = np.repeat([1, -1, 1], 600)

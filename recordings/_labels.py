@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Callable
@@ -20,11 +21,15 @@ _RESULT = re.compile(r"segment \d+|change|channel_lost|channel_restored")
 _Event = tuple[float, float, str]
 
 
-def events_beside(path: Path) -> Path | None:
+def events_beside(path: Path, warn: Callable[[str], object] = lambda _: None) -> Path | None:
     stem = re.sub(r"\.(gz|bz2|xz)$", "", path.name).rpartition(".")[0] or path.name
     # BIDS puts the kind of data, such as _eeg, where the events file has _events.
-    beside = (path.parent / f"{name}_events.tsv" for name in (stem, re.sub(r"_[^_]*$", "", stem)))
-    return next(filter(Path.is_file, beside), None)
+    own, shorter = (path.parent / f"{name}_events.tsv" for name in (stem, re.sub(r"_[^_]*$", "", stem)))
+    # Unlike Path.is_file, this takes a name that is too long for no file.
+    found = next(filter(os.path.isfile, (own, shorter)), None)
+    if found and found != own and not stem.startswith("sub-"):
+        warn(f"{path.name}: its labels are taken from {found.name}")
+    return found
 
 
 def labels_of(

@@ -12,12 +12,11 @@ from ..._core.text import printable
 from ...offline import Classification, Classifier, segment
 from ...offline._options import PRESETS
 from ...recordings import Annotation, Recording
-from ...recordings._finding import find_recordings, is_one_recording
 from .._flags.files import add_file_arguments, known_rate, load_recording
 from .._output.progress import progress_bar
 from .._output.results import Results, Row, add_output_arguments, check_output, seconds, write_results
 from .._output.tables import format_table
-from .._sources.fragments import naming
+from .._sources.fragments import naming, recordings_at
 
 _UNLABELLED = Classification(None, {})
 _SEGMENT_OPTIONS = ("preset", "cost", "n_segments", "penalty", "min_size")
@@ -53,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     chosen = arguments.format or (arguments.output.suffix.lower() if arguments.output else "table")
-    names = [name for each in arguments.files for name in _recordings_at(each)]
+    names = [name for each in arguments.files for name in recordings_at(each)]
     _check_arguments(arguments, chosen, len(names))
     with naming(arguments.model):
         model = Classifier.from_json(arguments.model.read_bytes())
@@ -69,14 +68,6 @@ def run(arguments: argparse.Namespace) -> None:
         # Written as ready text, since the shared JSON writer describes a single recording.
         results.table, arguments.format = json.dumps(results.document, indent=2) + "\n", "table"
     write_results(results, recording, arguments)
-
-
-def _recordings_at(name: str) -> list[str]:
-    if is_one_recording(name):
-        return [name]
-    if not (found := find_recordings([name]).sizes):
-        raise ValueError(f"no recordings in {printable(name)}")
-    return list(map(str, found))
 
 
 def _check_arguments(arguments: argparse.Namespace, chosen: str, count: int) -> None:

@@ -38,7 +38,7 @@ def load_recording(
         recording = read(source, name=name, progress=progress, **options)
     for warning in recording.warnings if warn else ():
         _say(f"{name}: {warning}")
-    events = events_beside(Path(path)) if labels and path != "-" else None
+    events = events_beside(Path(path), _say) if labels and path != "-" else None
     column = getattr(arguments, "label_column", None)
     try:
         return replace(recording, annotations=labels_of(recording, events, column or LABEL_COLUMN, _say))

@@ -62,6 +62,19 @@ def _files_at(place: Path) -> list[Path]:
     return [file for path in found for file in (parquet_files_in(path) if path.is_dir() else [path])]
 
 
+def recordings_at(name: str) -> list[str]:
+    """One recording keeps its name as it was typed."""
+    if is_one_recording(name):
+        return [name]
+    found = find_recordings([name])
+    for note in found.notes:
+        _warn(note)
+    if found.failures or not found.sizes:
+        causes = [f"{place}: {cause}" for place, cause in found.failures.items()]
+        raise ValueError(printable("; ".join(causes) or f"no recordings in {name}"))
+    return list(map(str, found.sizes))
+
+
 def intervals(path: Path, recording: Recording, events: Path | None, column: str) -> list[Annotation]:
     """From `events`, else from a BIDS events file beside the recording, else from the recording itself."""
     marks = labels_of(recording, events or events_beside(path), column, _warn)

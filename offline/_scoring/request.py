@@ -148,5 +148,5 @@ def _opened(source: Any, preset: str | None) -> "Recording":
     recording = open_recording(source, preset=preset)
     for warning in recording.warnings:
         logger.warning("%s: %s", source, warning)
-    labels = labels_of(recording, events_beside(Path(source)), LABEL_COLUMN, logger.warning)
+    labels = labels_of(recording, events_beside(Path(source), logger.warning), LABEL_COLUMN, logger.warning)
     return fitted(replace(recording, annotations=labels), preset, None)

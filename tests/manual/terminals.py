@@ -103,14 +103,20 @@ class Reader:
         self._terminals = {}
         self._latest = None
 
-    def follow(self, text):
+    def follow(self, text, shortcut=None):
+        """`shortcut` may run a `bash` block itself, in less time. It returns the output, or else None."""
+        printed = None
         text = re.sub(rf"\b({'|'.join(_USUAL_PORTS)})\b", lambda usual: self._ports[usual[0]], text)
         *parts, closing_words = BLOCK.split(text)
         for prose, language, code in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
             self._press_keys(prose)
             if language == "bash":
-                self._run(code)
+                if (printed := shortcut and shortcut(code)) is None:
+                    self._run(code)
+            elif language == "text" and printed is not None:
+                assert shows(code, printed), f"expected:\n{code}\nbut the commands print:\n{printed}"
             elif language == "python":
+                printed = None
                 (self.clone / "script.py").write_text(code)
                 self._run("# Terminal 0\npython script.py\n")
             elif language == "text":

@@ -1,6 +1,7 @@
 """Each guide's commands run as they are written, and print what the guide says."""
 
 import re
+import shlex
 import sys
 from datetime import UTC, datetime, timedelta
 
@@ -8,7 +9,9 @@ import httpx
 import pytest
 from standardwebhooks import Webhook
 
+from hinkley.cli import main
 from hinkley.recordings import read_recording
+from support.in_process import keep_workers_here
 from support.processes import Process, eventually, free_port
 from support.receivers import SECRET
 from support.redis_servers import require
@@ -37,8 +40,21 @@ def test_the_readmes_first_commands(reader):
     assert (reader.clone / "walk.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_analysing_recordings(reader):
-    reader.follow(guide("recordings.md"))
+def test_analysing_recordings(reader, monkeypatch, capsys):
+    """`segment` shows that the workers start from a shell. The other commands for folders are run here."""
+    keep_workers_here(monkeypatch)
+    monkeypatch.chdir(reader.clone)
+
+    def run_here(code):
+        commands = [shlex.split(line) for line in code.splitlines()]
+        if any(words[0] != "hinkley" or words[1] == "segment" for words in commands):
+            return None
+        assert [main(words[1:]) for words in commands] == [0] * len(commands)
+        printed = capsys.readouterr()
+        return printed.err + printed.out
+
+    reader.follow(guide("recordings.md"), run_here)
+    assert [file.read_bytes()[:4] for file in (reader.clone / "plots").iterdir()] == [b"\x89PNG"] * 4
     assert (reader.clone / "walk.png").read_bytes().startswith(b"\x89PNG")
 
 
