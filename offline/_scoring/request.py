@@ -2,7 +2,9 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -99,17 +101,34 @@ def for_each(
 ) -> tuple[dict[str, Result], dict[str, str]]:
     """By name, the results and the reasons why some recordings have none. Raises ValueError if none has."""
     results, failures = {}, dict[str, str]()
-    for name, source in _named(recordings, failures):
-        try:
-            results[name] = work(_opened(source, request.cutting.get("preset")), request)
-        except (ValueError, OSError) as error:
-            failures[name] = str(error)
+    with _each_warning_once():
+        for name, source in _named(recordings, failures):
+            try:
+                results[name] = work(_opened(source, request.cutting.get("preset")), request)
+            except (ValueError, OSError) as error:
+                failures[name] = str(error)
     if not results:
         causes = [f"{name}: {cause}" for name, cause in failures.items()]
         raise ValueError(causes[0] if causes else "there are no recordings to score")
     for name, cause in failures.items():
         logger.warning("%s is left out: %s", name, cause)
     return results, failures
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Tuning runs a monitor many times over each recording, and it warns of the same each time."""
+    monitors, told = logging.getLogger("hinkley.detectors"), Counter[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        told[record.getMessage()] += 1
+        return told[record.getMessage()] == 1
+
+    monitors.addFilter(is_new)
+    try:
+        yield
+    finally:
+        monitors.removeFilter(is_new)
 
 
 def _named(recordings: Any, failures: dict[str, str]) -> Iterator[tuple[str, Any]]:

@@ -118,6 +118,13 @@ def test_scores_pool_and_a_recording_without_labels_is_left_out_aloud(caplog):
     assert score(simulate_walk(0), preset="imu", events="turn").overall.alarms.found == 2
 
 
+def test_a_monitors_warning_is_told_once(caplog):
+    walk = simulate_walk(0)
+    warm = replace(walk, signal=np.c_[walk.signal, np.arange(2825)], channels=[*walk.channels, "temperature"])
+    score([warm, warm], preset="imu")
+    assert caplog.text.count("'temperature' is left out") == 1
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
