@@ -6,6 +6,7 @@ A real signal that is called "other" goes unwatched, so a name that could mean a
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 SENSOR_KINDS = ("acc", "gyro", "mag", "eeg", "meg", "eog", "emg", "ecg", "ppg", "eda", "resp", "sound")
 # "other" is known to be none of those: light, position, band power. "unknown" may be any of them.
@@ -42,7 +43,7 @@ _SENSORS = {
     "mag": _words(r"[xyz]_?magn? (?:magn?|mafi|compass)(?:_(?:\w+_)*)?[xyz] magnet\w*"),
     "eog": _words(r"[hvlr]?eog[hvlr]? electrooculo\w+"),
     "emg": _words(r"s?emg electromyo\w+"),
-    "ecg": _words(r"e[ck]g electrocardio\w+ ml_?i{1,3} mcl lead_(?:i{1,3}|v_[1-6]) a_?v[rlf]"),
+    "ecg": _words(r"e[ck]g electrocardio\w+ ml_?i{1,3} mcl_[1-6] lead_(?:i{1,3}|v_[1-6]) a_?v[rlf]"),
     "ppg": _words(r"ppg pleth\w* photopleth\w+ bvp"),
     "eda": _words(r"eda gsr electrodermal skin_conductance"),
     "resp": _words(r"resp respiration airflow"),
@@ -155,7 +156,7 @@ def sensors_in(text: str) -> list[str]:
 
 
 def _heart_leads(names: Sequence[str], units: Sequence[str | None], kinds: Sequence[str]) -> list[int]:
-    """Bare names count beside a sure lead, in millivolts, or where they are no plain series from V1."""
+    """Bare names count beside a sure lead, in millivolts, or where their numbers skip, as in V5, V2."""
     leads, in_millivolts = {}, False
     for i, (name, unit) in enumerate(zip(names, units, strict=True)):
         bracket = _BRACKETED.search(name[:_LONGEST_NAME])
@@ -169,7 +170,8 @@ def _heart_leads(names: Sequence[str], units: Sequence[str | None], kinds: Seque
         # Beside an ECG, these could as well be a speed or a digital input.
         return [i for i, words in leads.items() if in_millivolts or not re.fullmatch(r"v ?[xyz]|d .", words)]
     is_series = bool({"v 7", "v 0"} & {*map(_spelled, names)})
-    skips = "v 1" not in found and all(re.match(r"V\d", names[i]) for i in leads)
+    numbers = [int(names[i][1]) for i in leads if re.fullmatch(r"V\d", names[i])]
+    skips = any(later != earlier + 1 for earlier, later in pairwise(numbers))
     if is_series or not (in_millivolts or skips or "ecg" in kinds):
         return []
     beside_a_lead = "ecg" in kinds and in_millivolts

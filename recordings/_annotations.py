@@ -29,7 +29,7 @@ def annotations_of(
         Annotation(round(onset * rate), round((onset + duration) * rate) - round(onset * rate), text)
         for onset, duration, text in events
     ]
-    found += _row_spans(table, timing)
+    found += _row_spans(table, leader, timing)
     # Sensors that take turns by row each have a copy of the labels.
     seen: set[str] = set()
     for sensor in sorted(sensors, key=lambda each: each is not leader):
@@ -50,10 +50,9 @@ def _marks_rows(column: Column) -> bool:
 def _one_label(columns: list[Column], timing: Timing) -> list[Annotation]:
     """A column that gives every row the same class."""
     for column in columns:
-        is_constant = (column.role is Role.CONSTANT or len(column.texts) == 1) and not np.isnan(
-            column.values
-        ).any()
-        if is_constant and _CLASS.search(" ".join(words_of(column.name))):
+        is_constant = column.role is Role.CONSTANT or len(column.texts) == 1
+        is_class = _CLASS.search(" ".join(words_of(column.name)))
+        if is_constant and is_class and not np.isnan(column.values).any():
             return [Annotation(0, timing.grid.length, _text(column, column.values[0]))]
     return []
 
@@ -66,11 +65,15 @@ def _own_timing(sensor: Sensor, reading: Reading) -> Timing | None:
         return None
 
 
-def _row_spans(table: Table, timing: Timing) -> list[Annotation]:
+def _row_spans(table: Table, leader: Sensor, timing: Timing) -> list[Annotation]:
     if not table.row_events:
         return []
-    kept = np.arange(len(table.columns[0].values))[timing.rows]
+    kept = np.arange(len(leader.columns[0].values))[timing.rows]
     edges = np.array([(first, first + length) for first, length, _ in table.row_events])
+    if len(leader.columns[0].values) < len(table.columns[0].values):
+        # A slower sensor has only some of the table's rows, and its stamps say which.
+        own, every = (next(c.values for c in each.columns if c.role is Role.TIME) for each in (leader, table))
+        edges = np.searchsorted(own, np.append(every, np.inf)[edges])
     # Rows that were dropped or reversed take their labels along.
     places = np.searchsorted(np.sort(kept), edges)
     places = places if kept[0] <= kept[-1] else len(kept) - places[:, ::-1]

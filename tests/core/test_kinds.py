@@ -77,7 +77,19 @@ def test_the_hearts_leads_are_ecg_under_their_usual_names(names, unit):
 
 @pytest.mark.parametrize(
     "names",
-    ["V1,V2,V3", "I,V", "I (A),V (V)", "V (mV)", "I,Q", "vx,vy,vz", "v2,v3", "D1,D2", "V1 (m/s),V2 (m/s)"],
+    [
+        "V1,V2,V3",
+        "V2,V3,V4",
+        "V2",
+        "I,V",
+        "I (A),V (V)",
+        "V (mV)",
+        "I,Q",
+        "vx,vy,vz",
+        "v2,v3",
+        "D1,D2",
+        "V1 (m/s),V2 (m/s)",
+    ],
 )
 def test_columns_that_only_look_like_the_hearts_leads_are_not(names):
     assert "ecg" not in kinds_of(names.split(","))

@@ -120,3 +120,9 @@ def test_matlab_holds_change_points_and_labels_as_an_archive_does():
         "ch0",
         [(0, 200, "a"), (200, 300, "b"), (500, 100, "c")],
     )
+
+
+def test_change_points_follow_a_sensor_that_fills_only_some_rows():
+    signal = np.where((np.arange(600) % 10 > 0)[:, None] & [False, False, True], np.nan, SIGNAL)
+    content = saved(np.savez, signal=signal, time=np.arange(600) / 100, change_points=[200], labels=[*"ab"])
+    assert marks(read_recording(content, channels=[2])) == [(0, 20, "a"), (20, 40, "b")]
