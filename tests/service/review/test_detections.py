@@ -132,7 +132,7 @@ def test_an_upload_uses_the_channels_that_the_command_would(service, route):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        ({"preset": "ecg"}, "preset"),
+        ({"preset": "emg"}, "preset"),
         ({"sensitivity": 11}, "sensitivity"),
         ({"start": 9, "end": 9}, "no samples"),
     ],
