@@ -20,7 +20,7 @@ def test_the_heart_rate_shows_in_the_overview_the_segments_and_the_days(visit, s
         assert rates == pytest.approx([64, 120], abs=2)
         page = visit(service)
         page.get_by_label("Search").fill(name)
-        expect(page.locator("td.present .detail")).to_have_text([re.compile(r"^1(19|20|21) bpm · since")])
+        expect(page.locator("td .pulse")).to_have_text([re.compile(r"^1(19|20|21) bpm$")])
         socket.close_session()
 
     page.goto(service.url + link_to(name))

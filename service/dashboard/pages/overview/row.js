@@ -11,7 +11,7 @@ import {
   whatHappened,
 } from "../../widgets/alarms.js";
 import { showState, tagBadges } from "../../widgets/controls.js";
-import { fill, h, setText } from "../../widgets/dom.js";
+import { fill, h, say, setText } from "../../widgets/dom.js";
 import { daysLink, groupLink, sessionLink } from "../routes.js";
 import { stateOf } from "../troubles.js";
 import { drawSparkline } from "./glances.js";
@@ -36,7 +36,7 @@ export function tableRow(first, onSeen) {
   const [tags, facts] = [h("span.tags"), h("span.detail")];
   const [status, statusDetail] = [h("span.state"), h("span.detail")];
   const [doing, doingSince] = [h("span.doing"), h("span.detail")];
-  const canvas = h("canvas.sparkline");
+  const [canvas, pulse] = [h("canvas.sparkline"), h("span.detail.pulse", { title: "Heart rate" })];
   const [alarm, alarmDetail, seen] = [h("span"), h("span.detail"), seenButton(onSeen)];
   const days = h("a", { "aria-label": `Days of ${first.name}` }, "Days");
   const element = h(
@@ -45,7 +45,7 @@ export function tableRow(first, onSeen) {
     h("td.who", {}, h("div", {}, link, tags), facts),
     h("td.status", {}, status, statusDetail),
     h("td.present", {}, doing, doingSince),
-    h("td.signal", {}, canvas),
+    h("td.signal", {}, canvas, pulse),
     h("td.alarm", {}, h("div", {}, h("div", {}, alarm, alarmDetail), seen.element)),
     h("td.to-days", {}, first.tag && days),
   );
@@ -68,9 +68,10 @@ export function tableRow(first, onSeen) {
     const [state, stateDetail] = presentState(lead, glance?.current);
     setText(doing, (doing.title = state));
     const heartRate = heart && isUpToDate(heart, glanceAt(heart)?.current) && beats(glanceAt(heart).heart_rate);
-    setText(doingSince, [heartRate, stateDetail].filter(Boolean).join(" · "));
+    setText(doingSince, stateDetail);
+    say(pulse, heartRate || "");
     const isLive = stateOf(lead) === "open" && !secondsBehind(lead);
-    showSignal(`${isLive && glance?.version} ${paint}`, isLive && glance?.sparkline);
+    showSignal(`${isLive && glance?.version} ${pulse.hidden} ${paint}`, isLive && glance?.sparkline);
 
     const latest = unseen[0] ?? row.lastAlarm;
     showAlarm(latest ? `${alarmKey(latest)} ${verdictOf(latest)}` : "", latest);
