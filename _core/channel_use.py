@@ -34,7 +34,7 @@ def channel_kinds(channels: int | Sequence[str], kinds: Sequence[str] | None = N
 
 
 def preset_for(kinds: Sequence[str]) -> str:
-    """What `preset="auto"` stands for. Motion comes last, since a headband or a chest patch often senses it too."""
+    """What `preset="auto"` stands for. Motion comes last, since headbands and patches often sense it too."""
     for preset in "eeg", "ecg", "imu":
         if any(kind in USED_KINDS[preset] for kind in kinds):
             return preset

@@ -172,8 +172,8 @@ class Settings:
         check_options(self)
         if self.preset == "ecg" and self.sample_rate < LEAST_ECG_RATE:
             raise ValueError(
-                f"the ecg preset needs a sample_rate of {LEAST_ECG_RATE} Hz or more; got {self.sample_rate:g}. "
-                "For heart rates or intervals, use the preset generic"
+                f"the ecg preset needs a sample_rate of {LEAST_ECG_RATE} Hz or more; "
+                f"got {self.sample_rate:g}. For heart rates or intervals, use the preset generic"
             )
         if self.kinds is not None and len(self.kinds) != self.channel_count:
             raise ValueError(
