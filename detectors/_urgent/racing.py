@@ -21,7 +21,7 @@ from .._stream import NEW_SIGNAL, RACING, SHAPE, raise_urgent
 _BAND = (2, 9)  # In hertz.
 _IN_BAND = 0.68  # Of the power.
 _FULL = 0.75  # Mean size over root mean square: 0.9 for a sine, and about 0.55 for ordinary beats.
-_PROMINENT = 2.0  # The swells of a wave may be alike too, but stand out less.
+_PROMINENT = 2.5  # Beats stand out so far even from electrode motion. The swells of a wave do not.
 _ALIKE, _LEAST_BEATS, _BEATS = 0.85, 16, 64  # The usual shape: a correlation, and the beats that make it.
 _FAST, _VERY_FAST = 60 / 130, 60 / 190  # Intervals.
 SPAN, WINDOW = 1.6, 8  # In seconds: of one look, and of the looks that are counted.
@@ -101,11 +101,12 @@ def _compare_with_usual(stream: Record, own: Record) -> None:
 
 @routine
 def _look(stream: Record, own: Record) -> bool:
-    is_beating = stream.familiar > 1 and stream.since_beat < 2 * stream.interval * own.rate
+    is_recent = stream.since_beat < 2 * stream.interval * own.rate
+    is_beating = is_recent and stream.familiar > 1
     interval = max(stream.interval, stream.last_interval)  # An early beat is not a fast rhythm.
     is_fast = is_beating and interval < _FAST
-    is_ordinary = not is_fast and stream.prominence > _PROMINENT
-    own.calm[own.frames & _MASK] = is_beating and (own.is_usual or is_ordinary)
+    is_ordinary = is_recent and interval >= _FAST and stream.prominence > _PROMINENT
+    own.calm[own.frames & _MASK] = is_ordinary or (is_beating and own.is_usual)
     if is_beating and interval < _VERY_FAST:
         return True
     leads = waving = calm = 0

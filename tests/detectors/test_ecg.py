@@ -106,6 +106,7 @@ HARMLESS = {
     "a lone extra beat now and then": with_extra_beats,
     "baseline wander": lambda x: x + DURING * 3 * np.sin(2 * np.pi * 0.3 * TIME),
     "electrode motion": lambda x: x + DURING * noise(0.5, (0.5, 8)) * np.sin(np.pi * TIME) ** 2,
+    "steady shaking": lambda x: x + DURING * noise(0.3, (0.5, 5)),
     "muscle": lambda x: x + DURING * noise(0.15, (20, 100)),
     "mains hum": lambda x: x + DURING * np.sin(2 * np.pi * 50 * TIME),
     "a gain that falls to a third": lambda x: x / (1 + 2 * (TIME >= ONSET)),
