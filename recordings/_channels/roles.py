@@ -40,6 +40,7 @@ _LABEL = re.compile(
     r"labels?|class|activity|target|state|stage|phase|condition|regime|segment|trial|task|gesture|mode|y"
     r"|classes|stages|hypnogram|groundtruth|truth|anomaly"
 )
+_MOST_CODES = 100
 _STATUS = re.compile(
     r"battery|batt|vbat|rssi|flags?|quality|cq|hsi|checksum|crc|reserved|unused|digital|button|interpolated"
 )
@@ -102,10 +103,12 @@ def is_label_name(name: str) -> bool:
 
 
 def are_codes(values: Floats) -> bool:
-    """Whole numbers that mostly hold still. Scaling from what a format stores leaves them a little off."""
+    """A few whole numbers that mostly hold still. Scaling from what a format stores leaves them a little off."""
     values = values[~np.isnan(values)]
     are_whole = len(values) > 1 and np.abs(values - values.round()).max() < 0.01
-    return bool(are_whole and 0 < np.mean(np.diff(values.round()) != 0) < 0.5)
+    holds_still = are_whole and 0 < np.mean(np.diff(values.round()) != 0) < 0.5
+    # An actigraph's "Activity" is whole and often at rest too, but it counts.
+    return bool(holds_still and len(np.unique(values.round())) <= _MOST_CODES)
 
 
 def is_time_name(column: Column) -> bool:
