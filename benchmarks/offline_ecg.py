@@ -29,7 +29,7 @@ from support.streams import record
 
 CONSTANTS = [
     *((features, f"{name}_WEIGHT") for name in ("RATE", "SCATTER", "SHAPE", "PATTERN", "URGENT")),
-    *((features, name) for name in ("_HALF_SCATTER", "_UNLIKE", "_NOISY")),
+    *((features, name) for name in ("_JUMP", "_MANY_JUMPS", "_HALF_SCATTER", "_UNLIKE", "_EARLY", "_NOISY")),
     (cuts, "_WORTH_A_CUT"),
     (heartbeats, "_BRIEF"),
 ]
@@ -38,6 +38,7 @@ WITHOUT = {
     "regularity": (features, "SCATTER_WEIGHT", 0),
     "the shape": (features, "SHAPE_WEIGHT", 0),
     "patterns of extra beats": (features, "PATTERN_WEIGHT", 0),
+    "the long mean": (features, "_JUMP", np.inf),
     "racing and pauses": (features, "URGENT_WEIGHT", 0),
     "the test for noise": (features, "_NOISY", np.inf),
 }
@@ -178,7 +179,7 @@ def ablation():
             print_row(f"{name} × {factor}", with_settings((module, name, getattr(module, name) * factor)))
 
 
-def left_out(draws=60):
+def left_out(draws=40):
     """Of settings drawn at random, the best on all records but three is scored on those three."""
     random = np.random.default_rng(0)
     scores = np.array([

@@ -4,19 +4,22 @@ Shapes are beats × leads × points, each of length 1. NaN stands for what is no
 """
 
 import numpy as np
-from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, rank_filter
+from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, rank_filter, uniform_filter1d
 
 from .._numerics.arrays import Flags, Floats
 
 #: The columns of a row. The shape in each lead follows them.
 RATE, SCATTER, EVERY_SECOND, EVERY_THIRD, RACING, CHAOS, PAUSE, SHAPES = range(8)
 #: What 1 counts for. The rate is a logarithm, and the other columns lie between 0 and 1.
-RATE_WEIGHT, SCATTER_WEIGHT, SHAPE_WEIGHT, PATTERN_WEIGHT, URGENT_WEIGHT = 3.3, 1.5, 1.6, 2.5, 4.0
+RATE_WEIGHT, SCATTER_WEIGHT, SHAPE_WEIGHT, PATTERN_WEIGHT, URGENT_WEIGHT = 3.3, 1.7, 1.6, 2.5, 4.0
 
-# A rhythm is half irregular if most intervals differ from the one before by this share.
-_HALF_SCATTER = 0.1
+# The rate is that of a few intervals, or of many if so many of those jump by this share.
+_SHORT, _LONG, _MANY_JUMPS, _JUMP = 5, 35, 5, 0.25
+# An interval that differs from the one before by this share is half irregular.
+_HALF_SCATTER = 0.08
 # A beat is extra if its shape is this far from both of its neighbours', or less far if it also comes early.
-_UNLIKE = 0.75
+# Coming early never suffices alone.
+_UNLIKE, _EARLY = 0.75, 0.6
 # A lead is noisy where most beats are further than this from each of so many neighbours on either side.
 _NOISY, _NEIGHBOURS = 0.27, 4
 
@@ -55,19 +58,24 @@ def beat_rows(intervals: Floats, shapes: Floats) -> Floats:
 
 
 def _usual(intervals: Floats) -> Floats:
-    """The median of three ignores a lone long or short one, and the mean of two evens out an alternation."""
-    middle = np.median([_before(intervals), intervals, _after(intervals)], axis=0)
-    usual = (middle + _before(middle)) / 2
-    return np.where(np.isnan(usual), intervals, usual)
+    """A short median keeps a step sharp and ignores a lone interval. Amid jumps it takes a long mean."""
+    usual, known = intervals.copy(), intervals[~np.isnan(intervals)]
+    middle = median_filter(known, _SHORT)
+    # The mean of two evens out an alternation.
+    middle[1:] = (middle[1:] + middle[:-1]) / 2
+    jumps = abs(np.diff(np.log(known), prepend=np.log(known[:1]))) > _JUMP
+    # Two jumps are only the way into a spell and out of it.
+    share = np.interp(uniform_filter1d(jumps * float(_LONG), _LONG), [2, _MANY_JUMPS], [0, 1])
+    usual[~np.isnan(intervals)] = middle + share * (uniform_filter1d(known, _LONG) - middle)
+    return usual
 
 
 def _scatter(steps: Floats, extra: Flags) -> Floats:
-    """From 0 to 1, by the usual step between intervals. Those that an extra beat upsets are left out."""
+    """From 0 to 1, by the step between intervals. Those that an extra beat upsets are left out."""
     known = np.flatnonzero(~np.isnan(steps) & ~binary_dilation(extra))
     if not len(known):
         return np.full(len(steps), np.nan)
-    usual = np.interp(np.arange(len(steps)), known, median_filter(abs(steps[known]), 2 * _NEIGHBOURS - 1))
-    return np.asarray(1 - 1 / (1 + (usual / _HALF_SCATTER) ** 4))
+    return np.interp(np.arange(len(steps)), known, 1 - 1 / (1 + (steps[known] / _HALF_SCATTER) ** 4))
 
 
 def _extra_beats(steps: Floats, shapes: Floats) -> Flags:
@@ -76,7 +84,7 @@ def _extra_beats(steps: Floats, shapes: Floats) -> Flags:
     apart[1:] = _apart(shapes[1:], shapes[:-1])
     unlike = np.minimum(apart, _after(apart))
     leads = np.count_nonzero(~np.isnan(unlike), axis=1)
-    oddness = steps + np.nansum(unlike, axis=1) / np.maximum(leads, 1) / _UNLIKE
+    oddness = _EARLY * np.tanh(steps / _EARLY) + np.nansum(unlike, axis=1) / np.maximum(leads, 1) / _UNLIKE
     # Where two shapes take turns both are unlike their neighbours, and the earlier is the extra one.
     return np.asarray((oddness > 1) & (oddness > _before(oddness)) & (oddness > _after(oddness)))
 

@@ -1,10 +1,10 @@
 """The beats of a whole ECG, and what they say of each moment."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
 
 from ..._core.channel_use import left_out
 from ..._core.signals import as_signal
@@ -13,12 +13,13 @@ from .._default.presets import LEAST_RATES
 from .._numerics.arrays import Floats, Indices, runs
 from .._prepare import LONGEST_BRIDGE
 from .._progress import Progress
-from .features import CHAOS, PAUSE, RACING, RATE, SCATTER, SHAPES, beat_rows, clear_leads
+from .features import CHAOS, PAUSE, RACING, SCATTER, SHAPES, beat_rows, clear_leads
 from .spans import lost_spans, overlap, pause_spans, racing_spans
 
 # A beat's time starts this long before its peak, so that no cut falls inside it.
 _LEAD_IN_SECONDS = 0.15
-_SLOWEST_RACING = 120  # In beats a minute.
+# In beats a minute, and the number of beats of which most must be so fast and regular.
+_SLOWEST_RACING, _RUN = 120, 9
 
 
 class BeatSeries:
@@ -44,8 +45,8 @@ class BeatSeries:
         shapes[~clear] = np.nan
         self._rows = beat_rows(in_rhythm, shapes)
         # Swells of a chaotic wave may pass for beats, but not for fast and regular ones.
-        is_swell = overlap(self._racing, self._peaks, self._peaks + 1)
-        is_swell &= ~((self._rows[:, RATE] > math.log(_SLOWEST_RACING)) & (self._rows[:, SCATTER] < 0.5))
+        is_even = (self._rows[:, SCATTER] < 0.5) & (self._intervals < 60 / _SLOWEST_RACING)
+        is_swell = overlap(self._racing, self._peaks, self._peaks + 1) & ~median_filter(is_even, _RUN)
         self._rows[is_swell] = self._intervals[is_swell] = np.nan
         # A lead that is seldom clear shows too little of its shape to compare one time with another.
         is_steady = 2 * clear.sum(axis=0) >= clear.sum(axis=0).max()
@@ -85,7 +86,8 @@ class BeatSeries:
         first, last = np.searchsorted(self._peaks, [start, end])
         intervals = self._intervals[first : max(last - 1, first)]
         seconds, racing = np.nansum(intervals), np.diff(self._racing.clip(start, end)).sum() / self.rate
-        return float(60 * np.isfinite(intervals).sum() / seconds) if seconds > racing / 2 else None
+        count = np.isfinite(intervals).sum()
+        return float(60 * count / seconds) if count > 1 and seconds > racing / 2 else None
 
 
 def beat_series(

@@ -1,6 +1,7 @@
 """ECG: the rate, regularity and shape of its beats."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Heartbeats(Description):
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
         rows, seconds = self._beats.means(edges)
+        rows[:, RATE] = np.log([self._beats.heart_rate(*span) or np.nan for span in pairwise(edges)])
         rows[seconds < np.minimum(np.diff(edges) / self._beats.rate / 2, _LEAST_READ)] = np.nan
         # A beat or two at its edges say nothing of a pause or of chaos.
         rows[(rows[:, PAUSE] > 0.5) | (rows[:, CHAOS] > 0.5), RATE] = np.nan

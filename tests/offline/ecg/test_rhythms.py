@@ -91,6 +91,18 @@ def test_irregularity_alone_is_a_change():
     assert seconds(result) == pytest.approx([60], abs=4)
 
 
+def test_a_rhythm_that_is_disorderly_throughout_is_one_segment():
+    """Runs of quick beats between long intervals, in no order."""
+    ecg, random = heart(("steady", 5), heart_rate=50), np.random.default_rng(0)
+    beat = ecg.signal[ecg.beats[1] - 60 : ecg.beats[1] + 110, 0]
+    beats = np.cumsum(np.where(random.random(500) < 0.3, 1.9, 0.73) * random.normal(RATE, 8, 500)).astype(int)
+    signal = random.normal(0, 0.01, beats[-1] + len(beat))
+    signal[beats[:, None] + np.arange(len(beat))] += beat - np.linspace(beat[0], beat[-1], len(beat))
+    result = cut(signal)
+    assert result.change_points == []
+    assert result.traits[0].endswith(", irregular")
+
+
 def test_every_third_beat_is_told_from_every_second_and_from_lone_ones():
     ecg = heart(("steady", 120), heart_rate=60)
     signal = ecg.signal.copy()
