@@ -1,6 +1,5 @@
 """ECG: the rate, regularity and shape of its beats."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -27,18 +26,19 @@ class Heartbeats(Description):
         self._beats, self.key = beats, f"heartbeats of {beats.leads}"
 
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
+        """The mean of the beats' rows, and last the heart rate, which only the traits use."""
         rows, seconds = self._beats.means(edges)
-        rows[:, RATE] = np.log([self._beats.heart_rate(*span) or np.nan for span in pairwise(edges)])
+        rows = np.c_[rows, [self._beats.heart_rate(*span) or np.nan for span in pairwise(edges)]]
         rows[seconds < np.minimum(np.diff(edges) / self._beats.rate / 2, _LEAST_READ)] = np.nan
         # A beat or two at its edges say nothing of a pause or of chaos.
         rows[(rows[:, PAUSE] > 0.5) | (rows[:, CHAOS] > 0.5), RATE] = np.nan
         is_urgent = rows[:, PAUSE] + rows[:, RACING] > 0.5
-        rows[is_urgent, SCATTER:RACING] = rows[is_urgent, SHAPES:] = np.nan
+        rows[is_urgent, SCATTER:RACING] = rows[is_urgent, SHAPES:-1] = np.nan
         return rows
 
     def distances(self, known: Floats, row: Floats) -> Floats:
         squares = (known - row) ** 2
-        shapes = mean_of_known(squares[:, SHAPES:].reshape(len(known), self._beats.leads, -1).sum(axis=2))
+        shapes = mean_of_known(squares[:, SHAPES:-1].reshape(len(known), self._beats.leads, -1).sum(axis=2))
         rhythm = np.nansum(squares[:, :SHAPES] * features.weights() ** 2, axis=1)
         shapes[np.isinf(shapes)] = 0
         return np.asarray(np.sqrt(rhythm + shapes * features.SHAPE_WEIGHT**2))
@@ -51,14 +51,14 @@ class Heartbeats(Description):
             return Traits("pause, no beats")
         if row[CHAOS] > 0.5:
             return Traits("chaotic, no clear beats")
-        words = [f"{math.exp(row[RATE]):.0f} a minute"] if row[RATE] > 0 else []
+        words = [f"{row[-1]:.0f} a minute"] if row[-1] > 0 else []
         if row[RACING] > 0.5:
             words.append("racing")
         elif max(row[EVERY_SECOND], row[EVERY_THIRD]) > 0.5:
             words.append(f"every {'second' if row[EVERY_SECOND] > 0.5 else 'third'} beat differs")
         else:
             words += [word for least, word in _REGULARITY.items() if row[SCATTER] >= least][:1]
-            shapes = row[SHAPES:].reshape(self._beats.leads, -1)
+            shapes = row[SHAPES:-1].reshape(self._beats.leads, -1)
             bends = np.linalg.norm(np.diff(shapes, 2), axis=1) / np.linalg.norm(shapes, axis=1)
             words += ["wide beats"] * bool(mean_of_known(bends) < _WIDE)
         return Traits(", ".join(words) or "too few beats")

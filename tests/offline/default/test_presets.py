@@ -107,7 +107,7 @@ def test_a_preset_without_a_rate_says_what_it_could_not_do():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"preset": "ecg"}, "preset must be one of"),
+        ({"preset": "emg"}, "preset must be one of"),
         ({"kinds": ["acc"]}, "a word for each of the 6 channels"),
         ({"kinds": "acc"}, "kinds must be a list"),
         ({"kinds": ["accel"] * 6}, "each of kinds must be one of"),
