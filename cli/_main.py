@@ -10,7 +10,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 COMMANDS = {
-    "demo": "start everything, and stream a simulated walk, fall, EEG and pulse",
+    "demo": "start everything, and stream a simulated walk, fall, EEG, ECG and pulse",
     "serve": "run the API, the dashboard and a worker",
     "worker": "run one more segmentation worker",
     "backup": "copy a running service's data to a folder",
