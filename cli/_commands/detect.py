@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from functools import partial
 from typing import TYPE_CHECKING
 
 from ..._core.monitor_settings import Settings
@@ -54,8 +53,10 @@ def _analyse(arguments: argparse.Namespace) -> tuple[Recording, Results]:
     signal, alarms = recording.signal, []
     step = max(1, _VALUES_A_BLOCK // signal.shape[1])
     options = options_for(recording, arguments)
+    # Among many files, the notice would be shown only when all are done.
+    tell = _say_compiling if arguments.paths == [arguments.file] else lambda: None
     # A wrong flag is refused before any time goes into compiling.
-    prepare(Settings(rate, recording.channels, **options).preset, partial(_say_compiling, arguments))
+    prepare(Settings(rate, recording.channels, **options).preset, tell)
     warnings: dict[str, str] = {}
     with warnings_shown(), progress_bar("Detecting") as progress:
         monitor = Monitor(rate, recording.channels, **options)
@@ -82,10 +83,7 @@ def _analyse(arguments: argparse.Namespace) -> tuple[Recording, Results]:
     )
 
 
-def _say_compiling(arguments: argparse.Namespace) -> None:
-    # Among many files, it would be shown only when all are done.
-    if arguments.paths != [arguments.file]:
-        return
+def _say_compiling() -> None:
     print(
         "compiling the detectors for this machine; this is done once, and takes some seconds", file=sys.stderr
     )
