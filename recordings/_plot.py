@@ -79,6 +79,11 @@ def draw(
     if len(spans) > _MOST_OUTLINED:
         lines, bands = [], []
     colours = [shades.get(state, _GREY) for state in states]
+    if len(spans) > _MOST_POINTS:
+        # With more spans than pixels, each sliver of the picture takes the shade at its middle.
+        step = whole / _MOST_POINTS
+        shown = np.searchsorted([start for start, _ in spans], (np.arange(_MOST_POINTS) + 0.5) * step) - 1
+        spans, colours = [(n * step, step) for n in range(_MOST_POINTS)], [colours[n] for n in shown]
     indices, rows = outline(recording.signal, _MOST_POINTS)
     for panel, name, values in zip(panels, names, rows.T, strict=False):
         full_height = panel.get_xaxis_transform()

@@ -116,7 +116,7 @@ def write_results(results: Results, recording: Recording, arguments: argparse.Na
 def rendered(results: Results, recording: Recording, form: str) -> str:
     writers = {
         "table": lambda: results.table,
-        "json": lambda: json.dumps(recording_fields(recording) | results.document, indent=2) + "\n",
+        "json": lambda: _as_json(recording_fields(recording) | results.document),
         "csv": lambda: delimited(results.columns, results.rows, ",", missing=""),
         "bids": lambda: _as_bids(results, recording),
     }
@@ -162,6 +162,12 @@ def delimited(columns: list[str], rows: list[Row], delimiter: str, missing: str)
     writer.writerow(map(cell, columns))
     writer.writerows([cell(row[column]) for column in columns] for row in rows)
     return text.getvalue()
+
+
+def _as_json(document: dict[str, Any]) -> str:
+    """`json.dumps` would first list every fragment, which for a week's segments takes hundreds of MB."""
+    json.dump(document, text := io.StringIO(), indent=2)
+    return text.getvalue() + "\n"
 
 
 def _as_bids(results: Results, recording: Recording) -> str:
