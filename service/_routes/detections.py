@@ -83,6 +83,8 @@ async def suggest_sensitivity(
     if session.settings.detectors == []:
         raise Refusal("bad_request", "the session runs no detectors, so its sensitivity has no effect")
     source, _ = await stored_source(node, session, request.asked(query))
+    if source.start == source.end:
+        raise Refusal("bad_request", "there are no samples to replay; they have expired, or never came")
     options = {"unlabelled": request.unlabelled}
     return await submit(node, response, source.model_copy(update={"task": "tuning"}), options)
 

@@ -40,6 +40,8 @@ async def tune_stored(store: Store, job: Job, session: Session, progress: Progre
     # Of equal scores the first wins, and so the least change.
     values = sorted({own, *SENSITIVITIES}, key=lambda value: max(value / own, own / value))
     start, end, warnings = job.source.start, job.source.end, []
+    if 0 < start == session.first_index:
+        warnings.append(f"the samples below {start:,} have expired, so their labels are left out")
     # Limits do not depend on the sensitivity.
     judged = [
         each

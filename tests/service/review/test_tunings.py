@@ -57,9 +57,13 @@ def test_episodes_alone_are_changes_only_if_nothing_happens_between_them(service
     assert (result["outcome"], trial_at(result, result["sensitivity"])["f1"]) == ("change", 1)
 
 
-def test_a_session_with_no_detectors_has_nothing_to_tune(service, name):
+def test_a_session_with_no_detectors_or_no_samples_has_nothing_to_tune(service, name):
     record(service, name, SIGNAL[:100], **SETTINGS, detectors=[])
     assert "runs no detectors" in refusal(service.http.post(f"/v1/sessions/{name}/tunings"), 422)
+    record(service, f"{name}-2", SIGNAL[:100], **SETTINGS)
+    assert "no samples" in refusal(
+        service.http.post(f"/v1/sessions/{name}-2/tunings", json={"start": 100}), 422
+    )
 
 
 @pytest.mark.parametrize(
