@@ -49,8 +49,8 @@ class Explainer:
     def take_change(self, index: int) -> list[Alarm]:
         if not self._stream["raised"]:
             return []
-        if self._assembly.preset.words:
-            return self._take_change_as_reported(index)
+        if words := self._assembly.preset.words:
+            return self._take_change_as_reported(index, words)
         described = np.empty((len(self._channels), COLUMNS))
         describe(self._address, self._history, np.empty((len(self._history) + 1, 3)), described)
         rows = {c: row for c, row in enumerate(described.tolist()) if row[ACTIVE]}
@@ -90,7 +90,7 @@ class Explainer:
             )
         ]
 
-    def _take_change_as_reported(self, index: int) -> list[Alarm]:
+    def _take_change_as_reported(self, index: int, words: dict[str, str]) -> list[Alarm]:
         """Where the detectors watch beats, the latest samples cannot say more than they do."""
         stream, names, blames = self._stream, self._assembly.detectors, self._channels["blame"]
         fired = np.flatnonzero(self._fired[: len(names)]).tolist()
@@ -111,7 +111,7 @@ class Explainer:
                 size,
                 ("frequency",),
                 "major" if size >= 1 else "minor",
-                self._assembly.preset.words[names[largest]],
+                words[names[largest]],
             )
         ]
 

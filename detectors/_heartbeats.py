@@ -64,9 +64,9 @@ def find_heartbeats(
     blocks = [lead_in, *(signal[at : at + _BLOCK] for at in range(0, len(signal), _BLOCK)), lead_out]
     beats, frames, start = [], [], 0
     for block in blocks:
-        block = np.require(block, np.float64, ["C", "A", "W"])
+        values: NDArray[np.float64] = np.require(block, np.float64, ["C", "A", "W"])
         statistics, row = np.empty((0, 0), np.float32), 0
-        while row := advance(memory.ctypes.data, block, row, start, statistics):
+        while row := advance(memory.ctypes.data, values, row, start, statistics):
             if row == INFINITE:
                 raise ValueError("the signal has a value that is infinite, or too large for float32")
             trust = np.where(loose, 0.0, trusts)
@@ -95,7 +95,7 @@ def find_heartbeats(
         shapes[inside],
         (trust / (trust.sum(axis=1, keepdims=True) + 1e-300))[inside].astype(np.float32),
         ends[framed],
-        heard.any(axis=1)[framed],
+        heard[framed].any(axis=1),
         column(frames, 1, bool)[framed],
         np.where(np.isfinite(silent), silent * rows_in_sample / sample_rate, 0.0)[framed],
     )

@@ -103,7 +103,7 @@ def is_label_name(name: str) -> bool:
 
 
 def are_codes(values: Floats) -> bool:
-    """A few whole numbers that mostly hold still. Scaling from what a format stores leaves them a little off."""
+    """A few whole numbers that mostly hold still. A format's scaling leaves them a little off."""
     values = values[~np.isnan(values)]
     are_whole = len(values) > 1 and np.abs(values - values.round()).max() < 0.01
     holds_still = are_whole and 0 < np.mean(np.diff(values.round()) != 0) < 0.5

@@ -109,7 +109,7 @@ def test_alarms_are_strict_json():
     ("block", "cause"),
     [
         (np.zeros((5, 2)), "3 channels"),
-        (np.zeros(3), "3 channels"),
+        (np.zeros(4), "3 channels"),
         (np.zeros((2, 3, 1), np.float32), "shape"),
         ([[0, 0, 0], [0, np.inf, 0]], "sample 1, channel 1"),
         (np.array([[0, 0, 0], [0, 0, -np.inf]], np.float32), "sample 1, channel 2"),
