@@ -10,6 +10,7 @@ from .._progress import Progress
 from .bands import Bands
 from .code_length import lengths, moments, place_length, shared_noise
 from .description import Description, Subject, is_timed
+from .noise import innovations, is_steady
 from .repetition import period
 from .shapes import MOST_SEGMENTS, Shapes
 from .trend import Trend
@@ -23,9 +24,11 @@ def winner(subject: Subject, progress: Progress) -> Description:
     bands = Bands(subject, progress.stage(0, 0.3), repeat)
     best: Description = bands
     # Levels and lines suppose one steady noise. Bands beat them if their cuts still pay in what those leave.
-    if not (timed and (bands.fidgets or _noise_changes(bands))):
+    if not (timed and _noise_changes(bands)):
         trend = Trend(subject, progress.stage(0.3, 0.4))
-        if not bands.cuts or _saved(subject, trend.left(), bands.cuts) < 0:
+        # A step that the frames misplace looks like a fidget, until it is cut where it lies.
+        fidgets = timed and bands.fidgets and not is_steady(innovations(subject.channels, trend.cuts))
+        if not fidgets and (not bands.cuts or _saved(subject, trend.left(), bands.cuts) < 0):
             best = trend
     if not (best.cuts or bands.cuts) and bands.is_steady and len(subject.channels) > 1:
         turned = Bands(_on_principal_axes(subject), progress.stage(0.4, 0.5), repeat)

@@ -75,6 +75,12 @@ def test_changes_of_level_spread_and_colour_are_found_together():
         assert segment(np.concatenate(parts), rate).change_points == pytest.approx([1000, 2000, 3000], abs=40)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_large_steps_are_not_taken_for_fidgets(seed):
+    x = np.random.default_rng(seed).normal(size=(1200, 2)) + np.repeat([0, 8, 0], 400)[:, None]
+    assert segment(x, 100).change_points == [400, 800]
+
+
 def test_a_step_is_found_beside_a_channel_that_drifts():
     x = np.column_stack([noise(1000).cumsum(), noise(1000, 1) + 4 * (t(1000) >= 600)])
     assert segment(x).change_points == pytest.approx([600], abs=2)
