@@ -157,10 +157,11 @@ def worker():
                 service,
                 each.name,
                 each.signal,
-                rows=5000,
+                rows=20_000,
                 sample_rate=each.rate,
                 channels=["II"],
                 preset="ecg",
+                detectors=[],
             )
             found = service.segments(each.name, len(each.signal))
             states = [part["state"] for part in found["segments"]]

@@ -11,7 +11,7 @@ from .._numerics.arrays import Flags, Floats
 #: The columns of a row. The shape in each lead follows them.
 RATE, SCATTER, EVERY_SECOND, EVERY_THIRD, RACING, CHAOS, PAUSE, SHAPES = range(8)
 #: What 1 counts for. The rate is a logarithm, and the other columns lie between 0 and 1.
-RATE_WEIGHT, SCATTER_WEIGHT, SHAPE_WEIGHT, PATTERN_WEIGHT, URGENT_WEIGHT = 3.3, 1.7, 1.6, 2.5, 4.0
+RATE_WEIGHT, SCATTER_WEIGHT, SHAPE_WEIGHT, PATTERN_WEIGHT, URGENT_WEIGHT = 3.8, 1.7, 1.6, 2.5, 4.0
 
 # The rate is that of a few intervals, or of many if so many of those jump by this share.
 _SHORT, _LONG, _MANY_JUMPS, _JUMP = 5, 35, 5, 0.25

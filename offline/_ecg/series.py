@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 from ..._core.channel_use import left_out
 from ..._core.signals import as_signal
 from ...detectors._heartbeats import Heartbeats, find_heartbeats
+from ...detectors._urgent import pause
 from .._default.presets import LEAST_RATES
 from .._numerics.arrays import Floats, Indices, runs
 from .._prepare import LONGEST_BRIDGE
@@ -37,7 +38,11 @@ class BeatSeries:
 
         pairs, is_clear = (self._peaks[:-1], self._peaks[1:]), np.asarray(clear.any(axis=1))
         is_pause = overlap(self._pauses, *pairs)
-        is_sure = (is_clear[:-1] & is_clear[1:] | is_pause) & ~overlap(self._lost, *pairs)
+        # A wait that is longer than a pause, but not silent, is one in which beats were missed.
+        longest = round((pause.SECONDS + 1) * rate)
+        self._ends = np.minimum(self._starts + longest, np.r_[self._starts[1:], self._starts[-1:] + longest])
+        is_heard = is_clear[:-1] & is_clear[1:] & (np.diff(self._peaks) < longest)
+        is_sure = (is_heard | is_pause) & ~overlap(self._lost, *pairs)
         #: The seconds from each beat to the next, where none between them can have been missed.
         self._intervals, in_rhythm = np.full((2, len(shapes)), np.nan)
         self._intervals[:-1] = np.where(is_sure, np.diff(self._peaks) / rate, np.nan)
@@ -56,7 +61,7 @@ class BeatSeries:
     @property
     def edges(self) -> Indices:
         """The samples at which `rows_at` changes."""
-        return np.union1d(self._starts, np.r_[self._racing, self._pauses, self._lost])
+        return np.union1d(np.r_[self._starts, self._ends], np.r_[self._racing, self._pauses, self._lost])
 
     def rows_at(self, samples: Indices) -> Floats:
         """The row of the beat that each sample belongs to; all NaN where noise or a lost lead hides it."""
@@ -65,7 +70,8 @@ class BeatSeries:
         )
         rows = np.full((len(samples), self._rows.shape[1]), np.nan)
         beats = np.searchsorted(self._starts, samples, "right") - 1
-        rows[beats >= 0] = self._rows[beats[beats >= 0]]
+        is_read = samples < np.r_[self._ends, 0][beats]
+        rows[is_read] = self._rows[beats[is_read]]
         rows[is_racing, CHAOS] = np.isnan(rows[is_racing, CHAOS])
         rows[is_racing, RACING], rows[is_racing, PAUSE] = 1, 0
         rows[is_pause] = np.nan

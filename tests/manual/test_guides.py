@@ -58,6 +58,10 @@ def test_analysing_recordings(reader, monkeypatch, capsys):
     assert (reader.clone / "walk.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_following_an_ecg(reader):
+    reader.follow(guide("ecg.md"))
+
+
 def test_watching_wearers(reader):
     until_streaming, outage, rest = guide("wearers.md").partition("To see what an outage does")
     assert outage
@@ -104,7 +108,7 @@ def test_running_in_production(reader):
 
 
 def test_every_guide_has_a_test_above_and_a_picture():
-    assert [page.stem for page in GUIDES] == ["gateway", "production", "recordings", "wearers"]
+    assert [page.stem for page in GUIDES] == ["ecg", "gateway", "production", "recordings", "wearers"]
     assert [page.name for page in GUIDES if not re.search(r"!\[|```mermaid", page.read_text())] == []
 
 

@@ -160,6 +160,14 @@ def test_a_lead_that_is_off_for_minutes_is_not_counted_as_the_rhythm_around_it()
     assert (result.states, result.traits[1], result.segments[1].heart_rate) == ([0, 1, 0], "no data", None)
 
 
+def test_a_stretch_that_has_no_beats_and_no_silence_does_not_lower_the_rate():
+    ecg = heart(("steady", 30), ("pause", 40), ("steady", 30))
+    time = np.arange(len(ecg.signal))[:, None] / RATE
+    result = cut(ecg.signal + 0.5 * np.sin(2 * np.pi * 1.5 * time) * (abs(time - 50) < 20))
+    assert [part.heart_rate for part in result.segments] == pytest.approx([71], abs=2)
+    assert "hid the beats" in result.notes[0]
+
+
 def test_scattered_missing_values_and_useless_leads_change_nothing():
     signal, random = quickening(), np.random.default_rng(0)
     signal[random.random(len(signal)) < 0.03] = np.nan
