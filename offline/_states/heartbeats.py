@@ -28,7 +28,8 @@ class Heartbeats(Description):
     def rows(self, values: Floats, edges: Indices, progress: Progress) -> Floats:
         """The mean of the beats' rows, and last the heart rate, which only the traits use."""
         rows, seconds = self._beats.means(edges)
-        rows = np.c_[rows, [self._beats.heart_rate(*span) or np.nan for span in pairwise(edges)]]
+        rates = [self._beats.heart_rate(*span) or np.nan for span in pairwise(edges)]
+        rows = np.column_stack([rows, rates])
         rows[seconds < np.minimum(np.diff(edges) / self._beats.rate / 2, _LEAST_READ)] = np.nan
         # A beat or two at its edges say nothing of a pause or of chaos.
         rows[(rows[:, PAUSE] > 0.5) | (rows[:, CHAOS] > 0.5), RATE] = np.nan
