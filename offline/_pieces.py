@@ -5,6 +5,7 @@ while. So no cut is lost or found twice at a seam. One book of states serves all
 """
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -73,7 +74,8 @@ def segment_in_pieces(
         described = {(each.start, each.end): each for each in found.segments}
         for k, ((low, high), state) in enumerate(zip(pairwise([0, *points, end]), states, strict=True)):
             own = described.get((low, high)) or summarise(values, low, high, options.rate, stage)
-            placed = replace(own, start=at[low], end=at[high], state=state)
+            around = found.segments[bisect_right(found.change_points, (low + high) // 2)]
+            placed = replace(own, start=at[low], end=at[high], state=state, heart_rate=around.heart_rate)
             parts.append(_Part(len(strengths) + k, placed, (~np.isnan(values[low:high])).sum(axis=0)))
         strengths += [found.strengths[k] for k in taken]
         intervals += [(at[found.intervals[k][0]], at[found.intervals[k][1]]) for k in taken]
@@ -177,7 +179,7 @@ def _joined(
 
 
 def _pooled(parts: list[_Part], rate: float) -> Segment:
-    """The mean and spread are those of all the parts. The state and frequencies are the fullest part's."""
+    """The mean, spread and pulse are those of all the parts. The rest is the fullest part's."""
     fullest = max(parts, key=lambda part: int(part.counts.sum())).segment
     start, end = parts[0].segment.start, parts[-1].segment.end
     if len(parts) > 1:
@@ -189,4 +191,7 @@ def _pooled(parts: list[_Part], rate: float) -> Segment:
         mean = (shares * means).sum(axis=0)
         spread = np.sqrt((shares * (spreads**2 + (means - mean) ** 2)).sum(axis=0))
         fullest = replace(fullest, mean=mean.tolist(), spread=spread.tolist())
+        if rated := [part.segment for part in parts if part.segment.heart_rate]:
+            beats = sum((each.heart_rate or 0) * each.duration for each in rated)
+            fullest = replace(fullest, heart_rate=beats / sum(each.duration for each in rated))
     return replace(fullest, start=start, end=end, duration=(end - start) / rate)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from hinkley._core.long_signal import LongSignal
 from hinkley.offline import _pieces, segment
+from hinkley.recordings import simulate_ecg
 from support.wearer import RATE, doing
 
 WINDOW = 6400
@@ -64,6 +65,12 @@ def test_a_last_window_is_never_too_short():
     values[-100:] = np.nan
     found = segment(as_long(values), cost="mean", penalty=60, min_size=200)
     assert found.change_points == [6101] and found.n_samples == WINDOW + 1
+
+
+def test_a_heart_rate_is_kept_across_windows():
+    ecg = simulate_ecg(leads=3, sample_rate=125, rhythms=[("steady", 150)], heart_rate=66)
+    found = segment(as_long(ecg.signal), 125, preset="ecg")
+    assert [each.heart_rate for each in found.segments] == [pytest.approx(66, abs=2)]
 
 
 def test_a_count_needs_the_whole_signal():
