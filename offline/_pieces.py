@@ -28,6 +28,8 @@ from ._summary import summarise
 
 _VALUES_A_WINDOW = 1_500_000
 _MARGINS_A_WINDOW = 32
+# However many its leads, an ECG is judged by some tens of beats.
+_ECG_MARGIN_SECONDS = 15
 # `segment` looks across a gap however long it is, so a window need hold only this many of its rows.
 _ROWS_OF_A_GAP = 1000
 
@@ -47,6 +49,8 @@ def segment_in_pieces(
 ) -> Segmentation:
     """`whole` segments an array."""
     least = max(options.min_size or 0, options.frame_size or 0, options.frame_step or 0)
+    if options.preset == "ecg":
+        least = max(least, round(_ECG_MARGIN_SECONDS * options.rate))
     margin = max(_VALUES_A_WINDOW // signal.shape[1] // _MARGINS_A_WINDOW, least)
     if options.counts or len(signal) <= _MARGINS_A_WINDOW * margin:
         _check_whole(signal, options)

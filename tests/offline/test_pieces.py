@@ -17,6 +17,7 @@ WINDOW = 6400
 @pytest.fixture(autouse=True)
 def small_windows(monkeypatch):
     monkeypatch.setattr(_pieces, "_VALUES_A_WINDOW", 3 * WINDOW)
+    monkeypatch.setattr(_pieces, "_ECG_MARGIN_SECONDS", 0)
 
 
 def as_long(values):

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy.signal import butter, sosfilt
 
+from hinkley._core.long_signal import LongSignal
 from hinkley.detectors import Monitor
-from hinkley.offline import segment
+from hinkley.offline import _pieces, segment
 from hinkley.offline._ecg.series import heart_rates
 from hinkley.offline._states.book import StateBook
 from hinkley.recordings import simulate_ecg
@@ -231,6 +232,16 @@ def test_the_book_keeps_its_numbers_from_buffer_to_buffer():
         found.append(book.assign(signal, [(20 + seed) * RATE], RATE, "ecg"))
         text = book.to_json()
     assert found == [[0, number] for number in (0, 1, 2, 3, 0, 4, 1, 2, 3, 4)]
+
+
+def test_a_long_recording_in_pieces_has_the_rates_of_the_whole(monkeypatch):
+    monkeypatch.setattr(_pieces, "_VALUES_A_WINDOW", 1000)
+    signal = heart(("steady", 200), ("fast", 700), ("steady", 100), sample_rate=100).signal
+    found, whole = (cut(each, 100) for each in (LongSignal(signal.shape, lambda a, b: signal[a:b]), signal))
+    assert "2 overlapping windows" in found.notes[0]
+    assert (found.states, seconds(found)) == ([0, 1, 0], pytest.approx([200, 900], abs=2))
+    rates = [part.heart_rate for part in whole.segments]
+    assert [part.heart_rate for part in found.segments] == pytest.approx(rates, abs=0.5)
 
 
 def test_on_public_recordings(shared):
