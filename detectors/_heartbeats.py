@@ -57,6 +57,7 @@ def find_heartbeats(
     memory = assembly.allocate()
     stream, channels = STREAM.head(memory, 0), STREAM.elements(memory, 0, leads)
     trusts, loose, silences = channels["trust"], channels["door"]["loose_for"], channels["silent_for"]
+    events = channels["door"]["event"]
     rows_in_sample = ROW / assembly.stride
     # The start is heard first in a mirror, so that the height of the first beats is known when they come.
     lead_in = signal[: round(_LEAD_IN * sample_rate)][:0:-1]
@@ -74,7 +75,7 @@ def find_heartbeats(
                 beats.append((stream["beat_at"], stream["familiar"], channels["shape"].copy(), trust))
             if stream["frame_ends"]:
                 frames.append((start + row, stream["is_racing"], trust, silences.copy()))
-            stream["door_event"] = stream["urgent"] = stream["beat"] = stream["frame_ends"] = 0
+            events[:] = stream["door_event"] = stream["urgent"] = stream["beat"] = stream["frame_ends"] = 0
         start += len(block)
         progress(start / (len(lead_in) + len(signal) + len(lead_out) or 1))
 

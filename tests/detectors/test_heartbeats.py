@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hinkley.detectors import Monitor
+from hinkley.detectors import Monitor, _heartbeats
 from hinkley.detectors._heartbeats import find_heartbeats
 from hinkley.recordings import simulate_ecg
 
@@ -29,6 +29,15 @@ def test_a_long_pause_has_no_beats():
     found = find_heartbeats(ecg.signal, ecg.sample_rate)
     np.testing.assert_allclose(found.rows, ecg.beats, atol=10)
     assert found.silent_for.max() == pytest.approx(300, abs=1.5)
+
+
+def test_a_lost_lead_does_not_stop_the_engine_at_every_row(monkeypatch):
+    x, calls = simulate_ecg(leads=2, rhythms=[("steady", 30)]).signal, []
+    x[1000:, 0] = np.nan
+    advance = _heartbeats.advance
+    monkeypatch.setattr(_heartbeats, "advance", lambda *arguments: calls.append(1) or advance(*arguments))
+    assert np.isnan(find_heartbeats(x, 250).shapes[-1]).all(axis=1).tolist() == [True, False]
+    assert len(calls) < 200
 
 
 @pytest.mark.parametrize("rows", [0, 1, 30, 1000])
