@@ -33,8 +33,8 @@ _LABEL_COLOURS = (
 )
 _GREY, _DARK_GREY, _INK, _RED = "#e4e4e4", "#8a8a8a", "#1f2d3d", "#c0392b"
 _LEGEND_COLUMNS, _INCHES_A_ROW, _STRIP_INCHES = 3, 0.22, 0.3
-# About so many small letters fit across the picture.
-_LETTERS = 190
+# About so many small letters fit across the picture, and so many digits of a segment's number.
+_LETTERS, _DIGITS = 190, 110
 _LONGEST_IN_SECONDS = 4 * 3600
 
 
@@ -95,7 +95,7 @@ def draw(
         panel.vlines(lines, foot, 1, color=_RED, linewidth=1, transform=full_height)
         _name(panel, name)
     if len(events) <= _MOST_CAPTIONS:
-        _caption(panels[0], events, rate)
+        _caption(panels[0], events, rate, whole)
     if recording.annotations:
         legend += _draw_labels(panels[-1], recording.annotations, rate, whole)
     panels[-1].set_xlim(0, whole)
@@ -126,10 +126,17 @@ def _name(panel: Axes, name: str) -> None:
     panel.spines[["top", "right"]].set_visible(False)
 
 
-def _caption(panel: Axes, events: Sequence[Annotation], rate: float) -> None:
-    for event in events:
+def _caption(panel: Axes, events: Sequence[Annotation], rate: float, whole: float) -> None:
+    """Where the numbers of two segments would touch, only the longer segment gets its own."""
+    taken, place = list[tuple[float, float]](), panel.get_xaxis_transform()
+    for event in sorted(events, key=lambda event: -event.length):
         style: dict[str, Any] = {"ha": "center"} if event.length else {"rotation": 45, "fontsize": 8}
-        middle, place = (event.index + event.length / 2) / rate, panel.get_xaxis_transform()
+        middle = (event.index + event.length / 2) / rate
+        if event.length:
+            reach = (len(event.text) + 0.5) / _DIGITS * whole / 2
+            if any(abs(middle - other) < reach + its_reach for other, its_reach in taken):
+                continue
+            taken.append((middle, reach))
         panel.text(middle, 1.03, event.text, va="bottom", transform=place, parse_math=False, **style)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import combinations
 
 import mne
 import numpy as np
@@ -74,6 +75,17 @@ def test_the_plot_shows_cuts_and_labels_where_they_are(result):
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(ValueError, match="has 9 samples"):
         result.plot(SIGNAL[:9])
+
+
+def test_the_numbers_of_short_segments_are_left_out_where_they_would_touch():
+    lengths = [2000, *[20] * 12, 2000, 30, 1000]
+    signal = np.repeat(np.arange(len(lengths)) % 2 * 9.0, lengths)
+    signal += np.random.default_rng(0).normal(size=len(signal))
+    figure = segment(signal, 100, cost="mean", n_segments=len(lengths)).plot(signal)
+    figure.draw_without_rendering()
+    numbers = figure.axes[0].texts
+    assert {"1", "14", "15", "16"} < {number.get_text() for number in numbers}
+    assert not any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in combinations(numbers, 2))
 
 
 def test_a_repr_is_a_few_lines():
