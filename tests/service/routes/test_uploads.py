@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pybv
 import pytest
+from fit_tool.fit_file_builder import FitFileBuilder
+from fit_tool.profile.messages.record_message import RecordMessage
 from scipy.io import savemat
 
 from hinkley.cli import main
@@ -64,6 +66,20 @@ def test_a_lab_file_streams_the_channels_that_fit(service, name, tmp_path):
     )
     session = service.get(f"/v1/sessions/{name}")
     assert (session["channels"], session["next_index"]) == (["C3"], 600)
+
+
+def test_a_garmin_file_is_read_with_its_clock_and_a_damaged_one_is_refused(service):
+    start, builder = 1_700_000_000, FitFileBuilder(auto_define=True)
+    for second in range(600):
+        record = RecordMessage()
+        record.timestamp, record.heart_rate = (start + second) * 1000, round(90 + 4 * SIGNAL[second, 0])
+        builder.add(record)
+    content = builder.build().to_bytes()
+    job = service.finished(upload(service, "run.fit", content))
+    assert (job["source"]["end"], job["source"]["start_time"]) == (600, start)
+    assert (job["source"]["units"], job["result"]["change_points"]) == (["bpm"], [300])
+    response = upload(service, "run.fit", content[:14] + bytes(range(256)) * 9)
+    assert response.status_code == 422 and "FIT file that is damaged" in response.json()["message"]
 
 
 @pytest.mark.parametrize("name", ["axivity_ax3.cwa", "geneactiv.bin", "actigraph.gt3x"])
