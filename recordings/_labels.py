@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
-from .._core.text import printable
+from .._core.text import counted, printable
 from ._reading import Reading
 from ._recording import Annotation, Recording
 from ._text.decoding import text_blocks
@@ -68,7 +68,7 @@ def _table_events(content: bytes, source: str, column: str, warn: Callable[[str]
     lines = unicodedata.normalize("NFC", text).splitlines(keepends=True)
     delimiter = next((mark for mark in "\t;" if mark in "".join(lines[:1])), ",")
     rows = csv.DictReader(lines, delimiter=delimiter, restval="")
-    events = []
+    events, untimed = [], 0
     try:
         rows.fieldnames = names = [name.strip().lower() for name in rows.fieldnames or []]
         if column == LABEL_COLUMN and column not in names and "value" in names:
@@ -78,11 +78,17 @@ def _table_events(content: bytes, source: str, column: str, warn: Callable[[str]
             raise ValueError(f"no column {missing[0]!r} among {names}; see --label-column")
         for row in rows:
             onset, duration, label = (row[name].strip() for name in wanted)
-            if label not in ("", "n/a") and onset != "n/a":
+            if label in ("", "n/a"):
+                continue
+            if onset == "n/a":
+                untimed += 1
+            else:
                 length = 0.0 if duration in ("", "n/a") else _seconds(duration, "duration")
                 events.append((_seconds(onset, "onset"), length, label))
     except (ValueError, csv.Error) as error:
         raise ValueError(f"line {rows.line_num}: {error}") from None
+    if untimed:
+        warn(f"{source}: left out {counted(untimed, 'label')} whose onset is n/a")
     is_result = {"strength", "magnitude"} & {*names} and all(_RESULT.fullmatch(each[2]) for each in events)
     return [] if is_result else events
 

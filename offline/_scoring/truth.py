@@ -1,5 +1,6 @@
 """What a recording's labels say: where it changes, in what state it is, and where they do not tell."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -67,8 +68,9 @@ def truth_of(
         elif length <= longest_pulse and 0 <= start < n_samples and text not in void:
             markers[start] = text
 
-    notes = []
-    if texts := {span.label for span in spans} - {None}:
+    texts = {span.label for span in spans if span.label is not None}
+    notes = _spelled_alike(texts or markers.values())
+    if texts:
         stretches = _painted(spans, n_samples)
         if markers:
             notes.append(f"its spans are scored, and not its {counted(len(markers), 'marker')}")
@@ -89,7 +91,7 @@ def truth_of(
         between = [Stretch(*ends, markers[ends[0]]) for ends in pairwise([*markers, n_samples])]
         has_states = len({*markers.values()} - {_BACKGROUND}) > 1
         truth = Truth(
-            _painted(between + spans, n_samples), [(at, at) for at in markers if at], has_states, []
+            _painted(between + spans, n_samples), [(at, at) for at in markers if at], has_states, notes
         )
     else:
         truth = Truth([], [], False, [])
@@ -107,6 +109,19 @@ def _is_void(text: str, ignore: Sequence[str]) -> bool:
         or any(text == pattern or fnmatchcase(text, pattern) for pattern in ignore)
         or any(fnmatchcase(text.strip().lower(), pattern) for pattern in _NO_LABEL)
     )
+
+
+def _spelled_alike(texts: Iterable[str]) -> list[str]:
+    """They are not merged, because some codes do differ by case alone."""
+    spellings: dict[str, list[str]] = {}
+    for text in sorted(set(texts)):
+        plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+        spellings.setdefault(plain, []).append(repr(text))
+    return [
+        f"{' and '.join(alike)} count as different labels; if they are one, spell them alike"
+        for alike in spellings.values()
+        if len(alike) > 1
+    ]
 
 
 def _painted(spans: list[Stretch], n_samples: int) -> list[Stretch]:

@@ -118,6 +118,26 @@ def test_scores_pool_and_a_recording_without_labels_is_left_out_aloud(caplog):
     assert score(simulate_walk(0), preset="imu", events="turn").overall.alarms.found == 2
 
 
+@pytest.mark.parametrize("length", [0, 300])
+@pytest.mark.parametrize("other", ["Sit down", "sit  down.", "\uff53it down", "stand"])
+def test_labels_that_differ_only_in_spelling_stay_apart_and_are_pointed_out(other, length):
+    labels = [Annotation(300 * at, length, text) for at, text in enumerate(["sit down", "walk", other])]
+    result = score({"a": replace(steps(0), annotations=labels)}).files["a"]
+    pair = " and ".join(map(repr, sorted(["sit down", other])))
+    assert result.states < 1
+    assert [note.partition(";")[0] for note in result.notes] == (
+        [] if other == "stand" else [f"{pair} count as different labels"]
+    )
+
+
+def test_a_label_without_an_onset_is_left_out_aloud(tmp_path, caplog):
+    np.savetxt(tmp_path / "a.csv", np.c_[np.arange(900) / 50, steps(0).signal], "%.4f", ",", header="time,x")
+    rows = ["onset\tduration\ttrial_type", "0\t6\ta", "6\t6\tb", "12\t6\ta", "n/a\t1\tc"]
+    (tmp_path / "a_events.tsv").write_text("\n".join(rows))
+    assert score(tmp_path / "a.csv").overall.covering == 1
+    assert "left out 1 label whose onset is n/a" in caplog.text
+
+
 def test_a_monitors_warning_is_told_once(caplog):
     walk = simulate_walk(0)
     warm = replace(walk, signal=np.c_[walk.signal, np.arange(2825)], channels=[*walk.channels, "temperature"])
