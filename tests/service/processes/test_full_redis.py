@@ -8,6 +8,7 @@ from support.streams import gateway, refusal, stored_samples, walks
 
 LIMIT = 5_000_000
 ROWS = 1000
+BALLAST = 160_000
 
 
 def troubles(service):
@@ -46,6 +47,8 @@ def test_it_warns_keeps_headroom_and_recovers_unaided(tmp_path):
 
             while (reply := send(socket, signal))["type"] == "ack":
                 pass
+            # Redis trims its idle clients' buffers, which at so low a limit would make room again.
+            store.client.setrange("ballast", BALLAST - 1, "x")
             assert (reply["code"], reply["retryable"], "full" in reply["message"]) == (
                 "unavailable",
                 True,
@@ -57,7 +60,7 @@ def test_it_warns_keeps_headroom_and_recovers_unaided(tmp_path):
             eventually(lambda: logged(service, "trouble") == ["memory_short", "redis_full"])
             metrics = dict(line.rsplit(" ", 1) for line in service.http.get("/metrics").text.splitlines())
             assert float(metrics["hinkley_redis_memory_limit_bytes"]) == LIMIT
-            assert 0.85 * LIMIT < float(metrics["hinkley_redis_memory_used_bytes"]) < 0.97 * LIMIT
+            assert 0.85 * LIMIT < float(metrics["hinkley_redis_memory_used_bytes"]) - BALLAST < 0.97 * LIMIT
             assert "errorstat_OOM" not in store.client.info("errorstats")
             stored = socket.next_index
             assert (
@@ -65,6 +68,7 @@ def test_it_warns_keeps_headroom_and_recovers_unaided(tmp_path):
                 == signal[:stored][-ROWS:].tobytes()
             )
 
+            store.client.delete("ballast")
             # As if another program had used up the headroom too.
             store.client.config_set("maxmemory", int(0.8 * LIMIT))
         eventually(lambda: service.is_ready() and not troubles(service))
